@@ -1,0 +1,89 @@
+"""Pandas in, pandas out: per-asset values are matched by label, never by position."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._errors import InvalidProblemError
+
+Array: TypeAlias = NDArray[np.float64]
+Positions: TypeAlias = NDArray[np.int64]
+Labels: TypeAlias = Any  # a pandas Index, or None where the assets have no names
+PerAsset: TypeAlias = Any  # a number, an array, a Series or a mapping from asset to number
+
+
+def as_floats(values: Any, name: str) -> Array:
+    """A writable C-ordered array, so that each kernel is compiled for one signature only."""
+    try:
+        array = np.asarray(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InvalidProblemError(f"{name} must hold numbers only: {error}") from None
+    return array if array.flags.writeable else array.copy()
+
+
+def labels_of(*candidates: Any) -> Labels:
+    """The index of the first pandas object among the candidates."""
+    for candidate in candidates:
+        if isinstance(candidate, pd.Series | pd.DataFrame):
+            require_unique(candidate.index)
+            return candidate.index
+    return None
+
+
+def require_unique(labels: Labels) -> None:
+    if not labels.is_unique:
+        raise InvalidProblemError(f"assets are named twice: {listed(labels[labels.duplicated()])}")
+
+
+def per_asset(
+    values: PerAsset, labels: Labels, size: int, name: str, default: float | None = None
+) -> Array:
+    """One number per asset, in the order of `labels`. Unnamed assets get `default`, if any."""
+    if isinstance(values, Mapping):
+        values = pd.Series(values, dtype=object)
+    if isinstance(values, pd.Series):
+        values = in_order(values, labels, size, name, default)
+    array = as_floats(values, name)
+    if array.ndim == 0:
+        array = np.full(size, array)
+    if array.shape != (size,):
+        raise InvalidProblemError(f"{name} has shape {array.shape}, but there are {size} assets")
+    if np.isnan(array).any():
+        raise InvalidProblemError(f"{name} is NaN for {name_assets(np.isnan(array), labels)}")
+    return array
+
+
+def in_order(values: Any, labels: Labels, size: int, name: str, default: float | None) -> Any:
+    """A Series or DataFrame with its rows in the order of `labels`."""
+    require_unique(values.index)
+    known = pd.RangeIndex(size) if labels is None else labels
+    if values.index.equals(known):
+        return values
+    unknown = values.index.difference(known, sort=False)
+    if len(unknown):
+        remedy = "; give the risk model labels too" if labels is None else ""
+        raise InvalidProblemError(
+            f"{name} names assets that are not in the risk model: {listed(unknown)}{remedy}"
+        )
+    absent = known.difference(values.index, sort=False)
+    if len(absent) and default is None:
+        raise InvalidProblemError(f"{name} has no value for {listed(absent)}")
+    return values.reindex(known, fill_value=default)
+
+
+def labelled(values: Array, labels: Labels) -> Any:
+    return values if labels is None else pd.Series(values, index=labels)
+
+
+def name_assets(chosen: NDArray[np.bool_], labels: Labels) -> str:
+    positions = np.flatnonzero(chosen)
+    return f"asset {listed(positions)}" if labels is None else listed(labels[positions])
+
+
+def listed(names: Iterable[Any], most: int = 5) -> str:
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

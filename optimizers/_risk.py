@@ -1,0 +1,145 @@
+"""Covariance, in factor or dense form, behind the few operations that solvers need."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InvalidProblemError
+from ._labels import (
+    Array,
+    Labels,
+    PerAsset,
+    Positions,
+    as_floats,
+    in_order,
+    labelled,
+    labels_of,
+    name_assets,
+    per_asset,
+)
+
+
+class FactorModel:
+    """The covariance Σ = B Bᵀ + diag(specific_variance), with B of n assets by k factors.
+
+    Arrays are not copied: do not change them while the model is in use.
+    """
+
+    __slots__ = ("_B", "_delta", "_labels")
+
+    def __init__(self, B: Any, specific_variance: PerAsset) -> None:
+        labels = labels_of(B, specific_variance)
+        loadings = as_floats(B, "B")
+        if loadings.ndim == 1:
+            loadings = loadings.reshape(-1, 1)
+        if loadings.ndim != 2 or len(loadings) == 0:
+            raise InvalidProblemError(f"B must be assets by factors; its shape is {loadings.shape}")
+        _require_finite(loadings, labels, "B")
+        delta = per_asset(specific_variance, labels, len(loadings), "specific_variance")
+        if not (delta.min() > 0 and delta.max() < math.inf):
+            culprits = name_assets((delta <= 0) | np.isinf(delta), labels)
+            raise InvalidProblemError(
+                f"specific_variance must be positive and finite, and is not for {culprits}; "
+                "pass a singular covariance as a dense matrix"
+            )
+        self._B: Array = loadings
+        self._delta: Array = delta
+        self._labels: Labels = labels
+
+    @property
+    def loadings(self) -> Any:
+        return self._B if self._labels is None else pd.DataFrame(self._B, index=self._labels)
+
+    @property
+    def specific_variance(self) -> Any:
+        return labelled(self._delta, self._labels)
+
+    def variance(self, weights: PerAsset) -> float:
+        """xᵀΣx. Assets that a Series leaves out are not held."""
+        x = per_asset(weights, self._labels, len(self), "weights", default=0.0)
+        return self._variance(x)
+
+    def to_dense(self) -> Any:
+        """The n × n matrix."""
+        matrix = self._dense()
+        return matrix if self._labels is None else pd.DataFrame(matrix, self._labels, self._labels)
+
+    def __len__(self) -> int:
+        return len(self._delta)
+
+    def __repr__(self) -> str:
+        return f"FactorModel({len(self)} assets, {self._B.shape[1]} factors)"
+
+    def _times(self, x: Array) -> Array:
+        return self._B @ (x @ self._B) + self._delta * x
+
+    def _variance(self, x: Array) -> float:
+        exposure = x @ self._B
+        return float(exposure @ exposure + (self._delta * x) @ x)
+
+    def _diagonal(self) -> Array:
+        return np.asarray(np.einsum("ij,ij->i", self._B, self._B) + self._delta)
+
+    def _dense(self) -> Array:
+        matrix = self._B @ self._B.T
+        matrix[np.diag_indices(len(self))] += self._delta
+        return matrix
+
+    def _take(self, positions: Positions) -> "FactorModel":
+        return FactorModel(self._B[positions], self._delta[positions])
+
+
+class DenseCovariance:
+    """A symmetric matrix with the same private operations as FactorModel."""
+
+    __slots__ = ("_labels", "_matrix")
+
+    def __init__(self, covariance: Any) -> None:
+        labels = labels_of(covariance)
+        if isinstance(covariance, pd.DataFrame):
+            name = "the covariance's header"
+            covariance = in_order(covariance.T, labels, len(labels), name, None).T
+        matrix = as_floats(covariance, "the covariance")
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+            raise InvalidProblemError(f"the covariance must be square; its shape is {matrix.shape}")
+        _require_finite(matrix, labels, "the covariance")
+        if not np.array_equal(matrix, matrix.T):
+            if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+                raise InvalidProblemError("the covariance is not symmetric")
+            matrix = (matrix + matrix.T) / 2
+        self._matrix: Array = matrix
+        self._labels: Labels = labels
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def _times(self, x: Array) -> Array:
+        return self._matrix @ x
+
+    def _variance(self, x: Array) -> float:
+        return max(float(x @ self._matrix @ x), 0.0)
+
+    def _diagonal(self) -> Array:
+        return self._matrix.diagonal().copy()
+
+    def _dense(self) -> Array:
+        return self._matrix
+
+    def _take(self, positions: Positions) -> "DenseCovariance":
+        return DenseCovariance(self._matrix[np.ix_(positions, positions)])
+
+
+Risk: TypeAlias = FactorModel | DenseCovariance
+
+
+def as_risk(risk: Any) -> Risk:
+    return risk if isinstance(risk, FactorModel | DenseCovariance) else DenseCovariance(risk)
+
+
+def _require_finite(matrix: Array, labels: Labels, name: str) -> None:
+    # One BLAS pass finds any NaN or infinity, several times faster than a mask.
+    if not math.isfinite(np.vdot(matrix, matrix)):
+        culprits = name_assets(~(np.abs(matrix) < 1e150).all(axis=1), labels)
+        raise InvalidProblemError(f"{name} is NaN or infinite for {culprits}")

@@ -1,0 +1,56 @@
+"""What a portfolio solver returns, and what the next solve can start from."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InvalidProblemError
+from ._labels import Array, Labels, as_floats
+
+NO_MULTIPLIERS: Array = np.empty(0)
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Solution:
+    """A checked optimum.
+
+    `theta` is Bᵀx / xᵀΣx, or None for a dense covariance. `kkt_residual` is the largest violation
+    of the optimality conditions, relative to the size of the gradient.
+    """
+
+    weights: Any
+    variance: float
+    theta: Array | None = None
+    iterations: int
+    kkt_residual: float
+    solver: str
+    warm_started: bool = False
+    multipliers: Array = field(default_factory=lambda: NO_MULTIPLIERS)
+
+
+class Start(NamedTuple):
+    """The last solution, in the asset order of the new problem.
+
+    Weights, unlike θ, mean the same in every factor basis, and they spell out the pivoting basis.
+    """
+
+    weights: Array
+    multipliers: Array = NO_MULTIPLIERS
+
+
+def as_start(previous: Any, labels: Labels, size: int) -> Start | None:
+    """A Solution or bare weights, carried to the new universe; None if nothing carries over."""
+    if previous is None or isinstance(previous, Start):
+        return previous
+    solved = isinstance(previous, Solution)
+    weights = previous.weights if solved else previous
+    if isinstance(weights, pd.Series) and labels is not None:
+        weights = weights.reindex(labels, fill_value=0.0)
+    x = as_floats(weights, "warm_start")
+    if x.ndim != 1 or not np.isfinite(x).all():
+        raise InvalidProblemError("warm_start must be an earlier solution, or finite weights")
+    if len(x) != size or not x.any():
+        return None
+    return Start(x, previous.multipliers if solved else NO_MULTIPLIERS)
