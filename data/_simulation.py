@@ -134,7 +134,8 @@ def _price_paths(
     log_returns *= np.outer(specific_volatility, np.sqrt(regime_scale))
     log_returns += loadings @ factors
     log_returns[:, 0] = rng.normal(np.log(40), 0.7, n_assets)
-    return np.exp(log_returns.cumsum(axis=1))
+    prices: _Floats = np.exp(log_returns.cumsum(axis=1))
+    return prices
 
 
 def _blank_untraded_bars(rng: np.random.Generator, path: _Floats) -> None:
