@@ -1,5 +1,6 @@
 """Exact portfolio solvers: a risk model and constraints in, checked weights out."""
 
+from ._costs import Costs
 from ._errors import (
     InfeasibleError,
     InvalidProblemError,
@@ -13,6 +14,7 @@ from ._risk import FactorModel
 from ._solution import Solution
 
 __all__ = [
+    "Costs",
     "FactorModel",
     "InfeasibleError",
     "InvalidProblemError",

@@ -1,6 +1,7 @@
 """The cost of trading: one object for the optimizer and the ledger."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -10,9 +11,22 @@ from ._labels import Array, Labels, PerAsset, name_assets, per_asset
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Costs:
-    """Trading the value v of an asset costs |v| · bps / 10,000."""
+    """Trading the value v of an asset costs |v| (bps / 10,000 + impact σ √(|v| / volume)) + fee.
+
+    A short position pays `borrow` times its value a year. Optimizers weigh `bps` alone; the ledger
+    charges all four.
+    """
 
     bps: PerAsset = 0.0
+    _: KW_ONLY
+    fee: float = 0.0
+    borrow: float = 0.0
+    impact: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("fee", "borrow", "impact"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InvalidProblemError(f"{name} must be finite and not negative")
 
     def _rates(self, labels: Labels, size: int) -> Array:
         bps = per_asset(self.bps, labels, size, "bps", default=0.0)

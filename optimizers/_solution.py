@@ -17,7 +17,9 @@ class Solution:
     """A checked optimum.
 
     `theta` is Bᵀx / xᵀΣx, or None for a dense covariance. `kkt_residual` is the largest violation
-    of the optimality conditions, relative to the size of the gradient.
+    of the optimality conditions, relative to the size of the gradient. `gap` is None unless a
+    heuristic limited the holdings: it is then the objective's relative excess over its value
+    without that limit, which no portfolio can beat.
     """
 
     weights: Any
@@ -27,6 +29,7 @@ class Solution:
     kkt_residual: float
     solver: str
     warm_started: bool = False
+    gap: float | None = None
     multipliers: Array = field(default_factory=lambda: NO_MULTIPLIERS)
 
 

@@ -1,0 +1,38 @@
+"""Frequency and rebalancing periods, from a panel's own dates."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
+
+_PANDAS_PERIODS = {"week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
+_YEAR_DAYS = 365.25
+
+
+def periods_per_year(dates: pd.DatetimeIndex) -> float:
+    """252 for trading days, 365 with weekends, else from the usual spacing: 52, 12, 4, 1, ..."""
+    if len(dates) < 2:
+        return 252.0
+    gaps = np.diff(dates.to_numpy().astype("datetime64[D]")).astype(float)
+    usual = float(np.median(gaps))
+    if usual < 4:
+        # Counting weekdays, and not weekend rows, keeps Sunday-to-Thursday markets at 252.
+        by_weekday = np.bincount(dates.day_of_week, minlength=7)
+        return 365.0 if by_weekday.min() > by_weekday.max() / 2 else 252.0
+    for count in (52, 26, 12, 4, 2, 1):
+        if abs(usual * count / _YEAR_DAYS - 1) < 0.15:
+            return float(count)
+    return _YEAR_DAYS / float(gaps.mean())
+
+
+def decision_bars(dates: pd.DatetimeIndex, first: int, every: Period | int) -> NDArray[np.int64]:
+    """`first`, then the last bar of each period that a later bar has closed, or every N bars."""
+    if every == "day":
+        every = 1
+    if isinstance(every, int):
+        return np.arange(first, len(dates), every)
+    ends = np.flatnonzero(np.diff(dates.to_period(_PANDAS_PERIODS[every]).asi8))
+    return np.concatenate([[first], ends[ends > first]])
