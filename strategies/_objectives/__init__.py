@@ -1,0 +1,31 @@
+"""The [optimizer] table: one module for each kind."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationInfo
+
+from .._schema import look_up
+from .base import Objective
+from .equal_weight import EqualWeight
+from .min_variance import MinVariance
+from .own_function import OwnFunction
+
+OBJECTIVES: dict[str, type[Objective]] = {
+    "equal_weight": EqualWeight,
+    "min_variance": MinVariance,
+}
+
+
+def parse_objective(value: Any, info: ValidationInfo) -> Objective:
+    if isinstance(value, Objective):
+        return value
+    if isinstance(value, str):
+        value = {"kind": value}
+    if isinstance(value, Mapping):
+        kind = value.get("kind", "min_variance")
+        section = look_up(kind, OBJECTIVES)
+        return section.model_validate({**value, "kind": kind}, context=info.context)
+    if callable(value):
+        return OwnFunction(kind="custom", function=value)
+    raise ValueError(f"must be a table or a weight function, not {value!r}")

@@ -1,0 +1,30 @@
+"""Correct volatility forecasts by the strategy's own past errors.
+
+An optimizer picks the portfolio whose risk its model understates most, so raw forecasts are low.
+"""
+
+import math
+
+_HALF_LIFE_YEARS = 0.5
+_MIN_HALF_LIFE_BARS = 24  # fewer squared errors than this are mostly noise
+_PRIOR_BARS = 10.0  # the belief that the forecast is right counts as this many bars
+
+
+class Calibration:
+    """A decaying mean of (return / raw forecast)²."""
+
+    def __init__(self, periods_per_year: float) -> None:
+        self._periods_per_year = periods_per_year
+        self._decay = 0.5 ** (1 / max(_HALF_LIFE_YEARS * periods_per_year, _MIN_HALF_LIFE_BARS))
+        self.squares = self.weight = _PRIOR_BARS
+
+    def observe(self, bar_return: float, raw_forecast: float) -> None:
+        if raw_forecast > 0:
+            error = self._periods_per_year * (bar_return / raw_forecast) ** 2
+            self.squares = self._decay * self.squares + error
+            self.weight = self._decay * self.weight + 1
+
+    @property
+    def ratio(self) -> float:
+        """Realised over predicted volatility."""
+        return math.sqrt(self.squares / self.weight)

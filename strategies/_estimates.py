@@ -1,0 +1,100 @@
+"""The universe and risk model of each decision. Neither depends on what is held."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..estimators import EstimationError, FactorEstimator
+from ..optimizers import FactorModel, OptimizerError
+from ..optimizers._labels import Positions, in_order
+from ..optimizers._risk import DenseCovariance, Risk
+from ._eligibility import ABSENT, ELIGIBLE, NOT_A_MEMBER, Screen
+from ._errors import ConfigError
+from ._market import Market
+
+if TYPE_CHECKING:
+    from ._strategy import Settings
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """The window runs from `start` to `bar`. Where there is no risk model, `failure` says why."""
+
+    start: int
+    bar: int
+    verdicts: NDArray[np.int8]
+    columns: Positions
+    risk: Risk | None
+    failure: str
+    seconds: float
+
+
+def estimates(market: Market, settings: "Settings", bars: Iterable[int]) -> Iterator[Estimate]:
+    window = settings.window
+    screen = Screen(window, len(market.panel.assets))
+    fit = _fitter(market, settings.estimator.build())
+    for bar in bars:
+        began = time.perf_counter()
+        start = 0 if window.expanding else bar + 1 - window.length
+        verdicts = screen.verdicts(market.panel.returns[: bar + 1], start)
+        if market.members is not None:
+            verdicts[~market.members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
+        columns = (verdicts == ELIGIBLE).nonzero()[0]
+        risk, failure = None, ""
+        if len(columns) == 0:
+            failure = (
+                "no asset has a price, enough history and prices that move; "
+                "set a later data.start or a smaller window.min_history"
+            )
+        else:
+            try:
+                risk = fit(start, bar, columns)
+            except (EstimationError, OptimizerError) as error:
+                failure = f"the estimator failed: {error}"
+        yield Estimate(start, bar, verdicts, columns, risk, failure, time.perf_counter() - began)
+
+
+def _fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], Risk]:
+    # A subclass with a fit() of its own must have it called.
+    if isinstance(estimator, FactorEstimator) and type(estimator).fit is FactorEstimator.fit:
+        rolling, returns = estimator.rolling(), market.panel.returns
+
+        def update(start: int, bar: int, columns: Positions) -> Risk:
+            model = rolling.update(returns[: bar + 1], start, columns)
+            return FactorModel(*model) if isinstance(model, tuple) else DenseCovariance(model)
+
+        return update
+
+    def refit(start: int, bar: int, columns: Positions) -> Risk:
+        window = market.window(start, bar, columns)
+        estimator.fit(window)
+        return _unlabelled(_fitted_risk(estimator), window.columns)
+
+    return refit
+
+
+def _fitted_risk(estimator: Any) -> Risk:
+    if hasattr(estimator, "loadings_") and hasattr(estimator, "specific_variance_"):
+        return FactorModel(estimator.loadings_, estimator.specific_variance_)
+    if hasattr(estimator, "covariance_"):
+        return DenseCovariance(estimator.covariance_)
+    raise ConfigError(
+        f"estimator: {type(estimator).__name__}.fit() must set loadings_ and "
+        "specific_variance_, or covariance_"
+    )
+
+
+def _unlabelled(risk: Risk, assets: Any) -> Risk:
+    """A copy in the window's order, which the next fit cannot overwrite."""
+    if len(risk) != len(assets):
+        raise EstimationError(f"its model has {len(risk)} assets and the window {len(assets)}")
+    order = np.arange(len(assets))
+    if risk._labels is not None:
+        positions = pd.Series(order, risk._labels)
+        order = in_order(positions, assets, len(assets), "its model", None).to_numpy()
+    return risk._take(order)

@@ -1,0 +1,69 @@
+"""Changes to a strategy by dotted key, from --set, sweeps and Python."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ._errors import ConfigError
+from ._estimators import ESTIMATORS, section_for
+from ._objectives import OBJECTIVES
+
+
+def parse_assignments(texts: Iterable[str] | None) -> dict[str, Any]:
+    return dict(map(_parse_assignment, texts or ()))
+
+
+def _parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML if it parses and plain text if not."""
+    key, sign, value = (part.strip() for part in text.partition("="))
+    if not sign or not key:
+        raise ConfigError(f"--set takes KEY=VALUE, as in window.length=126, not {text!r}")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(tables)
+    for name in ("estimator", "optimizer"):
+        if isinstance(result.get(name), str):
+            result[name] = {"kind": result[name]}
+        if f"{name}.kind" in changes:
+            result[name] = _for_new_kind(name, result.get(name), changes[f"{name}.kind"])
+    for key, value in changes.items():
+        *parents, leaf = _split(key)
+        table = result
+        for parent in parents:
+            child = table.get(parent, {})
+            if not isinstance(child, Mapping):
+                raise ConfigError(f"{key} cannot be set, because {parent} is not a table")
+            table[parent] = dict(child)
+            table = table[parent]
+        table[leaf] = value
+    return result
+
+
+def _for_new_kind(name: str, table: Any, kind: Any) -> dict[str, Any]:
+    """Drop the settings that belong to other kinds only. Misspelt keys stay, to be refused."""
+    if not isinstance(table, Mapping):
+        return {}
+    sections = OBJECTIVES if name == "optimizer" else {k: section_for(k) for k in ESTIMATORS}
+    known = {key for section in sections.values() for key in section.model_fields}
+    kept = sections[kind].model_fields if isinstance(kind, str) and kind in sections else known
+    return {key: value for key, value in table.items() if key in kept or key not in known}
+
+
+def _split(key: str) -> list[str]:
+    """Dots separate names, except inside quotes, as in constraints.assets."BRK.B".max."""
+    if '"' not in key and "'" not in key:
+        return key.split(".")
+    try:
+        node: Any = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        return key.split(".")
+    parts = []
+    while isinstance(node, dict):
+        name, node = next(iter(node.items()))
+        parts.append(name)
+    return parts
