@@ -18,7 +18,7 @@ installed = $(if $(INSTALL),$(VENV)/installed-$(1))
 .NOTPARALLEL:
 
 demo: $(call installed,runtime)
-	$(BIN)/thetafolio demo --out thetafolio-demo --overwrite
+	$(BIN)/thetafolio demo --overwrite
 
 test: $(call installed,test)
 	$(BIN)/pytest -n auto $(ARGS)

@@ -1,0 +1,109 @@
+"""Run a strategy, in memory or into a folder."""
+
+from collections.abc import Callable, Collection, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ..strategies import Strategy
+from ..strategies._estimates import estimates
+from ..strategies._market import Market
+from ..strategies._market_files import load_market
+from ..strategies._strategy import as_strategy
+from ._batches import Batches, DiskBatches
+from ._errors import BacktestError
+from ._folder import Folder
+from ._provenance import Provenance
+from ._result import Result, require_known_format
+from ._simulation import Simulation
+from ._tables import RUN_FILES
+
+Progress = Callable[[int, int], None]
+
+
+def run(
+    strategy: Strategy | str | PathLike[str],
+    data: pd.DataFrame | str | PathLike[str] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    report: bool = True,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Backtest a strategy, or the strategy file at a path.
+
+    `data` takes the place of data.path, and `overrides` changes dotted keys. Without `out` nothing
+    is written. `progress` is called with the number of decisions done, and their total.
+    """
+    strategy, frame = as_strategy(strategy, data, overrides)
+    if out is not None:
+        return run_into(
+            Path(out), strategy, frame, report, progress, resume=resume, overwrite=overwrite
+        )
+    if resume:
+        raise BacktestError("resume needs out, the folder of the run to continue")
+    market = load_market(strategy._settings, frame)
+    simulation = Simulation(strategy, market, Provenance(strategy, market), Batches())
+    return Result(_simulate(simulation, strategy, market, progress))
+
+
+def run_into(
+    path: Path,
+    strategy: Strategy,
+    frame: pd.DataFrame | None,
+    report: bool,
+    progress: Progress | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    inputs: Collection[str] = (),
+) -> Result:
+    folder = Folder(path, RUN_FILES)
+    with folder.claimed(resume=resume, overwrite=overwrite, inputs=inputs):
+        market = load_market(strategy._settings, frame)
+        provenance, batches = Provenance(strategy, market), DiskBatches(folder.work, path)
+        simulation = Simulation(strategy, market, provenance, batches)
+        if resume:
+            _restore(simulation, provenance, batches, path)
+        try:
+            files = _simulate(simulation, strategy, market, progress)
+        except pa.ArrowInvalid as error:
+            raise _cannot_resume(path, error) from None
+        folder.publish(files)
+    return Result(files, path)
+
+
+def _simulate(
+    simulation: Simulation, strategy: Strategy, market: Market, progress: Progress | None
+) -> dict[str, bytes]:
+    bars = simulation.bars
+    for done, estimate in enumerate(estimates(market, strategy._settings, bars), 1):
+        simulation.step(estimate)
+        if progress:
+            progress(done, len(bars))
+    return simulation.finish()
+
+
+def _restore(
+    simulation: Simulation, provenance: Provenance, batches: DiskBatches, path: Path
+) -> None:
+    try:
+        if state := batches.resume():
+            require_known_format(state, path)
+            provenance.require_same(state, path)
+            simulation.restore(state)
+    except BacktestError:
+        raise
+    except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+        raise _cannot_resume(path, error) from None
+
+
+def _cannot_resume(path: Path, error: Exception) -> BacktestError:
+    return BacktestError(
+        f"the saved state in {path} is damaged ({error}); start again with --overwrite"
+    )

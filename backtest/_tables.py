@@ -1,0 +1,86 @@
+"""The files of a run, and their columns."""
+
+from collections.abc import Iterable
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+FORMAT_VERSION = 1
+# Beyond this B is the square root of a sample, and the entries of θ have no meaning one by one.
+MAX_STORED_FACTORS = 100
+
+_DATE, _TEXT, _NUMBER = pa.timestamp("us"), pa.string(), pa.float64()
+
+# These grow as the run goes, and are written in batches.
+HISTORIES = {
+    "returns": pa.schema(
+        {
+            "date": _DATE,
+            "return": _NUMBER,
+            "nav": _NUMBER,
+            "cost": _NUMBER,
+            "traded": _NUMBER,
+            "cash": _NUMBER,
+            "interest": _NUMBER,
+            "cash_return": _NUMBER,
+            "benchmark": _NUMBER,
+        }
+    ),
+    "weights": pa.schema(
+        {"decision_date": _DATE, "trade_date": _DATE, "asset": _TEXT, "weight": _NUMBER}
+    ),
+    "trades": pa.schema({"date": _DATE, "asset": _TEXT, "value": _NUMBER, "cost": _NUMBER}),
+    "rebalances": pa.schema(
+        {
+            "decision_date": _DATE,
+            "trade_date": _DATE,
+            "status": _TEXT,
+            "traded": pa.bool_(),
+            "solver": _TEXT,
+            "warm_started": pa.bool_(),
+            "iterations": pa.int64(),
+            "kkt_residual": _NUMBER,
+            "predicted_volatility": _NUMBER,
+            "raw_predicted_volatility": _NUMBER,
+            "factor_share": _NUMBER,
+            "turnover": _NUMBER,
+            "eligible": pa.int64(),
+            "gap": _NUMBER,
+            "theta": pa.list_(_NUMBER),
+            "detail": _TEXT,
+        }
+    ),
+    "events": pa.schema({"date": _DATE, "asset": _TEXT, "kind": _TEXT, "detail": _TEXT}),
+}
+
+LATEST_RISK = pa.schema(
+    {
+        "decision_date": _DATE,
+        "asset": _TEXT,
+        "weight": _NUMBER,
+        "volatility": _NUMBER,
+        "risk_contribution": _NUMBER,
+        "score": _NUMBER,
+        "specific_variance": _NUMBER,
+        "loadings": pa.list_(_NUMBER),
+    }
+)
+
+# run.json comes last: a folder that has it is complete.
+RUN_FILES = (
+    *(f"{name}.parquet" for name in (*HISTORIES, "assets", "risk")),
+    "metrics.json",
+    "checkpoint.json",
+    "report.html",
+    "run.json",
+)
+
+
+def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
+    sink = pa.BufferOutputStream()
+    repetitive = [field.name for field in schema if field.type in (_TEXT, _DATE)]
+    with pq.ParquetWriter(sink, schema, use_dictionary=repetitive) as writer:
+        for batch in batches:
+            if len(batch):
+                writer.write_table(batch)
+    return bytes(sink.getvalue().to_pybytes())

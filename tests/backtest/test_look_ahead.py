@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.markets import assert_same_results, random_prices
+from thetafolio.backtest import run
+from thetafolio.strategies import Strategy
+
+
+def assert_blind_to_the_future(strategy, prices, cut):
+    rng = np.random.default_rng(cut)
+    changed = prices.copy()
+    changed.iloc[cut + 1 :] *= rng.uniform(0.8, 1.25, changed.iloc[cut + 1 :].shape)
+    changed.iloc[cut + 1 :, rng.integers(prices.shape[1])] = np.nan
+    changed["later"] = np.where(np.arange(len(prices)) > cut, rng.uniform(9, 11, len(prices)), None)
+    changed["later"] = changed["later"].astype(float)
+    whole = run(strategy, prices)
+    assert_same_results(whole, run(strategy, changed), until=prices.index[cut])
+    # The final bar ends a period only once a later bar shows that it did.
+    assert_same_results(whole, run(strategy, prices[: cut + 2]), until=prices.index[cut])
+
+
+@settings(max_examples=25)
+@given(
+    seed=st.integers(0, 1000),
+    cut=st.integers(45, 150),
+    every=st.sampled_from(["day", "week", "month", 4]),
+    lag=st.integers(0, 3),
+    expanding=st.booleans(),
+    estimator=st.sampled_from(["pca", "shrinkage"]),
+)
+def test_later_data_never_changes_earlier_results(seed, cut, every, lag, expanding, estimator):
+    strategy = Strategy(
+        window={"length": 30, "expanding": expanding},
+        estimator=estimator,
+        rebalance={"every": every, "lag": lag},
+        costs={"bps": 10},
+    )
+    assert_blind_to_the_future(strategy, random_prices(seed, untidy=True), cut)
+
+
+@pytest.mark.parametrize("expanding", [False, True])
+def test_a_weight_function_sees_the_window_that_ends_on_the_decision(expanding):
+    prices, windows = random_prices(), []
+
+    def remember(window):
+        windows.append(window)
+        return {"A0": 1.0}
+
+    strategy = Strategy(window={"length": 30, "expanding": expanding}, optimizer=remember)
+    decisions = run(strategy, prices).rebalances["decision_date"]
+    for window, date in zip(windows, decisions, strict=True):
+        past = prices.pct_change().iloc[1:].loc[:date]
+        np.testing.assert_allclose(window, past if expanding else past.iloc[-30:], atol=1e-15)
