@@ -1,7 +1,7 @@
-"""Array types, and the decorator that compiles this package's kernels."""
+"""Array types, and the decorators that compile this package's kernels."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -13,8 +13,20 @@ Flags = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # kernels allocate nothing, so they need not count references to arrays
+}
+
 
 def kernel(function: Function) -> Function:
     """Compile a function whose sums may be reordered into SIMD lanes. NaN keeps its meaning."""
-    compiler = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(Function, compiler(function))
+    return cast(Function, njit(fastmath={"reassoc", "contract"}, **_OPTIONS)(function))
+
+
+def ordered_kernel(function: Function) -> Function:
+    """Compile a function whose arithmetic must run in the order written."""
+    return cast(Function, njit(fastmath=False, **_OPTIONS)(function))

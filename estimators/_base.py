@@ -1,7 +1,7 @@
 """The scikit-learn face of every estimator, and its rolling form."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -12,42 +12,53 @@ from ._arrays import Floats, Indices
 from ._errors import EstimationError
 from ._window import Window
 
+# B and the diagonal of Δ, or a dense covariance matrix.
+Model: TypeAlias = tuple[Floats, Floats] | Floats
+
 
 class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     """Base of the estimators of Σ = B Bᵀ + Δ. A subclass writes `estimate` and nothing else.
 
     After `fit`, `loadings_` is B (assets × factors) and `specific_variance_` is Δ's diagonal.
+    An estimator whose Σ may be singular has no such form, and sets `covariance_` instead.
     """
 
     @abstractmethod
-    def estimate(self, window: Window) -> tuple[Floats, Floats]:
-        """Return B and the diagonal of Δ for the window, as new arrays."""
+    def estimate(self, window: Window) -> Model:
+        """Return B and the diagonal of Δ for the window, or else Σ itself, as new arrays."""
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Fit to returns with a row per bar, a column per asset and NaN where one is missing."""
+        """Fit to returns with a row per bar, oldest first, and NaN where one is missing."""
         import pandas as pd
 
         returns = validate_data(
             self, X, dtype=np.float64, order="C", ensure_all_finite=False, ensure_min_samples=2
-        ).view()
-        returns.flags.writeable = False  # as in a backtest, so that kernels compile once
-        assets = X.columns if isinstance(X, pd.DataFrame) else None
+        )
+        dates, assets = (X.index, X.columns) if isinstance(X, pd.DataFrame) else (None, None)
+        if isinstance(dates, pd.DatetimeIndex) and not dates.is_monotonic_increasing:
+            order = dates.argsort(kind="stable")
+            dates, returns = dates[order], returns[order]
         try:
-            loadings, specific = self.rolling().update(returns, 0, np.arange(returns.shape[1]))
+            model = self.rolling(dates).update(returns, 0, np.arange(returns.shape[1]))
         except EstimationError as error:
             if assets is None or error.asset is None:
                 raise
             raise EstimationError(error.problem, assets.tolist()[error.asset]) from None
-        if assets is None:
-            self.loadings_, self.specific_variance_ = loadings, specific
+        if not isinstance(model, tuple):
+            self.covariance_ = model if assets is None else pd.DataFrame(model, assets, assets)
+        elif assets is None:
+            self.loadings_, self.specific_variance_ = model
         else:
-            self.loadings_ = pd.DataFrame(loadings, index=assets).rename_axis(columns="factor")
-            self.specific_variance_ = pd.Series(specific, index=assets, name="specific_variance")
+            self.loadings_ = pd.DataFrame(model[0], index=assets).rename_axis(columns="factor")
+            self.specific_variance_ = pd.Series(model[1], index=assets, name="specific_variance")
         return self
 
-    def rolling(self) -> "RollingEstimator":
-        """Return a new object that estimates one window after another of a single panel."""
-        return RollingEstimator(clone(self))
+    def rolling(self, dates: Any = None) -> "RollingEstimator":
+        """Return a new object that estimates one window after another of a single panel.
+
+        `dates` is the panel's DatetimeIndex, which only a model on dated factors needs.
+        """
+        return RollingEstimator(clone(self), dates)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -58,16 +69,18 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 class RollingEstimator:
     """An estimator with the memory of its last window. Give each thread its own."""
 
-    def __init__(self, estimator: FactorEstimator) -> None:
+    def __init__(self, estimator: FactorEstimator, dates: Any) -> None:
         self._estimator = estimator
-        self._window = Window()
+        self._window = Window(dates)
 
-    def update(self, past: Floats, start: int, columns: Indices) -> tuple[Floats, Floats]:
-        """Return the B and Δ that `fit` gives for `past[start:, columns]`, as new arrays.
+    def update(self, past: Floats, start: int, columns: Indices) -> Model:
+        """Return the model that `fit` gives for `past[start:, columns]`, as new arrays.
 
         `past` is the panel up to the decision; rows already seen must not change between calls.
         `columns` is sorted.
         """
         self._window.move(past, start, columns)
-        loadings, specific = self._estimator.estimate(self._window)
-        return np.ascontiguousarray(loadings, float), np.ascontiguousarray(specific, float)
+        model = self._estimator.estimate(self._window)
+        if isinstance(model, tuple):
+            return np.ascontiguousarray(model[0], float), np.ascontiguousarray(model[1], float)
+        return np.ascontiguousarray(model, float)

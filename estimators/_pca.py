@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arrays import Floats
+from ._arrays import Floats, kernel
 from ._base import FactorEstimator
 from ._errors import EstimationError
 from ._window import Window
@@ -23,11 +23,10 @@ class PCAFactorModel(FactorEstimator):
 
     def estimate(self, window: Window) -> tuple[Floats, Floats]:
         degrees = window.n_bars - 1
-        loadings = window.principal_components(self._factor_count(window))
-        loadings *= degrees**-0.5
-        variance = (window.squares + window.missing_squares) / degrees
-        explained = np.einsum("ij,ij->i", loadings, loadings)
-        return loadings, np.maximum(variance - explained, SPECIFIC_FLOOR * variance)
+        loadings = window.principal_components(self._factor_count(window), 1 / degrees)
+        specific = np.empty(window.n_assets)
+        unexplained(window.squares, window.missing_squares, 1 / degrees, loadings, specific)
+        return loadings, specific
 
     def _factor_count(self, window: Window) -> int:
         rank = min(window.n_assets, window.n_bars - 1)
@@ -44,3 +43,13 @@ class PCAFactorModel(FactorEstimator):
                 f"returns. Ask for at most {rank}, or leave the number out to have it chosen."
             )
         return int(count)
+
+
+@kernel
+def unexplained(squares: Floats, missing: Floats, scale: float, B: Floats, delta: Floats) -> None:
+    """δᵢ = σᵢ² - ‖bᵢ‖², and at least 0.1% of σᵢ² = scale (squaresᵢ + missingᵢ)."""
+    for i in range(len(delta)):
+        left = variance = scale * (squares[i] + missing[i])
+        for k in range(B.shape[1]):
+            left -= B[i, k] * B[i, k]
+        delta[i] = left if left > SPECIFIC_FLOOR * variance else SPECIFIC_FLOOR * variance

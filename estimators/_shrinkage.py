@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
-
 from ._arrays import Floats
 from ._base import FactorEstimator
 from ._errors import EstimationError
@@ -24,20 +22,18 @@ class ShrinkageFactorModel(FactorEstimator):
         self.method = method
 
     def estimate(self, window: Window) -> tuple[Floats, Floats]:
-        intensity = max(self._intensity(window), MIN_INTENSITY)
+        trace = float(window.squares.sum())
+        intensity = max(self._intensity(window, trace), MIN_INTENSITY)
         kept = (1 - intensity) / window.n_bars
-        target = (window.squares.sum() + window.missing_squares.sum()) / (
-            window.n_bars * window.n_assets
-        )
+        target = (trace + window.missing_squares.sum()) / (window.n_bars * window.n_assets)
         return window.square_root(kept), intensity * target + kept * window.missing_squares
 
-    def _intensity(self, window: Window) -> float:
+    def _intensity(self, window: Window, trace: float) -> float:
         """Return s = min(1, sampling error of S / ‖S - μI‖²), with S scaled to a trace of 1."""
-        bars, trace = window.n_bars, window.squares.sum()
-        norm = window.gram_norm() / trace**2
+        bars = window.n_bars
+        norm, bar_norm = (moment / trace**2 for moment in window.fourth_moments())
         if self.method == "ledoit_wolf":
-            shares = window.bar_squares() / trace
-            error = np.dot(shares, shares) - norm / bars
+            error = bar_norm - norm / bars
         elif self.method == "oas":
             error = (norm + 1) / (bars + 1)
         else:

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, get_type_hints
 
 from pydantic import ConfigDict, ValidationInfo, create_model, field_serializer
 
-from ..estimators import PCAFactorModel, ShrinkageFactorModel
+from ..estimators import PCAFactorModel, SampleCovariance, ShrinkageFactorModel
 from ._schema import Section, look_up
 
 ESTIMATORS: dict[str, type] = {
     "pca": PCAFactorModel,
     "shrinkage": ShrinkageFactorModel,
+    "sample": SampleCovariance,
 }
 _KEYS = {"n_factors": "factors"}
 
@@ -39,7 +40,7 @@ class OwnEstimator(EstimatorSection):
 
         return clone(self.estimator, safe=False)
 
-    @field_serializer("estimator", when_used="json")
+    @field_serializer("estimator")
     def _describe(self, estimator: Any) -> str:
         return repr(estimator) if hasattr(estimator, "get_params") else type(estimator).__qualname__
 

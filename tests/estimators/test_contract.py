@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.utils.estimator_checks import check_estimator
+
+from support.estimators import ESTIMATORS, assert_same_covariance, dense, factor_returns
+from thetafolio import estimators
+from thetafolio.estimators import EstimationError, FactorEstimator
+
+every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+
+
+def dated(returns):
+    dates = pd.bdate_range("2020-01-01", periods=len(returns))
+    return pd.DataFrame(returns, dates).add_prefix("A")
+
+
+def test_every_exported_estimator_is_tested():
+    exported = {getattr(estimators, name) for name in estimators.__all__}
+    assert exported - {EstimationError, FactorEstimator} == set(map(type, ESTIMATORS))
+
+
+@every_estimator
+def test_scikit_learn_contract(estimator):
+    check_estimator(estimator, on_skip=None)
+
+
+@every_estimator
+@pytest.mark.parametrize("shape", [(60, 1), (36, 3), (3, 5), (24, 80), (200, 40)], ids=str)
+def test_any_shape_gives_a_labelled_model_in_any_units(estimator, shape):
+    returns = dated(factor_returns(*shape))
+    model = clone(estimator).fit(returns)
+    if hasattr(model, "loadings_"):
+        assert model.loadings_.index.equals(returns.columns)
+        assert (model.specific_variance_[returns.columns] > 0).all()
+    else:
+        assert model.covariance_.columns.equals(returns.columns)
+    assert np.linalg.eigvalsh(dense(model))[0] > -1e-15
+    assert_same_covariance(dense(clone(estimator).fit(100 * returns)) / 1e4, model, 1e-8)
+
+
+@every_estimator
+def test_the_order_of_assets_and_of_dated_rows_does_not_matter(estimator):
+    returns = dated(factor_returns(80, 40))
+    backwards = dense(clone(estimator).fit(returns.iloc[::-1, ::-1]))
+    assert_same_covariance(backwards[::-1, ::-1], clone(estimator).fit(returns), 1e-9)
+
+
+@every_estimator
+@pytest.mark.parametrize(
+    ("rows", "value", "problem"),
+    [(slice(None), 0.1, "vary"), (slice(1, None), np.nan, "vary"), (7, np.inf, "infinite")],
+)
+def test_an_unusable_asset_is_named(estimator, rows, value, problem):
+    returns = factor_returns(40, 8)
+    returns[3, 0] = np.nan
+    returns[rows, 5] = value
+    with pytest.raises(EstimationError, match=f"'A5' .*{problem}"):
+        clone(estimator).fit(dated(returns))
+
+
+@every_estimator
+@pytest.mark.parametrize("pattern", ["late listing", "scattered"])
+def test_gaps_do_not_make_an_asset_look_safe(estimator, pattern):
+    returns = factor_returns(400, 120)
+    gappy = returns.copy()
+    if pattern == "late listing":
+        gappy[:200, :30] = np.nan
+    else:
+        gappy[:, :30][np.random.default_rng(1).random((400, 30)) < 0.5] = np.nan
+    whole, seen = (dense(clone(estimator).fit(panel)) for panel in (returns, gappy))
+    # Zeros in the gaps would halve both.
+    variance = seen.diagonal()[:30].sum() / whole.diagonal()[:30].sum()
+    covariance_with_the_rest = seen[:30, 30:].sum() / whole[:30, 30:].sum()
+    assert 0.9 < variance < 1.1
+    assert 0.9 < covariance_with_the_rest < 1.1
+
+
+@every_estimator
+def test_a_bar_without_any_return_is_left_out(estimator):
+    returns = dated(factor_returns(60, 12))
+    returns.iloc[[0, 17]] = np.nan
+    assert_same_covariance(clone(estimator).fit(returns), clone(estimator).fit(returns.dropna()))

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from support.estimators import assert_same_covariance, factor_returns, scikit_learn_pca
+from thetafolio.estimators import EstimationError, PCAFactorModel
+
+
+def with_spectrum(eigenvalues, n_bars, n_assets):
+    """Centred returns whose XᵀX has exactly these non-zero eigenvalues."""
+    rng = np.random.default_rng(3)
+    bars = rng.standard_normal((n_bars, len(eigenvalues)))
+    left = np.linalg.qr(bars - bars.mean(axis=0))[0]
+    right = np.linalg.qr(rng.standard_normal((n_assets, len(eigenvalues))))[0]
+    return left * np.sqrt(eigenvalues) @ right.T
+
+
+@pytest.mark.parametrize("shape", [(252, 300), (61, 200), (300, 45), (40, 12), (33, 33)], ids=str)
+@pytest.mark.parametrize("count", [1, 6, 11])
+def test_loadings_are_scikit_learns_with_their_signs(shape, count):
+    returns = factor_returns(*shape)
+    model = PCAFactorModel(count).fit(returns)
+    loadings, specific = scikit_learn_pca(returns, count)
+    assert_allclose(model.loadings_, loadings, atol=1e-12)
+    assert_allclose(model.specific_variance_, specific, rtol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(150, 200), (200, 150)], ids=str)
+@pytest.mark.parametrize("gap", [0.0, 1e-14, 1e-11, 1e-8, 1e-5])
+@pytest.mark.parametrize("twin", [0, 2, 4])
+def test_a_repeated_eigenvalue_is_found_twice(shape, gap, twin):
+    leading = [9.0, 8.0, 7.0, 6.5, 6.0]
+    spectrum = [*leading, leading[twin] * (1 + gap), 5.5, *np.linspace(1, 0.1, 130)]
+    returns = with_spectrum(spectrum, *shape)
+    assert_same_covariance(PCAFactorModel(6).fit(returns), scikit_learn_pca(returns))
+
+
+def test_a_factor_unrelated_to_the_last_ones_is_found():
+    returns = np.zeros((81, 100))
+    returns[:, :99] = factor_returns(81, 99)
+    returns[0, 99], returns[80, 99] = 1e-3, 3.0
+    rolling = PCAFactorModel(2).rolling()
+    rolling.update(returns[:80], 0, np.arange(100))
+    model = rolling.update(returns, 1, np.arange(100))
+    assert_same_covariance(model, scikit_learn_pca(returns[1:], 2))
+
+
+def test_more_factors_than_the_rank_leave_the_floor():
+    returns = with_spectrum([3.0, 1.0], 80, 60)
+    model = PCAFactorModel(6).fit(returns)
+    assert_allclose(model.specific_variance_, 1e-3 * returns.var(axis=0, ddof=1))
+    assert_allclose(model.loadings_ @ model.loadings_.T, np.cov(returns.T), atol=1e-15)
+
+
+def test_a_large_mean_costs_no_accuracy():
+    returns = factor_returns(60, 80)
+    assert_same_covariance(PCAFactorModel().fit(returns + 100), scikit_learn_pca(returns), 1e-10)
+
+
+@pytest.mark.parametrize(("n_assets", "count"), [(1, 1), (3, 1), (7, 3), (12, 6), (50, 6)])
+def test_the_default_number_of_factors_fits_the_universe(n_assets, count):
+    assert PCAFactorModel().fit(factor_returns(60, n_assets)).loadings_.shape[1] == count
+
+
+@pytest.mark.parametrize("count", [0, 2.5, True, 9])
+def test_an_impossible_number_of_factors_is_refused(count):
+    with pytest.raises(EstimationError, match="factors"):
+        PCAFactorModel(count).fit(factor_returns(60, 8))
