@@ -44,7 +44,7 @@ class Account:
         self, settings: Settings, market: Market, recorder: Recorder, calibration: Calibration
     ) -> None:
         self._market, self._recorder, self._calibration = market, recorder, calibration
-        self._costs = settings.costs.for_assets(market.panel.assets)
+        self._costs = settings.costs.for_market(market)
         size, rules = len(market.panel.assets), settings.data
         delisting = (rules.delist_after, rules.delisting_return)
         self.ledger = Ledger(size, settings.capital, self._costs, *delisting)

@@ -30,3 +30,4 @@ class Mandate(NamedTuple):
     benchmark: Array | None = None
     max_tracking_error: float = math.inf
     words: Mapping[str, str] = MappingProxyType({})
+    periods_per_year: float = 1.0

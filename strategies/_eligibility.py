@@ -5,7 +5,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ..optimizers._labels import Array
-from ._sections import WindowSection
+from ._window import WindowSection
 
 ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER = range(6)
 REASONS = {

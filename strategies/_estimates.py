@@ -62,7 +62,7 @@ def estimates(market: Market, settings: "Settings", bars: Iterable[int]) -> Iter
 def _fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], Risk]:
     # A subclass with a fit() of its own must have it called.
     if isinstance(estimator, FactorEstimator) and type(estimator).fit is FactorEstimator.fit:
-        rolling, returns = estimator.rolling(), market.panel.returns
+        rolling, returns = estimator.rolling(market.panel.dates), market.panel.returns
 
         def update(start: int, bar: int, columns: Positions) -> Risk:
             model = rolling.update(returns[: bar + 1], start, columns)

@@ -7,7 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data import DataError, ReturnPanel
+from ..optimizers import InvalidProblemError
 from ..optimizers._labels import Array, Positions, listed
+from ._errors import ConfigError
+from ._schema import suggestion
 
 _VOLUME_BARS = 21
 _VOLATILITY_BARS = 63
@@ -47,6 +50,31 @@ class Market:
         if isinstance(table.index, pd.DatetimeIndex):
             row = table.index.searchsorted(self.panel.dates[bar], "right") - 1
         return np.full(table.shape[1], np.nan) if row < 0 else np.array(table.to_numpy()[row])
+
+    def position(self, asset: str, key: str) -> int:
+        """The column of an asset that the strategy's `key` names."""
+        assets = self.panel.assets
+        if asset not in assets:
+            raise ConfigError(f"{key}: the data has no {asset!r}; {suggestion(asset, assets)}")
+        return int(assets.get_loc(asset))
+
+    def known(self, values: Array, columns: Positions, complaint: str) -> Array:
+        """The values of the eligible assets, none of which may be missing."""
+        chosen = values[columns]
+        if (missing := np.isnan(chosen)).any():
+            raise InvalidProblemError(
+                f"{complaint} for {listed(self.panel.assets[columns[missing]])}"
+            )
+        return chosen
+
+    def benchmark_weights(self, bar: int, columns: Positions) -> Array:
+        """Scaled to sum to 1 over the eligible assets, as the others have no risk model."""
+        weights = np.ones(len(columns))
+        if "data.benchmark_weights" in self.tables:
+            weights = np.nan_to_num(self.latest("data.benchmark_weights", bar)[columns])
+        if not weights.sum() > 0:
+            raise InvalidProblemError("data.benchmark_weights holds no eligible asset at this date")
+        return np.asarray(weights / weights.sum())
 
     def main_groups(self) -> list[str | None]:
         """Each asset's first group, if it has one."""

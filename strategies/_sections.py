@@ -1,41 +1,52 @@
-"""The tables of a strategy file that have fixed keys."""
+"""The [rebalance], [risk] and [costs] tables."""
 
-import math
-from typing import Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-import pandas as pd
-from pydantic import Field, field_validator, model_validator
+import numpy as np
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ..data._calendar import Period
 from ..optimizers import Costs
+from ..optimizers._labels import Array
+from ._market import Market
+from ._objectives import OBJECTIVES, parse_objective
+from ._objectives.base import Objective
 from ._schema import Count, Number, Section, suggestion
 
-
-class WindowSection(Section):
-    length: Count = Field(252, ge=2)
-    expanding: bool = False
-    min_history: Count | None = Field(None, ge=2)
-    min_moving: Number = Field(0.25, ge=0, le=1)
-    max_stale: Count = Field(10, ge=1)
-
-    @model_validator(mode="after")
-    def _history_fits(self) -> Self:
-        if self.required_history > self.length and not self.expanding:
-            raise ValueError(f"min_history = {self.min_history} exceeds length = {self.length}")
-        return self
-
-    @property
-    def required_history(self) -> int:
-        return self.min_history or max(2, math.ceil(0.8 * self.length))
+BasisPoints = Annotated[Number, Field(ge=0, le=1000)]
+_POLICIES = ("stop", "hold")
 
 
-class ConstraintsSection(Section):
-    pass
+def _parse_policy(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str) and value not in OBJECTIVES:
+        if value in _POLICIES:
+            return value
+        raise ValueError(
+            f"unknown policy {value!r}; {suggestion(value, (*_POLICIES, *OBJECTIVES))}"
+        )
+    return parse_objective(value, info)
+
+
+def _dump_policy(policy: Any, info: Any) -> Any:
+    return policy if isinstance(policy, str) else policy.model_dump(mode=info.mode)
 
 
 class RebalanceSection(Section):
     every: Period | int = "month"
     lag: Count = Field(1, ge=0)
+    band: Number = Field(0.0, ge=0, lt=1)
+    on_failure: Annotated[
+        Literal["stop", "hold"] | Objective,
+        PlainValidator(_parse_policy),
+        PlainSerializer(_dump_policy),
+    ] = "stop"
 
     @field_validator("every", mode="before")
     @classmethod
@@ -50,10 +61,30 @@ class RebalanceSection(Section):
 
 class RiskSection(Section):
     calibrate: bool | None = None
+    target_volatility: Number | None = Field(None, gt=0, le=1)
+    max_leverage: Number | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _leverage_needs_a_target(self) -> Self:
+        if self.max_leverage is not None and self.target_volatility is None:
+            raise ValueError("max_leverage caps a volatility target, so set target_volatility too")
+        return self
+
+    def capped(self, exposure: float, weights: Array) -> float:
+        """The multiple of the weights to hold. With no cap given, they are never scaled up."""
+        gross = float(np.abs(weights).sum())
+        return min(exposure, self.max_leverage / gross if self.max_leverage and gross else 1.0)
 
 
 class CostsSection(Section):
-    bps: Number = Field(0.0, ge=0, le=1000)
+    bps: BasisPoints = 0.0
+    assets: dict[str, BasisPoints] = Field(default_factory=dict)
+    fee: Number = Field(0.0, ge=0)
+    borrow: Number = Field(0.0, ge=0, le=1)
+    impact: Number = Field(0.0, ge=0)
 
-    def for_assets(self, assets: pd.Index) -> Costs:
-        return Costs(self.bps)
+    def for_market(self, market: Market) -> Costs:
+        bps = np.full(len(market.panel.assets), self.bps)
+        for name, value in self.assets.items():
+            bps[market.position(name, "costs.assets")] = value
+        return Costs(bps, fee=self.fee, borrow=self.borrow, impact=self.impact)

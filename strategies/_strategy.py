@@ -1,6 +1,7 @@
 """A strategy: the tables of a strategy file, checked."""
 
 from collections.abc import Mapping
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -8,20 +9,24 @@ from typing import Annotated, Any, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
 
+from ._constraints import ConstraintsSection
 from ._data_section import DataSection
 from ._errors import ConfigError
 from ._estimators import EstimatorSection, parse_estimator
+from ._expected_returns import ExpectedReturnsSection
 from ._files import read_tables
 from ._objectives import Objective, parse_objective
 from ._overrides import overridden
 from ._schema import Number, Section, explain
-from ._sections import (
-    ConstraintsSection,
-    CostsSection,
-    RebalanceSection,
-    RiskSection,
-    WindowSection,
-)
+from ._sections import CostsSection, RebalanceSection, RiskSection
+from ._window import WindowSection
+
+_NEEDS = {
+    "constraints.groups": "data.groups",
+    "constraints.exposures": "data.exposures",
+    "constraints.max_tracking_error": "data.benchmark_weights",
+    "costs.impact": "data.volumes",
+}
 
 
 class Settings(Section):
@@ -36,6 +41,7 @@ class Settings(Section):
         {},  # type: ignore[assignment]
         validate_default=True,
     )
+    expected_returns: ExpectedReturnsSection = Field(default_factory=ExpectedReturnsSection)
     constraints: ConstraintsSection = Field(default_factory=ConstraintsSection)
     risk: RiskSection = Field(default_factory=RiskSection)
     rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
@@ -44,11 +50,23 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _objective_honours_constraints(self) -> Self:
-        for key in self.constraints.model_dump(exclude_defaults=True):
-            if key not in self.optimizer.honours:
+        for key in sorted(self.constraints.given - self.optimizer.honours):
+            raise ValueError(
+                f"constraints.{key} cannot be honoured by the optimizer "
+                f"{self.optimizer.kind!r}; remove it, or choose another optimizer"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _keys_have_what_they_need(self) -> Self:
+        for key, needed in _NEEDS.items():
+            if attrgetter(key)(self) and not attrgetter(needed)(self):
+                raise ValueError(f"{key} needs {needed}; add it, or remove {key}")
+        for key in ("fee", "impact"):
+            if getattr(self.costs, key) and "capital" not in self.model_fields_set:
                 raise ValueError(
-                    f"constraints.{key} cannot be honoured by the optimizer "
-                    f"{self.optimizer.kind!r}; remove it, or choose another optimizer"
+                    f"costs.{key} depends on the size of the account; "
+                    "add capital = 100_000, or your own amount, above the first table"
                 )
         return self
 

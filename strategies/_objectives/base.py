@@ -1,27 +1,39 @@
 """What an objective is handed, and what it must provide."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+import math
+from collections.abc import Callable
+from typing import ClassVar, Literal, NamedTuple
 
 import pandas as pd
+from pydantic import Field
 
-from ...optimizers import Solution
+from ...optimizers import InvalidProblemError, Solution
 from ...optimizers._labels import Array, Positions
+from ...optimizers._mandate import Mandate
 from ...optimizers._risk import Risk
 from ...optimizers._solution import Start
+from .._constraints import ALL_CONSTRAINTS, BOUNDS
 from .._estimates import Estimate
 from .._market import Market
-from .._schema import Section
+from .._schema import Number, Section
+
+__all__ = ["ALL_CONSTRAINTS", "BOUNDS", "Objective", "Programme", "Situation"]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Situation:
+class Situation(NamedTuple):
     """One decision's view of the past. Every array follows `columns`, the eligible assets."""
 
     market: Market
     estimate: Estimate
-    risk: Risk
+    mandate: Mandate
     start: Start | None
+    expected_returns: Callable[[Estimate], Array]
+
+    @property
+    def risk(self) -> Risk:
+        if self.estimate.risk is None:
+            raise InvalidProblemError(self.estimate.failure)
+        return self.estimate.risk
 
     @property
     def columns(self) -> Positions:
@@ -31,12 +43,22 @@ class Situation:
     def assets(self) -> pd.Index:
         return self.market.panel.assets[self.columns]
 
+    def mean(self) -> Array:
+        """Expected returns for one bar."""
+        return self.expected_returns(self.estimate)
+
     def window(self) -> pd.DataFrame:
         return self.market.window(self.estimate.start, self.estimate.bar, self.columns)
 
+    def groups(self) -> pd.DataFrame | None:
+        """Groups by assets: 1 for a member, else 0."""
+        table = self.market.tables.get("data.groups")
+        return None if table is None else table.iloc[:, self.columns]
+
     def by_rule(self, weights: Array, rule: str) -> Solution:
         """Weights that follow from a formula, with no solver involved."""
-        variance = self.risk._variance(weights)
+        risk = self.estimate.risk
+        variance = math.nan if risk is None else risk._variance(weights)
         return Solution(
             weights=weights, variance=variance, iterations=0, kkt_residual=0.0, solver=rule
         )
@@ -49,6 +71,21 @@ class Objective(Section):
     # The keys of [constraints] that it obeys. Any other is refused when the strategy is read.
     honours: ClassVar[frozenset[str]] = frozenset()
 
+    def check(self, market: Market) -> None:
+        """Raise a ConfigError, before the run, if the settings do not fit the data."""
+
     def allocate(self, situation: Situation) -> Solution:
         """Unlabelled weights for the eligible assets, or an OptimizerError."""
         raise NotImplementedError
+
+
+class Programme(Objective):
+    """An objective that a solver minimises, under any of the constraints.
+
+    `cost_weight` is how many times a year the objective reckons with the cost of this trade.
+    """
+
+    solver: Literal["auto", "theta", "pivoting"] = "auto"
+    cost_weight: Number = Field(0.0, ge=0)
+
+    honours: ClassVar[frozenset[str]] = ALL_CONSTRAINTS

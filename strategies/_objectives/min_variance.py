@@ -1,7 +1,7 @@
 from ...optimizers import Solution, min_variance
-from .base import Objective, Situation
+from .base import Programme, Situation
 
 
-class MinVariance(Objective):
+class MinVariance(Programme):
     def allocate(self, situation: Situation) -> Solution:
         return min_variance(situation.risk, warm_start=situation.start)

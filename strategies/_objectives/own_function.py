@@ -29,7 +29,7 @@ class OwnFunction(Objective):
             raise InvalidProblemError("the weight function returned an infinite weight")
         return situation.by_rule(weights, self.kind)
 
-    @field_serializer("function", when_used="json")
+    @field_serializer("function")
     def _describe(self, function: Callable[..., Any]) -> str:
         return getattr(function, "__qualname__", type(function).__qualname__)
 

@@ -1,0 +1,69 @@
+"""One objective under one set of constraints, measured from the holdings."""
+
+import numpy as np
+
+from ..optimizers import InfeasibleError, InvalidProblemError, Solution
+from ..optimizers._labels import Array
+from ..optimizers._mandate import Mandate
+from ..optimizers._solution import Start
+from ._constraints import ConstraintsSection
+from ._estimates import Estimate
+from ._mandates import Mandates
+from ._market import Market
+from ._objectives.base import Objective, Programme, Situation
+from ._strategy import Settings
+
+
+class Allocator:
+    def __init__(
+        self,
+        objective: Objective,
+        constraints: ConstraintsSection,
+        settings: Settings,
+        market: Market,
+    ) -> None:
+        objective.check(market)
+        self.objective, self.constraints, self._market = objective, constraints, market
+        self._mean = settings.expected_returns.source(market)
+        self._mandates = Mandates(constraints, market, self._mean)
+        self._cost_rates: Array | None = None
+        if isinstance(objective, Programme) and objective.cost_weight:
+            rates = settings.costs.for_market(market)._rates(None, len(market.panel.assets))
+            self._cost_rates = rates * objective.cost_weight / market.periods_per_year
+
+    def allocate(
+        self, estimate: Estimate, held: Array | None, start: Start | None, exposure: float = 1.0
+    ) -> Solution:
+        """Weights that sum to 1. They will be multiplied by `exposure` before they are traded."""
+        if len(estimate.columns) == 0:
+            raise InvalidProblemError(estimate.failure)
+        mandate, limit = self._mandates.at(estimate), self.constraints.max_turnover
+        if held is None or (limit is None and self._cost_rates is None):
+            return self._solve(estimate, mandate, start)
+
+        current = held[estimate.columns] / exposure
+        costs = None if self._cost_rates is None else self._cost_rates[estimate.columns]
+        if limit is None:
+            return self._solve(estimate, mandate._replace(current=current, costs=costs), start)
+        exits = 0.0
+        if np.count_nonzero(held) > np.count_nonzero(current):
+            exits = float(np.abs(np.delete(held, estimate.columns)).sum())
+        mandate = mandate._replace(
+            current=current, costs=costs, max_turnover=max(limit - exits, 0.0) / exposure
+        )
+        try:
+            return self._solve(estimate, mandate, start)
+        except InfeasibleError as error:
+            # Exits, idle cash and a change of exposure force trades that no choice can avoid.
+            forced = exits > 0 or abs(current.sum() - 1) > 1e-9
+            if not forced or estimate.risk is None or "max_turnover" not in error.conflicts:
+                raise
+        from ..optimizers._feasibility import least_turnover
+
+        mandate = mandate._replace(max_turnover=least_turnover(estimate.risk, mandate))
+        return self._solve(estimate, mandate, start)
+
+    def _solve(self, estimate: Estimate, mandate: Mandate, start: Start | None) -> Solution:
+        return self.objective.allocate(
+            Situation(self._market, estimate, mandate, start, self._mean)
+        )
