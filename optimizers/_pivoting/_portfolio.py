@@ -1,0 +1,155 @@
+"""A portfolio Problem as a System: absolute values become pieces on which they are linear."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import InfeasibleError, NumericalError, UnboundedError
+from .._labels import Array, Positions
+from .._problem import Answer, Problem
+from .._risk import FactorModel
+from .._solution import Start
+from ._convexity import require_convex
+from ._pivots import ARRIVED, UNBOUNDED
+from ._system import System
+from ._table import Table, binding_rows
+
+
+class Pieces(NamedTuple):
+    """Each weight's range, cut where |x - anchor| or |x| bends.
+
+    Piece j covers `left` to `right`, and its variable is the weight clipped to that, less `origin`.
+    The first piece of each asset has origin 0, so a weight is the sum of its variables.
+    """
+
+    asset: Positions
+    left: Array
+    right: Array
+    origin: Array
+
+    def split(self, x: Array) -> Array:
+        return np.asarray(np.clip(x[self.asset], self.left, self.right) - self.origin)
+
+    def join(self, variables: Array, size: int) -> Array:
+        """The weights. One that rests on a bound or a bend gets that value exactly."""
+        variables = np.clip(variables, self.left - self.origin, self.right - self.origin)
+        if len(variables) == size:
+            return variables
+        x = np.bincount(self.asset, variables).astype(np.float64)
+        rounding = 1e-15 * np.bincount(self.asset, np.abs(variables))[self.asset]
+        for end in (self.left, self.right):
+            reached = np.abs(x[self.asset] - end) <= rounding
+            x[self.asset[reached]] = end[reached]
+        return x
+
+
+def solve_by_pivoting(problem: Problem, start: Start | None) -> Answer:
+    """The optimum and its multipliers. `iterations` counts a double pivot as two."""
+    pieces = cut(problem)
+    system, row_scale = as_system(problem, pieces)
+    table = optimal_table(system, None if start is None else _warm(system, pieces, start, problem))
+    multipliers = np.zeros(len(problem.rows) + 2)
+    present = _present_rows(problem)
+    multipliers[present] = table.multipliers[len(table.x) :] * row_scale / system.scale
+    multipliers[-2:] = np.abs(multipliers[-2:])
+    return Answer(pieces.join(table.x, len(problem.q)), multipliers, table.pivots)
+
+
+def optimal_table(system: System, warm: Table | None) -> Table:
+    if (system.lower > system.upper).any():
+        raise InfeasibleError("a lower limit is above its upper limit")
+    try:
+        if warm is not None and warm.solve() == ARRIVED:
+            return warm
+    except NumericalError:
+        pass  # The start may be to blame, so a cold one has the last word.
+    table = _cold(system)
+    status = table.solve()
+    table.path.counts[0] += 0 if warm is None else warm.pivots
+    if status == ARRIVED:
+        return table
+    if status == UNBOUNDED and _cold(system._replace(c=0 * system.c)).solve() == ARRIVED:
+        raise UnboundedError(
+            "a riskless combination of assets improves the objective without limit; "
+            "bound the weights"
+        )
+    raise InfeasibleError("no portfolio meets all the constraints; loosen one")
+
+
+def cut(problem: Problem) -> Pieces:
+    lower, upper, size = problem.lower, problem.upper, len(problem.q)
+    traded = (problem.costs > 0) | (problem.turnover < math.inf)
+    if not traded.any() and problem.gross == math.inf:
+        return Pieces(np.arange(size), lower, upper, np.zeros(size))
+    bends = [np.where(traded, problem.anchor, -np.inf), 0.0 if problem.gross < math.inf else lower]
+    edges = np.sort([lower, *(np.clip(bend, lower, upper) for bend in bends), upper], axis=0)
+    wide = edges[:-1] < edges[1:]
+    first, assets = wide.argmax(axis=0), np.arange(size)
+    wide[first, assets] = False
+    later, repeated = np.nonzero(wide)
+    piece, asset = np.concatenate([first, later]), np.concatenate([assets, repeated])
+    left, right = edges[piece, asset], edges[piece + 1, asset]
+    if (lower > upper).any():
+        raise InfeasibleError("a lower limit is above its upper limit")
+    return Pieces(asset, left, right, np.concatenate([np.zeros(size), left[size:]]))
+
+
+def as_system(problem: Problem, pieces: Pieces) -> tuple[System, Array]:
+    """The scaled system, and the number that each of its rows was multiplied by."""
+    risk, size = problem.risk, len(problem.q)
+    asset, left, right, origin = pieces
+    selling = np.where(right <= problem.anchor[asset], -1.0, 1.0)
+    rows, row_lower, row_upper = [problem.rows[:, asset]], [problem.row_lower], [problem.row_upper]
+    for limit, centre in ((problem.turnover, problem.anchor), (problem.gross, np.zeros(size))):
+        if limit < math.inf:
+            slope = np.where(right <= centre[asset], -1.0, 1.0)
+            rows.append(slope[None])
+            row_lower.append(np.array([-math.inf]))
+            row_upper.append(np.array([limit + slope[:size] @ centre]))
+    matrix = np.concatenate(rows)
+    largest = np.abs(matrix).max(axis=1)
+    row_scale = power_of_two(1 / np.where(largest > 0, largest, 1.0))
+    c = problem.costs[asset] * selling - problem.q[asset]
+    variances = np.abs(risk._diagonal())
+    scale = float(power_of_two(1 / (variances.mean() or np.abs(c).max() or 1.0)))
+    system = System(
+        c=scale * c,
+        lower=np.concatenate([left - origin, np.concatenate(row_lower) * row_scale]),
+        upper=np.concatenate([right - origin, np.concatenate(row_upper) * row_scale]),
+        diagonal=scale * variances[asset],
+        rows=np.ascontiguousarray(matrix * row_scale[:, None]),
+        asset=asset,
+        scale=scale,
+    )
+    if isinstance(risk, FactorModel):
+        factors = np.ascontiguousarray(risk._B.T) if risk._B.size else np.zeros((1, size))
+        return system._replace(factors=factors, specific=risk._delta), row_scale
+    require_convex(risk._dense(), "the covariance")
+    return system._replace(dense=risk._dense()), row_scale
+
+
+def power_of_two(scale: Array | float) -> Array:
+    """The nearest one: scaling by it rounds nothing."""
+    return np.asarray(np.exp2(np.round(np.log2(scale))))
+
+
+def _present_rows(problem: Problem) -> Positions:
+    limits = [problem.turnover < math.inf, problem.gross < math.inf]
+    return np.flatnonzero([True] * len(problem.rows) + limits)
+
+
+def _cold(system: System) -> Table:
+    return Table(system, np.zeros(len(system.c)), np.zeros(len(system.rows), dtype=np.int64))
+
+
+def _warm(system: System, pieces: Pieces, start: Start, problem: Problem) -> Table | None:
+    if not np.abs(start.weights).max() < 1e12:
+        return None
+    x, n = pieces.split(start.weights), len(system.c)
+    multipliers = np.empty(0)
+    if len(start.multipliers) == len(problem.rows) + 2:
+        multipliers = np.append(start.multipliers[:-2], -start.multipliers[-2:])
+        multipliers = multipliers[_present_rows(problem)]
+    sides = binding_rows(system.lower[n:], system.upper[n:], system.rows @ x, multipliers)
+    return Table(system, x, sides)

@@ -1,0 +1,162 @@
+"""The paper's table, held as a basis and a factorised block, and driven to an optimum."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import NumericalError
+from .._labels import Array, Positions
+from ._basis import AT_LOWER, AT_UPPER, BETWEEN, PARKED, Basis, place_all, settle, sizes
+from ._block import Factors, Updates, factorise, independent
+from ._pivots import (
+    ARRIVED,
+    INACCURATE,
+    INFEASIBLE,
+    PATIENCE,
+    PIVOTS,
+    STALLS,
+    TOLERANCE,
+    UNBOUNDED,
+    Path,
+    follow,
+)
+from ._system import NO_MATRIX, System
+
+ROUNDS = 30
+GOLDEN = 0.6180339887498949
+
+
+class Table:
+    """Starts from the basis that x spells out, with the rows that `row_sides` puts at a limit."""
+
+    def __init__(self, system: System, x: Array, row_sides: Positions) -> None:
+        n, size = len(x), len(system.lower)
+        lower, upper = system.lower[:n], system.upper[:n]
+        side = np.concatenate([np.where(x <= lower, AT_LOWER, x >= upper), row_sides])
+        limit = np.where(row_sides < 0, system.lower[n:], system.upper[n:])
+        side[n:][np.isinf(limit)] = BETWEEN
+        self.system = system
+        self.basis = Basis(side, np.zeros(size, dtype=bool), *np.zeros((7, size)))
+        point, rate = np.zeros((2, 2, size))
+        counts = np.zeros(3, dtype=np.int64)
+        self.path = Path(np.zeros(1), point, rate, np.zeros((2, 2, size)), counts, NO_MATRIX)
+        self.x, self.y = point[0, :n], point[0, n:]
+        self.x[:] = np.clip(x, lower, upper)
+        # A term costs a pass over all indices at each solve; a factorisation costs far more if big.
+        room = 24 if len(system.specific) and len(system.factors) < 50 else 40 + min(size // 50, 60)
+        self._updates = Updates(np.empty((room, size)), *np.zeros((2, room + 1)), counts[:1].copy())
+        self._factors = Factors()
+        place_all(system, self.basis)
+        self.refactor(least_pivot=1e-10)
+
+    @property
+    def pivots(self) -> int:
+        return int(self.path.counts[PIVOTS])
+
+    @property
+    def ray(self) -> Array:
+        """After a failure, (z, Kz) along the direction that proves it."""
+        return np.asarray(self.path.columns[0])
+
+    @property
+    def multipliers(self) -> Array:
+        """For variables and then rows: ≥ 0 at a lower limit, ≤ 0 at an upper one, else 0."""
+        system, side = self.system, self.basis.side
+        values = np.concatenate([self.path.point[1, : len(self.x)] + system.c, -self.y])
+        signed = (values * side < 0) | (system.lower == system.upper)
+        return np.where(signed & (np.abs(side) == 1), values, 0.0)
+
+    def solve(self) -> int:
+        """ARRIVED at an optimum, INFEASIBLE, or UNBOUNDED if feasible at all.
+
+        Each round displaces the limits until the basis is optimal, and pivots while they return.
+        """
+        budget = self.pivots + 1000 + 50 * len(self.basis.side)
+        for attempt in range(ROUNDS):
+            self.settle_at(0.0)
+            if not self._displace(attempt):
+                return ARRIVED
+            status = self.step()
+            while status not in (ARRIVED, INFEASIBLE, UNBOUNDED) and self.pivots < budget:
+                if not self.recover(status) or self.path.counts[STALLS] > 10 * PATIENCE:
+                    break
+                status = self.step()
+            if status in (INFEASIBLE, UNBOUNDED):
+                return status
+        raise NumericalError(
+            f"rounding kept {self.pivots} pivots from reaching an optimum; rescale the problem"
+        )
+
+    def step(self) -> int:
+        return follow(self.system, self._factors, self._updates, self.basis, self.path)
+
+    def recover(self, status: int) -> bool:
+        """Factorise anew. False if the basis had to change, which ends the path."""
+        hopeless = status == INACCURATE and self._updates.count[0] == 0
+        intact = self.refactor(least_pivot=np.inf if hopeless else 1e-18)
+        self.settle_at(self.path.mu[0])
+        return intact
+
+    def settle_at(self, mu: float) -> None:
+        basis, point = self.basis, self.path.point
+        self.path.mu[0] = mu
+        fixed = basis.level + mu * basis.level_shift
+        for _ in range(2):
+            error = settle(self.system, self._factors, self._updates, basis.inside, fixed, point)
+            if error < 1e-14 or self._updates.count[0] == 0 or not self.refactor(1e-18):
+                return
+
+    def refactor(self, least_pivot: float) -> bool:
+        """Factorise the block. If it is singular, shrink it until it is not, and return False."""
+        system, basis, n = self.system, self.basis, len(self.x)
+        members = np.flatnonzero(basis.inside)
+        self._updates.count[0] = 0
+        factors = factorise(system, members, least_pivot)
+        if factors is not None:
+            self._factors = factors
+            return True
+        kept = independent(system, members)
+        factors = factorise(system, kept, 1e-14)
+        dropped = members if factors is None else np.setdiff1d(members, kept)
+        self._factors = factors or Factors()
+        np.nan_to_num(self.path.point, copy=False, posinf=0.0, neginf=0.0)
+        self.path.rate[:] = 0.0
+        parked = dropped[dropped < n]
+        basis.side[dropped] = np.where(dropped < n, PARKED, BETWEEN)
+        basis.level[parked] = np.clip(self.x[parked], system.lower[parked], system.upper[parked])
+        place_all(system, basis)
+        self.settle_at(self.path.mu[0])
+        return False
+
+    def _displace(self, attempt: int) -> bool:
+        """Widen the limits so that at μ = 1 all hold with room to spare. False if they hold now.
+
+        The margins all differ, so that no two indices reach their limits together.
+        """
+        basis, (z, w) = self.basis, self.path.point
+        value = np.where(basis.inside, z, w)
+        below, above = basis.floor - value, value - basis.ceiling
+        violation = np.maximum(below, above)
+        primal: NDArray[np.bool_] = basis.side == BETWEEN
+        size = np.where(primal, *sizes(self.system, basis.side, self.path.point))
+        tolerance = 2 * TOLERANCE * (1 + attempt) * (size + np.abs(value)) + basis.pardon
+        if (violation <= tolerance).all():
+            return False
+        spread = 1 + (np.arange(len(value)) * GOLDEN * (1 + attempt)) % 1
+        worst = max(violation.max(), 0.0)
+        margin = worst * spread
+        basis.level_shift[:] = 0.0
+        basis.floor_shift[:] = -np.maximum(below, 0.0) - margin
+        basis.ceiling_shift[:] = np.maximum(above, 0.0) + margin
+        self.path.mu[0], self.path.counts[STALLS] = 1.0, 0
+        self.path.rate[:] = 0.0
+        return True
+
+
+def binding_rows(lower: Array, upper: Array, activity: Array, multipliers: Array) -> Positions:
+    """The side of each row at a start: by its multiplier if there is one, else by its value."""
+    if len(multipliers) == len(activity) and np.isfinite(multipliers).all():
+        sides = -np.sign(multipliers)
+    else:
+        near = 1e-9 * (1 + np.abs(activity))
+        sides = np.where(activity <= lower + near, AT_LOWER, AT_UPPER * (activity >= upper - near))
+    return np.where(lower == upper, AT_LOWER, sides).astype(np.int64)
