@@ -41,6 +41,9 @@ class Provenance:
             "format_version": FORMAT_VERSION,
             "name": self._strategy._settings.name,
             "config": self._strategy.config,
+            "chosen": self._strategy._settings.model_dump(
+                mode="json", exclude={"sweep"}, exclude_defaults=True
+            ),
             "data_hash": digest(self.identity["inputs"]),
             "data": {
                 "source": market.source,

@@ -33,7 +33,13 @@ class Recorder:
 
     def decision(self, decision: Decision, trade_bar: int) -> None:
         solution, targets, forecast = decision.solution, decision.targets, decision.forecast
-        theta = solution and solution.theta
+        theta = solution.theta if solution else None
+        holdings = effective_holdings = None
+        if targets is not None:
+            held = targets.nonzero()[0]
+            weights, holdings = targets[held], len(held)
+            self._add("weights", (decision.bar, trade_bar, held, weights), holdings)
+            effective_holdings = abs(weights).sum() ** 2 / (weights @ weights) if holdings else 0.0
         row = (
             decision.bar,
             trade_bar,
@@ -48,14 +54,13 @@ class Recorder:
             forecast.factor_share,
             decision.turnover,
             decision.eligible,
+            holdings,
+            effective_holdings,
             solution and solution.gap,
             None if theta is None or len(theta) > MAX_STORED_FACTORS else theta,
             decision.detail,
         )
         self._add("rebalances", row, 1)
-        if targets is not None:
-            held = targets.nonzero()[0]
-            self._add("weights", (decision.bar, trade_bar, held, targets[held]), len(held))
 
     def take(self) -> dict[str, pa.Table]:
         tables = {name: self._table(name) for name in HISTORIES}

@@ -45,6 +45,8 @@ HISTORIES = {
             "factor_share": _NUMBER,
             "turnover": _NUMBER,
             "eligible": pa.int64(),
+            "holdings": pa.int64(),
+            "effective_holdings": _NUMBER,
             "gap": _NUMBER,
             "theta": pa.list_(_NUMBER),
             "detail": _TEXT,
