@@ -1,5 +1,6 @@
 """Zhang and Zhang's pivoting method for convex quadratic programs, on the active block."""
 
 from ._portfolio import solve_by_pivoting
+from ._qp import QPSolution, solve_inequalities, solve_qp
 
-__all__ = ["solve_by_pivoting"]
+__all__ = ["QPSolution", "solve_by_pivoting", "solve_inequalities", "solve_qp"]

@@ -107,7 +107,7 @@ def _partner(
 
 
 @njit(cache=True, nogil=True)
-def _column(
+def solve_column(
     system: System, factors: Factors, updates: Updates, basis: Basis, j: int, column: Array
 ) -> float:
     """The change in (z, Kz) for a unit change in the fixed quantity of index j."""
@@ -141,7 +141,7 @@ def _advance(point: Array, distance: float, direction: Array) -> None:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _record_pivot(updates: Updates, basis: Basis, columns: Array, j: int, k: int) -> None:
+def record_pivot(updates: Updates, basis: Basis, columns: Array, j: int, k: int) -> None:
     """Add Vᵀ M⁻¹ V to the inverse, where M is the table at j (and k, if not -1) and V its columns."""
     vectors, diagonal, beside, count = updates
     t, inside = count[0], basis.inside
@@ -203,7 +203,7 @@ def follow(system: System, factors: Factors, updates: Updates, basis: Basis, pat
             mu[0] -= fall
         counts[STALLS] = 0 if fall > 1e-14 * abs(mu[0]) else counts[STALLS] + 1
 
-        error = _column(system, factors, updates, basis, j, columns[0])
+        error = solve_column(system, factors, updates, basis, j, columns[0])
         if not error < LARGEST_RESIDUAL and updates.count[0]:
             return INACCURATE
         released = basis.side[j] != BETWEEN
@@ -227,12 +227,12 @@ def follow(system: System, factors: Factors, updates: Updates, basis: Basis, pat
                 return UNBOUNDED if released else INFEASIBLE
         if k >= 0:
             if k != j:
-                error = _column(system, factors, updates, basis, k, columns[1])
+                error = solve_column(system, factors, updates, basis, k, columns[1])
                 if not error < LARGEST_RESIDUAL and updates.count[0]:
                     return INACCURATE
             _advance(point, sign * distance, columns[0])
         if k != j:
-            _record_pivot(updates, basis, columns, j, k)
+            record_pivot(updates, basis, columns, j, k)
         exchange(system, basis, j, toward, _shift_at(basis, path, j, toward))
         if k >= 0:
             exchange(system, basis, k, onto, _shift_at(basis, path, k, onto))

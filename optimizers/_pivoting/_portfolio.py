@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InfeasibleError, NumericalError, UnboundedError
+from .._errors import InfeasibleError, UnboundedError
 from .._labels import Array, Positions
 from .._problem import Answer, Problem
 from .._risk import FactorModel
 from .._solution import Start
 from ._convexity import require_convex
 from ._pivots import ARRIVED, UNBOUNDED
-from ._system import System
-from ._table import Table, binding_rows
+from ._system import System, power_of_two
+from ._table import Table, binding_rows, solve_system
 
 
 class Pieces(NamedTuple):
@@ -59,17 +59,10 @@ def solve_by_pivoting(problem: Problem, start: Start | None) -> Answer:
 def optimal_table(system: System, warm: Table | None) -> Table:
     if (system.lower > system.upper).any():
         raise InfeasibleError("a lower limit is above its upper limit")
-    try:
-        if warm is not None and warm.solve() == ARRIVED:
-            return warm
-    except NumericalError:
-        pass  # The start may be to blame, so a cold one has the last word.
-    table = _cold(system)
-    status = table.solve()
-    table.path.counts[0] += 0 if warm is None else warm.pivots
+    table, status = solve_system(system, warm)
     if status == ARRIVED:
         return table
-    if status == UNBOUNDED and _cold(system._replace(c=0 * system.c)).solve() == ARRIVED:
+    if status == UNBOUNDED:
         raise UnboundedError(
             "a riskless combination of assets improves the objective without limit; "
             "bound the weights"
@@ -129,18 +122,9 @@ def as_system(problem: Problem, pieces: Pieces) -> tuple[System, Array]:
     return system._replace(dense=risk._dense()), row_scale
 
 
-def power_of_two(scale: Array | float) -> Array:
-    """The nearest one: scaling by it rounds nothing."""
-    return np.asarray(np.exp2(np.round(np.log2(scale))))
-
-
 def _present_rows(problem: Problem) -> Positions:
     limits = [problem.turnover < math.inf, problem.gross < math.inf]
     return np.flatnonzero([True] * len(problem.rows) + limits)
-
-
-def _cold(system: System) -> Table:
-    return Table(system, np.zeros(len(system.c)), np.zeros(len(system.rows), dtype=np.int64))
 
 
 def _warm(system: System, pieces: Pieces, start: Start, problem: Problem) -> Table | None:

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from .._errors import InvalidProblemError
 from .._labels import Array, Positions
 
 NO_VALUES: Array = np.empty(0)
 NO_MATRIX: Array = np.empty((0, 0))
 NO_POSITIONS: Positions = np.empty(0, dtype=np.int64)
+LARGEST_DENSE = 20_000
 # Sums may be reordered, which lets them vectorise; infinities keep their meaning.
 REORDER = {"reassoc", "contract"}
 
@@ -44,6 +46,19 @@ class System(NamedTuple):
     factors: Array = NO_MATRIX
     specific: Array = NO_VALUES
     sparse: Compressed = Compressed()
+
+
+def power_of_two(scale: Array | float) -> Array:
+    """The nearest one: scaling by it rounds nothing."""
+    return np.asarray(np.exp2(np.round(np.log2(scale))))
+
+
+def require_dense_room(rows: int, name: str) -> None:
+    if rows > LARGEST_DENSE:
+        raise InvalidProblemError(
+            f"{name} is dense with {rows:,} rows, and pivoting takes at most {LARGEST_DENSE:,}; "
+            "use a FactorModel, or a sparse matrix in solve_qp"
+        )
 
 
 @njit(cache=True, nogil=True, fastmath=REORDER)

@@ -1,16 +1,18 @@
 """The paper's table, held as a basis and a factorised block, and driven to an optimum."""
 
+from contextlib import suppress
+
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import NumericalError
 from .._labels import Array, Positions
-from ._basis import AT_LOWER, AT_UPPER, BETWEEN, PARKED, Basis, place_all, settle, sizes
+from ._basis import AT_LOWER, AT_UPPER, BETWEEN, PARKED, Basis, exchange, place_all, settle, sizes
 from ._block import Factors, Updates, factorise, independent
 from ._pivots import (
     ARRIVED,
     INACCURATE,
     INFEASIBLE,
+    LEAST_PIVOT,
     PATIENCE,
     PIVOTS,
     STALLS,
@@ -18,8 +20,10 @@ from ._pivots import (
     UNBOUNDED,
     Path,
     follow,
+    record_pivot,
+    solve_column,
 )
-from ._system import NO_MATRIX, System
+from ._system import NO_MATRIX, System, multiply
 
 ROUNDS = 30
 GOLDEN = 0.6180339887498949
@@ -47,6 +51,12 @@ class Table:
         self._factors = Factors()
         place_all(system, self.basis)
         self.refactor(least_pivot=1e-10)
+
+    @classmethod
+    def cold(cls, system: System) -> "Table":
+        """Each variable as near 0 as its bounds allow, and no row at a limit."""
+        n = len(system.c)
+        return cls(system, np.zeros(n), np.zeros(len(system.lower) - n, dtype=np.int64))
 
     @property
     def pivots(self) -> int:
@@ -80,11 +90,48 @@ class Table:
                 if not self.recover(status) or self.path.counts[STALLS] > 10 * PATIENCE:
                     break
                 status = self.step()
-            if status in (INFEASIBLE, UNBOUNDED):
+            if status == UNBOUNDED or (status == INFEASIBLE and self.conflict().any()):
                 return status
         raise NumericalError(
             f"rounding kept {self.pivots} pivots from reaching an optimum; rescale the problem"
         )
+
+    def conflict(self) -> Array:
+        """From the ray, multipliers under which the limits add up to 0 > 0; zeros if they do not."""
+        system, n = self.system, len(self.x)
+        y, w = self.ray[0].copy(), np.empty(len(system.lower))
+        y[:n] = 0.0
+        multiply(system, y, w)
+        proof = np.concatenate([w[:n], -y[n:]])
+        proof[np.abs(proof) <= 2 * LEAST_PIVOT * np.abs(proof).max()] = 0.0
+        used = np.flatnonzero(proof)
+        terms = proof[used] * np.where(proof > 0, system.lower, system.upper)[used]
+        return proof if terms.sum() > TOLERANCE * np.abs(terms).sum() else np.zeros(len(proof))
+
+    def column(self, j: int) -> Array:
+        """The change in (z, Kz) for a unit change in the fixed quantity of j. It becomes `ray`."""
+        solve_column(self.system, self._factors, self._updates, self.basis, j, self.ray)
+        return self.ray
+
+    def swap(self, j: int, toward: int, k: int) -> None:
+        """A double pivot: j is fixed at a limit and k leaves its own."""
+        system, basis, columns = self.system, self.basis, self.path.columns
+        if self._updates.count[0] + 2 > len(self._updates.vectors) and not self.refactor(1e-18):
+            return
+        for index, column in zip((j, k), columns, strict=True):
+            solve_column(system, self._factors, self._updates, basis, index, column)
+        record_pivot(self._updates, basis, columns, j, k)
+        exchange(system, basis, j, toward, 0.0)
+        exchange(system, basis, k, BETWEEN, 0.0)
+        self.path.counts[PIVOTS] += 2
+
+    def deviations(self) -> tuple[Array, Array, Array]:
+        """How far each moving quantity is below its floor and above its ceiling, and may be."""
+        basis, (z, w) = self.basis, self.path.point
+        value = np.where(basis.inside, z, w)
+        size = np.where(basis.side == BETWEEN, *sizes(self.system, basis.side, self.path.point))
+        tolerance = 2 * TOLERANCE * (size + np.abs(value)) + basis.pardon
+        return basis.floor - value, value - basis.ceiling, tolerance
 
     def step(self) -> int:
         return follow(self.system, self._factors, self._updates, self.basis, self.path)
@@ -132,16 +179,11 @@ class Table:
 
         The margins all differ, so that no two indices reach their limits together.
         """
-        basis, (z, w) = self.basis, self.path.point
-        value = np.where(basis.inside, z, w)
-        below, above = basis.floor - value, value - basis.ceiling
+        basis, (below, above, tolerance) = self.basis, self.deviations()
         violation = np.maximum(below, above)
-        primal: NDArray[np.bool_] = basis.side == BETWEEN
-        size = np.where(primal, *sizes(self.system, basis.side, self.path.point))
-        tolerance = 2 * TOLERANCE * (1 + attempt) * (size + np.abs(value)) + basis.pardon
-        if (violation <= tolerance).all():
+        if (violation <= (1 + attempt) * tolerance).all():
             return False
-        spread = 1 + (np.arange(len(value)) * GOLDEN * (1 + attempt)) % 1
+        spread = 1 + (np.arange(len(below)) * GOLDEN * (1 + attempt)) % 1
         worst = max(violation.max(), 0.0)
         margin = worst * spread
         basis.level_shift[:] = 0.0
@@ -150,6 +192,22 @@ class Table:
         self.path.mu[0], self.path.counts[STALLS] = 1.0, 0
         self.path.rate[:] = 0.0
         return True
+
+
+def solve_system(system: System, warm: Table | None) -> tuple[Table, int]:
+    """The last table, and ARRIVED, INFEASIBLE or UNBOUNDED."""
+    # A start may be to blame for a failure, so a cold one has the last word.
+    with suppress(NumericalError):
+        if warm is not None and warm.solve() == ARRIVED:
+            return warm, ARRIVED
+    table = Table.cold(system)
+    table.path.counts[PIVOTS] = 0 if warm is None else warm.pivots
+    status = table.solve()
+    if status == UNBOUNDED:
+        feasibility = Table.cold(system._replace(c=np.zeros(len(system.c))))
+        if feasibility.solve() != ARRIVED:
+            return feasibility, INFEASIBLE
+    return table, status
 
 
 def binding_rows(lower: Array, upper: Array, activity: Array, multipliers: Array) -> Positions:

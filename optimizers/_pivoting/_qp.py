@@ -1,0 +1,165 @@
+"""Convex quadratic programs and systems of linear inequalities."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from .._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
+from .._labels import Array, Labels, labelled, listed
+from ._convexity import require_convex
+from ._pivots import ARRIVED, INFEASIBLE, UNBOUNDED
+from ._program import Program, Scaled, as_program, as_vector, equilibrate, kkt_residual
+from ._rules import Rule, pivot_by_rule
+from ._table import Table, binding_rows, solve_system
+
+LARGEST_RESIDUAL = 1e-7
+
+
+class Multipliers(NamedTuple):
+    """Px + q = Aᵀ·`A` - Gᵀ·`G` + `lb` - `ub`. All but `A` are non-negative."""
+
+    G: Any
+    A: Any
+    lb: Any
+    ub: Any
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class QPSolution:
+    """An optimum that was checked in the units of the problem. A double pivot counts as two."""
+
+    x: Any
+    objective: float
+    multipliers: Multipliers
+    pivots: int
+    kkt_residual: float
+
+
+def solve_qp(
+    P: Any,
+    q: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    *,
+    warm_start: Any = None,
+) -> QPSolution:
+    """Minimise ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
+
+    P is positive semidefinite, or None for a linear program. Matrices are dense or scipy sparse.
+    `warm_start` is an earlier result, or a guess at x. An InfeasibleError has a `conflict`, which
+    maps "G", "A", "lb" and "ub" to the rows and bounds that cannot hold together.
+    """
+    program = as_program(P, q, G, h, A, b, lb, ub)
+    _require_ordered_bounds(program)
+    scaled = equilibrate(program)
+    if program.P.nnz:
+        require_convex(scaled.system.dense if len(scaled.system.dense) else program.P, "P")
+    warm = None if warm_start is None else _warm(program, scaled, warm_start)
+    return _result(program, scaled, *solve_system(scaled.system, warm))
+
+
+def solve_inequalities(
+    G: Any,
+    h: Any,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    *,
+    rule: Rule = "distance",
+    warm_start: Any = None,
+) -> QPSolution:
+    """A point with Gx ≤ h, Ax = b and lb ≤ x ≤ ub, or an InfeasibleError as from `solve_qp`.
+
+    `rule` picks the violated row that enters the basis: by its "deviation", its "distance", its
+    distance along an "edge", or its "index".
+    """
+    if rule not in get_args(Rule):
+        raise InvalidProblemError(f"rule must be one of {listed(get_args(Rule))}, not {rule!r}")
+    program = as_program(None, None, G, h, A, b, lb, ub)
+    _require_ordered_bounds(program)
+    scaled, n = equilibrate(program), len(program.q)
+    table = None if warm_start is None else _warm(program, scaled, warm_start)
+    table = table or Table.cold(scaled.system)
+    weights = np.concatenate([scaled.units[:n], 1 / scaled.units[n:]])
+    if rule == "distance":
+        lengths = np.sqrt(program.rows.multiply(program.rows).sum(axis=1))
+        weights[n:] /= np.where(lengths > 0, lengths, 1.0)
+    if pivot_by_rule(table, rule, weights) == INFEASIBLE:
+        return _result(program, scaled, table, INFEASIBLE)
+    return _result(program, scaled, *solve_system(scaled.system, table))
+
+
+def _result(program: Program, scaled: Scaled, table: Table, status: int) -> QPSolution:
+    n, labels = len(program.q), program.labels
+    if status == UNBOUNDED:
+        ray = np.abs(table.ray[0, :n])
+        raise UnboundedError(
+            "the objective falls without limit along a direction that moves variables "
+            f"{listed(_names(ray > 1e-9 * ray.max(), labels[0]))}; bound one of them"
+        )
+    if status != ARRIVED:
+        raise _conflict(program, table.conflict())
+    x = np.clip(table.x * scaled.units[:n], program.lower[:n], program.upper[:n])
+    units = np.concatenate([1 / scaled.units[:n], scaled.units[n:]])
+    multipliers = table.multipliers * units / scaled.weight
+    residual = kkt_residual(program, x, multipliers)
+    if not residual <= LARGEST_RESIDUAL:
+        raise NumericalError(f"the KKT residual is {residual:.1e}; rescale the problem")
+    parts = zip(_split(program, multipliers), _part_labels(program), strict=True)
+    return QPSolution(
+        x=labelled(x, labels[0]),
+        objective=float(x @ (program.P @ x / 2 + program.q)),
+        multipliers=Multipliers(*(labelled(part, names) for part, names in parts)),
+        pivots=table.pivots,
+        kkt_residual=residual,
+    )
+
+
+def _split(program: Program, multipliers: Array) -> Multipliers:
+    n = len(program.q)
+    bounds, G, A = np.split(multipliers, [n, n + program.inequalities])
+    return Multipliers(np.abs(G), A, np.maximum(bounds, 0.0), np.maximum(-bounds, 0.0))
+
+
+def _part_labels(program: Program) -> Multipliers:
+    variables, G, A = program.labels
+    return Multipliers(G, A, variables, variables)
+
+
+def _names(chosen: Any, labels: Labels) -> list[Any]:
+    return list((np.flatnonzero(chosen) if labels is None else labels[chosen]).tolist())
+
+
+def _conflict(program: Program, proof: Array | Multipliers) -> InfeasibleError:
+    parts = proof if isinstance(proof, Multipliers) else _split(program, proof)
+    named = zip(Multipliers._fields, parts, _part_labels(program), strict=True)
+    conflict = {name: _names(part != 0, labels) for name, part, labels in named}
+    culprits = "; ".join(f"{name}[{listed(at, 12)}]" for name, at in conflict.items() if at)
+    error = InfeasibleError(f"these constraints cannot hold together: {culprits}. Loosen one")
+    vars(error).update(conflict=conflict)
+    return error
+
+
+def _require_ordered_bounds(program: Program) -> None:
+    crossed = program.lower > program.upper
+    if crossed.any():
+        parts = _split(program, np.where(np.arange(len(crossed)) == crossed.argmax(), 1.0, 0.0))
+        raise _conflict(program, parts._replace(ub=parts.lb))
+
+
+def _warm(program: Program, scaled: Scaled, start: Any) -> Table | None:
+    n, system, multipliers = len(program.q), scaled.system, np.empty(0)
+    if isinstance(start, QPSolution):
+        start, multipliers = start.x, np.concatenate([-start.multipliers.G, start.multipliers.A])
+    x = as_vector(start, "warm_start", n, program.labels[0])
+    if not np.abs(x).max() < 1e100:
+        raise InvalidProblemError("warm_start must be an earlier result, or a finite guess at x")
+    activity = program.rows @ x * scaled.units[n:]
+    sides = binding_rows(system.lower[n:], system.upper[n:], activity, multipliers)
+    return Table(system, x / scaled.units[:n], sides)
