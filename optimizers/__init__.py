@@ -1,5 +1,6 @@
 """Exact portfolio solvers: a risk model and constraints in, checked weights out."""
 
+from ._constraints import Constraints
 from ._costs import Costs
 from ._errors import (
     InfeasibleError,
@@ -9,11 +10,15 @@ from ._errors import (
     OptimizerError,
     UnboundedError,
 )
-from ._min_variance import min_variance
+from ._max_sharpe import max_sharpe
+from ._mean_variance import mean_variance
+from ._min_variance import min_tracking_error, min_variance
 from ._risk import FactorModel
+from ._sensitivity import Sensitivity
 from ._solution import Solution
 
 __all__ = [
+    "Constraints",
     "Costs",
     "FactorModel",
     "InfeasibleError",
@@ -21,7 +26,11 @@ __all__ = [
     "NonConvexError",
     "NumericalError",
     "OptimizerError",
+    "Sensitivity",
     "Solution",
     "UnboundedError",
+    "max_sharpe",
+    "mean_variance",
+    "min_tracking_error",
     "min_variance",
 ]

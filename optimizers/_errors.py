@@ -10,7 +10,21 @@ class InvalidProblemError(OptimizerError):
 
 
 class InfeasibleError(OptimizerError):
-    """The constraints cannot all hold. Loosen one."""
+    """The constraints cannot all hold. Loosen one.
+
+    `conflicts` names constraints that cannot hold together, none of which can be spared.
+    `attainable` is the range that a return, volatility or tracking error target must lie in.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        conflicts: tuple[str, ...] = (),
+        attainable: tuple[float, float] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.conflicts = conflicts
+        self.attainable = attainable
 
 
 class UnboundedError(OptimizerError):

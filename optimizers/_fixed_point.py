@@ -85,7 +85,7 @@ def refined_weights(W: Array, root: Array, L: Array, z: Array, held: Positions, 
 @njit(cache=True, nogil=True)
 def slack_at(B: Array, theta: Array) -> Array:
     """s = 1 - Bθ."""
-    slack = np.dot(B, theta)
+    slack: Array = np.dot(B, theta)
     for i in range(len(slack)):
         slack[i] = 1.0 - slack[i]
     return slack
@@ -162,6 +162,8 @@ def long_only(B: Array, delta: Array, start: Array) -> tuple[Array, int]:
     n, k = B.shape
     theta, slack = np.zeros(k), np.ones(n)
     held = positive(start)
+    if len(held) == 0:
+        held = positive(delta)
     steps = 0
     while True:
         steps += 1

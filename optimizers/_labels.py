@@ -1,6 +1,8 @@
 """Pandas in, pandas out: per-asset values are matched by label, never by position."""
 
+import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +24,12 @@ def as_floats(values: Any, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise InvalidProblemError(f"{name} must hold numbers only: {error}") from None
     return array if array.flags.writeable else array.copy()
+
+
+def finite_number(value: Any, name: str) -> float:
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise InvalidProblemError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
 
 
 def labels_of(*candidates: Any) -> Labels:
@@ -53,6 +61,15 @@ def per_asset(
         raise InvalidProblemError(f"{name} has shape {array.shape}, but there are {size} assets")
     if np.isnan(array).any():
         raise InvalidProblemError(f"{name} is NaN for {name_assets(np.isnan(array), labels)}")
+    return array
+
+
+def finite_per_asset(
+    values: PerAsset, labels: Labels, size: int, name: str, default: float | None = None
+) -> Array:
+    array = per_asset(values, labels, size, name, default)
+    if np.isinf(array).any():
+        raise InvalidProblemError(f"{name} is infinite for {name_assets(np.isinf(array), labels)}")
     return array
 
 

@@ -1,39 +1,134 @@
-"""The fully invested portfolio of least variance."""
+"""The fully invested portfolio of least variance, or of least variance against a benchmark."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ._errors import InvalidProblemError, NumericalError
+from ._constraints import Constraints, as_mandate
+from ._costs import Costs
+from ._engines import Optimum
 from ._fixed_point import certify, long_only, long_short
-from ._labels import PerAsset, labelled
-from ._risk import FactorModel
+from ._goals import Goal
+from ._kkt import TOLERANCE
+from ._labels import Array, PerAsset, finite_per_asset, labelled
+from ._mandate import Mandate
+from ._portfolio import optimise
+from ._problem import Problem
+from ._risk import FactorModel, as_risk
 from ._solution import Solution, as_start
 
 
 def min_variance(
-    risk: Any, lower: PerAsset = 0.0, upper: PerAsset = None, warm_start: Any = None
+    risk: Any,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    *,
+    constraints: Constraints | Mandate | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
 ) -> Solution:
-    """Minimise xᵀΣx subject to Σx = 1 and x ≥ 0, or without a bound if `lower` is None."""
-    if not isinstance(risk, FactorModel) or upper is not None or lower not in (0, None):
-        raise InvalidProblemError("min_variance takes a FactorModel, and lower = 0 or None")
-    B, delta, shorts = risk._B, risk._delta, lower is None
-    start = None if shorts else as_start(warm_start, risk._labels, len(risk))
-    if B.shape[1] == 0:
-        B = np.zeros((len(delta), 1))
-    if shorts:
-        x, steps = long_short(B, delta), 1
+    """Minimise ½xᵀΣx plus the costs of trading from `current`, with weights that sum to 1.
+
+    `risk` is a FactorModel or a covariance matrix. `lower=None` allows shorts. `warm_start`, an
+    earlier solution or its weights, saves time and does not change the answer. `solver` is "auto",
+    "theta" or "pivoting".
+    """
+    risk = as_risk(risk)
+    bare = upper is None and constraints is None and costs is None and current is None
+    mandate = None
+    if bare and (lower is None or (isinstance(lower, float | int) and lower == 0)):
+        floor = -math.inf if lower is None else 0.0
     else:
-        x, steps = long_only(B, delta, delta if start is None else start.weights)
+        mandate = as_mandate(risk, lower, upper, constraints, costs, current)
+        floor = _sole_constraint(mandate)
+    if floor in (0.0, -math.inf) and isinstance(risk, FactorModel) and solver in ("auto", "theta"):
+        solution = _by_fixed_point(risk, floor < 0, warm_start)
+        if solution is not None:
+            return solution
+    mandate = mandate or as_mandate(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, Goal(), mandate, warm_start, solver)
+
+
+def min_tracking_error(
+    risk: Any,
+    benchmark: PerAsset,
+    *,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    constraints: Constraints | Mandate | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Minimise ½(x - benchmark)ᵀΣ(x - benchmark) plus costs. Otherwise as `min_variance`."""
+    risk = as_risk(risk)
+    weights = finite_per_asset(benchmark, risk._labels, len(risk), "benchmark", default=0.0)
+    mandate = as_mandate(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, _Tracking(weights), mandate, warm_start, solver)
+
+
+class _Tracking(Goal):
+    benchmark: Array
+
+    def __init__(self, benchmark: Array) -> None:
+        self.benchmark = benchmark
+
+    def pose(self, problem: Problem) -> Problem:
+        return problem._replace(q=problem.risk._times(self.benchmark))
+
+    def loss(self, problem: Problem, optimum: Optimum) -> float:
+        costs = float(problem.costs.dot(np.abs(optimum.x - problem.anchor)))
+        return problem.risk._variance(optimum.x - self.benchmark) / 2 + costs
+
+
+def _sole_constraint(mandate: Mandate) -> float:
+    """The lower bound that all assets share, if the mandate asks for nothing else; else NaN."""
+    lower, upper, costs = mandate.lower, mandate.upper, mandate.costs
+    trading = mandate.current is not None and (
+        mandate.max_turnover < math.inf or (costs is not None and costs[costs.argmax()] > 0)
+    )
+    if (
+        trading
+        or len(mandate.rows)
+        or mandate.max_gross < math.inf
+        or mandate.benchmark is not None
+        or mandate.limits_holdings
+        or upper[upper.argmin()] < math.inf
+        or lower[lower.argmin()] != lower[lower.argmax()]
+    ):
+        return math.nan
+    return float(lower[0])
+
+
+def _by_fixed_point(risk: FactorModel, shorts: bool, warm_start: Any) -> Solution | None:
+    """None where Δ is too small beside B for these kernels, which need no multipliers."""
+    B, delta = risk._kernel_loadings(), risk._delta
+    start = as_start(warm_start, risk._labels, len(delta))
+    if start is not None and (shorts or start.weights[start.weights.argmax()] <= 0):
+        start = None
+    try:
+        if shorts:
+            x, steps = long_short(B, delta), 1
+        else:
+            x, steps = long_only(B, delta, delta if start is None else start.weights)
+    except np.linalg.LinAlgError:
+        return None
     variance, theta, residual = certify(B, delta, x, shorts)
-    if not residual < 1e-9:
-        raise NumericalError(f"the KKT residual is {residual:.1e}: Δ is too small beside B")
+    if not residual < TOLERANCE:
+        return None
+    multipliers = np.zeros(3)
+    multipliers[0] = variance
     return Solution(
         weights=labelled(x, risk._labels),
         variance=variance,
-        theta=theta,
+        theta=theta if B is risk._B else theta[:0],
         iterations=steps,
         kkt_residual=residual,
         solver="theta",
         warm_started=start is not None,
+        multipliers=multipliers,
     )

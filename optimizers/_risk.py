@@ -20,6 +20,8 @@ from ._labels import (
     per_asset,
 )
 
+_MAX_DENSE = 20_000
+
 
 class FactorModel:
     """The covariance Σ = B Bᵀ + diag(specific_variance), with B of n assets by k factors.
@@ -72,8 +74,12 @@ class FactorModel:
     def __repr__(self) -> str:
         return f"FactorModel({len(self)} assets, {self._B.shape[1]} factors)"
 
+    def _kernel_loadings(self) -> Array:
+        """B with at least one column, which BLAS needs."""
+        return self._B if self._B.shape[1] else np.zeros((len(self), 1))
+
     def _times(self, x: Array) -> Array:
-        return self._B @ (x @ self._B) + self._delta * x
+        return np.asarray(self._B.dot(x.dot(self._B)) + self._delta * x)
 
     def _variance(self, x: Array) -> float:
         exposure = x @ self._B
@@ -83,6 +89,7 @@ class FactorModel:
         return np.asarray(np.einsum("ij,ij->i", self._B, self._B) + self._delta)
 
     def _dense(self) -> Array:
+        require_room_for_dense(len(self))
         matrix = self._B @ self._B.T
         matrix[np.diag_indices(len(self))] += self._delta
         return matrix
@@ -97,6 +104,8 @@ class DenseCovariance:
     __slots__ = ("_labels", "_matrix")
 
     def __init__(self, covariance: Any) -> None:
+        if hasattr(covariance, "shape") and len(covariance.shape) == 2:
+            require_room_for_dense(min(covariance.shape))
         labels = labels_of(covariance)
         if isinstance(covariance, pd.DataFrame):
             name = "the covariance's header"
@@ -138,8 +147,16 @@ def as_risk(risk: Any) -> Risk:
     return risk if isinstance(risk, FactorModel | DenseCovariance) else DenseCovariance(risk)
 
 
+def require_room_for_dense(size: int) -> None:
+    if size > _MAX_DENSE:
+        raise InvalidProblemError(
+            f"a dense covariance of {size:,} assets takes {8e-9 * size**2:,.1f} GB a copy, and the "
+            f"limit is {_MAX_DENSE:,} assets; keep the risk in factor form"
+        )
+
+
 def _require_finite(matrix: Array, labels: Labels, name: str) -> None:
     # One BLAS pass finds any NaN or infinity, several times faster than a mask.
     if not math.isfinite(np.vdot(matrix, matrix)):
-        culprits = name_assets(~(np.abs(matrix) < 1e150).all(axis=1), labels)
+        culprits = name_assets(~(np.abs(matrix).max(axis=1) < 1e150), labels)
         raise InvalidProblemError(f"{name} is NaN or infinite for {culprits}")

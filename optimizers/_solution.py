@@ -18,12 +18,15 @@ class Solution:
 
     `theta` is Bᵀx / xᵀΣx, or None for a dense covariance. `kkt_residual` is the largest violation
     of the optimality conditions, relative to the size of the gradient. `gap` is None unless a
-    heuristic limited the holdings: it is then the objective's relative excess over its value
-    without that limit, which no portfolio can beat.
+    heuristic limited the holdings: it is then how far the objective is from its value without that
+    limit, which no portfolio can beat, as a share of the larger of the two. `multipliers` belong
+    to the budget, the return target if any, each group or exposure, turnover and gross exposure.
     """
 
     weights: Any
     variance: float
+    expected_return: float | None = None
+    tracking_error: float | None = None
     theta: Array | None = None
     iterations: int
     kkt_residual: float

@@ -1,0 +1,120 @@
+"""Say which constraints conflict, in the user's words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._errors import InfeasibleError, NumericalError
+from ._labels import name_assets
+from ._mandate import Mandate
+from ._parametric import Chain
+from ._risk import FactorModel, Risk
+
+_SLACK = 1e-11
+
+
+class _Limit(NamedTuple):
+    """A field of the mandate, or one row of it, and the value at which it constrains nothing."""
+
+    name: str
+    field: str
+    absent: float
+    row: int | None = None
+
+    def lifted(self, mandate: Mandate) -> Mandate:
+        value = getattr(mandate, self.field)
+        if isinstance(value, np.ndarray):
+            value = value.copy()
+            value[... if self.row is None else self.row] = self.absent
+        else:
+            value = self.absent
+        return mandate._replace(**{self.field: value})
+
+
+def cannot_hold(
+    names: Sequence[str], figures: str = "", attainable: tuple[float, float] | None = None
+) -> InfeasibleError:
+    """The message ends with its main clause, so that a caller can append a date."""
+    if len(names) == 1:
+        clause = f"{names[0]} cannot hold in a fully invested portfolio"
+    else:
+        how = "both" if len(names) == 2 else "all"
+        clause = f"{', '.join(names[:-1])} and {names[-1]} cannot {how} hold"
+    return InfeasibleError(f"{figures}, so {clause}" if figures else clause, (*names,), attainable)
+
+
+def require_room_in_bounds(risk: Risk, mandate: Mandate) -> None:
+    lower, upper = mandate.lower, mandate.upper
+    crossed = lower > upper
+    if crossed[crossed.argmax()]:
+        figures = f"the bounds cross for {name_assets(crossed, risk._labels)}"
+        raise cannot_hold([mandate.word("lower"), mandate.word("upper")], figures)
+    for field, total, sign in (("lower", lower.sum(), 1), ("upper", upper.sum(), -1)):
+        if sign * (total - 1) > _SLACK:
+            figures = f"the {field} bounds of the {len(lower):,} assets sum to {total:.12g}"
+            raise cannot_hold([mandate.word(field)], figures)
+
+
+def find_conflict(risk: Risk, mandate: Mandate) -> InfeasibleError | None:
+    """A minimal conflicting set, or None if the mandate is feasible. Holdings are not counted.
+
+    Each limit in turn is lifted for good if the rest still conflict. Turnover goes first, so it is
+    named only if the others can hold without it.
+    """
+    if _is_feasible(risk, mandate):
+        return None
+    needed = []
+    for limit in _limits(mandate):
+        without = limit.lifted(mandate)
+        if _is_feasible(risk, without):
+            needed.append(limit)
+        else:
+            mandate = without
+    needed.sort(key=lambda limit: limit.row is None)
+    names = [limit.name for limit in needed]
+    if not names:
+        return None
+    if mandate.benchmark is None or mandate.max_tracking_error == math.inf:
+        return cannot_hold(names)
+    closest = mandate._replace(max_tracking_error=math.inf, costs=None)
+    problem = closest.problem(risk)._replace(q=risk._times(mandate.benchmark))
+    least = math.sqrt(risk._variance(Chain(closest).minimise(problem).x - mandate.benchmark))
+    figures = f"the tracking error is at least {least * math.sqrt(mandate.periods_per_year):.6g}"
+    return cannot_hold(names, figures, (least, math.inf))
+
+
+def risk_for_feasibility(risk: Risk, mandate: Mandate) -> Risk:
+    """The identity, which is quick and well conditioned, unless a constraint involves the risk."""
+    if mandate.max_tracking_error < math.inf:
+        return risk
+    return FactorModel(np.zeros((len(risk), 1)), 1.0)
+
+
+def _is_feasible(risk: Risk, mandate: Mandate) -> bool:
+    """Where rounding leaves it in doubt, True: no limit is blamed without proof."""
+    problem = mandate._replace(costs=None).problem(risk_for_feasibility(risk, mandate))
+    if mandate.benchmark is not None and mandate.max_tracking_error < math.inf:
+        problem = problem._replace(q=risk._times(mandate.benchmark))
+    try:
+        Chain(mandate).minimise(problem)
+    except InfeasibleError:
+        return False
+    except NumericalError:
+        pass
+    return True
+
+
+def _limits(mandate: Mandate) -> Iterator[_Limit]:
+    """The budget and a ban on shorts go without saying, and are never lifted."""
+    for field in ("max_turnover", "max_tracking_error", "max_gross"):
+        if getattr(mandate, field) < math.inf:
+            yield _Limit(mandate.word(field), field, math.inf)
+    for row, name in enumerate(mandate.row_names):
+        if mandate.row_lower[row] > -math.inf:
+            yield _Limit(f"the {name} minimum", "row_lower", -math.inf, row)
+        if mandate.row_upper[row] < math.inf:
+            yield _Limit(f"the {name} maximum", "row_upper", math.inf, row)
+    yield _Limit(mandate.word("lower"), "lower", 0.0 if mandate.lower.min() >= 0 else -math.inf)
+    yield _Limit(mandate.word("upper"), "upper", math.inf)

@@ -1,0 +1,117 @@
+"""The tangency portfolio."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ._constraints import Constraints, as_mandate
+from ._costs import Costs
+from ._engines import Optimum
+from ._errors import InfeasibleError, UnboundedError
+from ._goals import Goal
+from ._labels import Array, PerAsset, finite_number, finite_per_asset
+from ._mandate import Mandate
+from ._mean_variance import gain_range
+from ._parametric import ON_TARGET, STRIDE, Chain, ascent, first_parameter, gain, root, scaled
+from ._portfolio import optimise
+from ._problem import Problem
+from ._risk import FactorModel, as_risk
+from ._solution import Solution
+
+
+def max_sharpe(
+    risk: Any,
+    mean: PerAsset,
+    *,
+    risk_free: float = 0.0,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    constraints: Constraints | Mandate | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Maximise (μᵀx - costs - risk_free) / √(xᵀΣx). The other arguments are `min_variance`'s."""
+    risk = as_risk(risk)
+    returns = finite_per_asset(mean, risk._labels, len(risk), "mean")
+    goal = _Tangency(returns, finite_number(risk_free, "risk_free"))
+    mandate = as_mandate(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, goal, mandate, warm_start, solver)
+
+
+class _Tangency(Goal):
+    """On the frontier x(t), the Sharpe ratio rises while t·gain < variance and falls afterwards.
+
+    The difference is piecewise linear in t, since its terms in t² cancel.
+    """
+
+    mean: Array
+    target_name = "risk_free"
+
+    def __init__(self, mean: Array, risk_free: float) -> None:
+        self.mean, self._risk_free = mean, risk_free
+
+    def pose(self, problem: Problem) -> Problem:
+        return problem._replace(q=self.mean - self._risk_free)
+
+    def optimum(self, chain: Chain, problem: Problem) -> Optimum:
+        @cache
+        def at(t: float) -> Optimum:
+            return chain.minimise(scaled(problem, t))
+
+        def overshoot(t: float) -> float:
+            return t * gain(problem, at(t).x) - at(t).variance
+
+        low = high = _guess(problem, chain)
+        if overshoot(high) < -ON_TARGET * at(high).variance or at(high).variance == 0:
+            for t, optimum in ascent(chain, problem, at, low):
+                high, best = t, optimum
+                if overshoot(high) > 0:
+                    break
+                low = high
+            else:
+                if gain(problem, best.x) <= 1e-14 * np.abs(problem.q).max():
+                    raise InfeasibleError("no portfolio beats the risk-free rate")
+                while overshoot(high) < 0:
+                    low, high = high, STRIDE * high
+        while overshoot(low) > ON_TARGET * at(low).variance:
+            _require_risk(problem, at(low))
+            high, low = low, low / STRIDE
+        unit = at(low).variance or at(high).variance
+        return at(root(lambda t: overshoot(t) / unit, low, high, power=1))
+
+    def loss(self, problem: Problem, optimum: Optimum) -> float:
+        return -gain(problem, optimum.x) / math.sqrt(optimum.variance)
+
+    def out_of_reach(self, problem: Problem, mandate: Mandate) -> InfeasibleError:
+        low, high = gain_range(problem, mandate, self.mean)
+        year, net = mandate.periods_per_year, " after costs" if problem.costs.any() else ""
+        return InfeasibleError(
+            f"the highest attainable return is {high * year:.6g}{net}, "
+            f"so no portfolio beats the risk-free rate of {self._risk_free * year:.6g}",
+            (mandate.word("risk_free"),),
+            (min(low, high), high),
+        )
+
+
+def _guess(problem: Problem, chain: Chain) -> float:
+    """The t at which the last portfolio would be tangent, where the answer cannot depend on it."""
+    usual = first_parameter(problem) or 1.0
+    if chain.start is not None and isinstance(problem.risk, FactorModel):
+        x = chain.start.weights
+        excess, variance = gain(problem, x), problem.risk._variance(x)
+        if 1e-4 * usual * excess < variance < 1e2 * usual * excess:
+            return variance / excess
+    return usual
+
+
+def _require_risk(problem: Problem, optimum: Optimum) -> None:
+    gross_volatility = np.sqrt(np.abs(problem.risk._diagonal())).dot(np.abs(optimum.x))
+    if optimum.variance <= 1e-14 * gross_volatility**2:
+        raise UnboundedError(
+            "a portfolio with no variance beats the risk-free rate, so the Sharpe ratio has no "
+            "maximum; use a covariance of full rank, such as a shrinkage estimate"
+        )

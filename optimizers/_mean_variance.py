@@ -1,0 +1,173 @@
+"""Portfolios on the efficient frontier, chosen by return, risk aversion or volatility."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ._constraints import Constraints, as_mandate
+from ._costs import Costs
+from ._engines import Optimum
+from ._errors import InfeasibleError, InvalidProblemError, UnboundedError
+from ._goals import Goal
+from ._labels import Array, PerAsset, finite_number, finite_per_asset
+from ._mandate import Mandate
+from ._parametric import (
+    ON_TARGET,
+    STRIDE,
+    Chain,
+    ascent,
+    first_parameter,
+    gain,
+    greatest_gain,
+    root,
+    scaled,
+)
+from ._portfolio import optimise
+from ._problem import Problem
+from ._risk import as_risk
+from ._solution import Solution
+
+
+def mean_variance(
+    risk: Any,
+    mean: PerAsset,
+    *,
+    target_return: float | None = None,
+    min_return: float | None = None,
+    risk_aversion: float | None = None,
+    target_volatility: float | None = None,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    constraints: Constraints | Mandate | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Trade the expected return μᵀx against the variance. Give exactly one of:
+
+    - `target_return`: minimise ½xᵀΣx + costs with μᵀx equal to it;
+    - `min_return`: the same, with μᵀx at least that;
+    - `risk_aversion` γ: maximise μᵀx - ½γ xᵀΣx - costs;
+    - `target_volatility`: maximise μᵀx - costs with no more volatility than that.
+
+    All are in the units of `risk` and `mean`. The other arguments are those of `min_variance`.
+    """
+    choices = {
+        "target_return": target_return,
+        "min_return": min_return,
+        "risk_aversion": risk_aversion,
+        "target_volatility": target_volatility,
+    }
+    given = [name for name, value in choices.items() if value is not None]
+    if len(given) != 1:
+        raise InvalidProblemError(f"give exactly one of {', '.join(choices)}")
+    name = given[0]
+    value = finite_number(choices[name], name)
+    risk = as_risk(risk)
+    returns = finite_per_asset(mean, risk._labels, len(risk), "mean")
+    goal: Goal
+    if name.endswith("return"):
+        goal = _ReturnTarget(returns, value, name)
+    elif value <= 0:
+        raise InvalidProblemError(f"{name} must be above 0, not {value}")
+    else:
+        goal = (_Utility if name == "risk_aversion" else _VolatilityTarget)(returns, value)
+    mandate = as_mandate(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, goal, mandate, warm_start, solver)
+
+
+def gain_range(problem: Problem, mandate: Mandate, mean: Array) -> tuple[float, float]:
+    """The least and the greatest of μᵀx less the problem's costs, the least being before costs."""
+
+    def extreme(posed: Problem) -> float:
+        try:
+            return gain(posed, greatest_gain(Chain(mandate), posed).x)
+        except UnboundedError:
+            return math.inf
+
+    lowest = -extreme(problem._replace(q=-mean, costs=0.0 * mean))
+    return lowest, extreme(problem._replace(q=mean))
+
+
+class _Utility(Goal):
+    mean: Array
+
+    def __init__(self, mean: Array, aversion: float) -> None:
+        self.mean, self._aversion = mean, aversion
+
+    def pose(self, problem: Problem) -> Problem:
+        return scaled(problem._replace(q=self.mean), 1 / self._aversion)
+
+
+class _ReturnTarget(Goal):
+    mean: Array
+    target_name: str
+
+    def __init__(self, mean: Array, target: float, name: str) -> None:
+        self.mean, self._target, self.target_name = mean, target, name
+
+    def pose(self, problem: Problem) -> Problem:
+        most = self._target if self.target_name == "target_return" else math.inf
+        rows, floors, ceilings = problem.rows, problem.row_lower, problem.row_upper
+        return problem._replace(
+            rows=np.concatenate((rows[:1], self.mean[None], rows[1:])),
+            row_lower=np.concatenate((floors[:1], [self._target], floors[1:])),
+            row_upper=np.concatenate((ceilings[:1], [most], ceilings[1:])),
+        )
+
+    def out_of_reach(self, problem: Problem, mandate: Mandate) -> InfeasibleError:
+        low, high = gain_range(problem._replace(costs=0.0 * self.mean), mandate, self.mean)
+        year, name = mandate.periods_per_year, mandate.word(self.target_name)
+        return InfeasibleError(
+            f"the attainable returns run from {low * year:.6g} to {high * year:.6g}, "
+            f"so {name} = {self._target * year:.6g} is out of reach",
+            (name,),
+            (low, high),
+        )
+
+
+class _VolatilityTarget(Goal):
+    mean: Array
+    target_name = "target_volatility"
+
+    def __init__(self, mean: Array, target: float) -> None:
+        self.mean, self._target = mean, target
+
+    def pose(self, problem: Problem) -> Problem:
+        return problem._replace(q=self.mean)
+
+    def optimum(self, chain: Chain, problem: Problem) -> Optimum:
+        @cache
+        def at(t: float) -> Optimum:
+            return chain.minimise(scaled(problem, t))
+
+        def excess(t: float) -> float:
+            return at(t).variance / self._target**2 - 1
+
+        if excess(0.0) > 1e-9:
+            raise InfeasibleError("the volatility target is out of reach")
+        low, first = 0.0, first_parameter(problem) / STRIDE
+        if excess(0.0) >= -ON_TARGET:
+            # A singular Σ may have many portfolios of least variance, with different returns.
+            return at(1e-7 * first if excess(1e-7 * first) <= ON_TARGET else 0.0)
+        for t, optimum in ascent(chain, problem, at, first):
+            if excess(t) >= 0:
+                return at(root(excess, low, t, power=2))
+            low, best = t, optimum if optimum.variance <= self._target**2 else at(t)
+        return best
+
+    def loss(self, problem: Problem, optimum: Optimum) -> float:
+        return -gain(problem, optimum.x)
+
+    def out_of_reach(self, problem: Problem, mandate: Mandate) -> InfeasibleError:
+        least = math.sqrt(Chain(mandate).minimise(scaled(problem, 0.0)).variance)
+        year, name = math.sqrt(mandate.periods_per_year), mandate.word("target_volatility")
+        return InfeasibleError(
+            f"the attainable volatilities start at {least * year:.6g}, "
+            f"so {name} = {self._target * year:.6g} is out of reach",
+            (name,),
+            (least, math.inf),
+        )

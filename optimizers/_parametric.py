@@ -1,0 +1,142 @@
+"""Chains of warm-started solves along a parameter, for what is not a quadratic programme.
+
+Where x(t) minimises ½xᵀΣx - t·gain(x), x is piecewise linear in t and its variance is piecewise
+linear in t². So an interpolating root finder is exact once it has two points on the right piece.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from ._engines import Optimum, solve
+from ._errors import InfeasibleError, NumericalError, UnboundedError
+from ._labels import Array
+from ._mandate import Mandate
+from ._problem import Problem
+from ._solution import Start
+
+ON_TARGET = 1e-12
+STRIDE = 4.0
+_LARGEST_WEIGHT = 1e6
+
+
+class Chain:
+    """Solves one problem after another within the tracking error limit, each from the last."""
+
+    __slots__ = ("_benchmark", "_limit", "_solver", "start", "steps")
+
+    def __init__(self, mandate: Mandate, start: Start | None = None, solver: str = "auto") -> None:
+        self._benchmark, self._limit = mandate.benchmark, mandate.max_tracking_error
+        self._solver = solver
+        self.start = start
+        self.steps = 0
+
+    def minimise(self, problem: Problem) -> Optimum:
+        """With a multiplier 1/s - 1 on half the squared tracking error, the problem keeps its form:
+
+        q becomes s q + (1 - s) Σb, and the costs are scaled by s.
+        """
+        free = self._solve(problem)
+        benchmark, risk = self._benchmark, problem.risk
+        if benchmark is None or self._limit == math.inf:
+            return free
+        toward = risk._times(benchmark)
+
+        @cache
+        def at(s: float) -> Optimum:
+            q = s * problem.q + (1 - s) * toward
+            return free if s == 1 else self._solve(problem._replace(q=q, costs=s * problem.costs))
+
+        def excess(s: float) -> float:
+            return risk._variance(at(s).x - benchmark) / self._limit**2 - 1
+
+        if excess(1.0) <= ON_TARGET:
+            return free
+        if excess(0.0) > 1e-9:
+            raise InfeasibleError("the tracking error limit cannot hold")
+        if excess(0.0) >= -ON_TARGET:
+            return at(0.0)
+        high, low = 1.0, min(1 / STRIDE, first_parameter(problem) or 1.0)
+        while excess(low) > 0:
+            high, low = low, low / STRIDE
+        return at(root(excess, low, high, power=2))
+
+    def _solve(self, problem: Problem) -> Optimum:
+        optimum = solve(problem, self.start, self._solver)
+        self.start = optimum.start
+        self.steps += optimum.iterations
+        return optimum
+
+
+def gain(problem: Problem, x: Array) -> float:
+    """qᵀx less the costs of trading to x."""
+    return float(problem.q.dot(x) - problem.costs.dot(np.abs(x - problem.anchor)))
+
+
+def scaled(problem: Problem, t: float) -> Problem:
+    """The problem of minimising ½xᵀΣx - t·gain(x)."""
+    return problem._replace(q=t * problem.q, costs=t * problem.costs)
+
+
+def first_parameter(problem: Problem) -> float:
+    """A t at which gain and variance pull about equally hard; 0 if every gain is the same."""
+    pull = float(np.ptp(problem.q) + problem.costs.max())
+    variance = float(problem.risk._diagonal().mean()) or 1.0
+    return variance / pull if pull > 0 else 0.0
+
+
+def ascent(
+    chain: Chain, problem: Problem, at: Callable[[float], Optimum], t: float
+) -> Iterator[tuple[float, Optimum]]:
+    """`at` for ever larger t, ending with a portfolio of the greatest gain.
+
+    x has the greatest gain if and only if it stays put when the variance is measured from x itself.
+    That is tested whenever a larger t has gained nothing.
+    """
+    last, unit = -math.inf, float(np.abs(problem.q).max() + problem.costs.max())
+    for _ in range(60):
+        optimum = at(t)
+        yield t, optimum
+        reached = gain(problem, optimum.x)
+        if np.abs(optimum.x).max() > _LARGEST_WEIGHT:
+            raise UnboundedError("the weights grow without limit; bound them, or set max_gross")
+        if reached - last <= 1e-12 * unit:
+            bold = scaled(problem, STRIDE**3 * t)
+            moved = chain.minimise(bold._replace(q=bold.q + problem.risk._times(optimum.x)))
+            if gain(problem, moved.x) - reached <= 1e-12 * unit:
+                if np.abs(moved.x - optimum.x).max() > 1e-10:
+                    yield t, moved
+                return
+        last, t = reached, STRIDE * t
+    raise NumericalError("the search for the greatest return did not settle")
+
+
+def greatest_gain(chain: Chain, problem: Problem) -> Optimum:
+    """The linear programme: maximise gain(x). Among ties, the least variance."""
+
+    def at(t: float) -> Optimum:
+        return chain.minimise(scaled(problem, t))
+
+    *_, (_, optimum) = ascent(chain, problem, at, STRIDE**2 * first_parameter(problem))
+    return optimum
+
+
+def root(excess: Callable[[float], float], low: float, high: float, power: int) -> float:
+    """The t between `low` and `high` where `excess`, piecewise linear in t**power, is zero."""
+    from scipy.optimize import brentq
+
+    tried = {low**power: low, high**power: high}
+
+    def snapped(u: float) -> float:
+        value = excess(tried.setdefault(u, u ** (1 / power)))
+        return 0.0 if abs(value) <= ON_TARGET else value
+
+    found = brentq(
+        snapped, low**power, high**power, xtol=1e-300, rtol=1e-15, maxiter=200, disp=False
+    )
+    t = tried[found]
+    if not abs(excess(t)) < 1e-9:
+        raise NumericalError("rounding keeps the target from being met; regularise the risk model")
+    return t
