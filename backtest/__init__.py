@@ -5,18 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._errors import BacktestError
+    from ._report._writing import report
     from ._result import Result, load
     from ._run import run
+    from ._sweep.runner import Sweep, sweep
 
 # Loaded on first use, so that `thetafolio --help` imports no numerical library.
 _MODULES = {
     "BacktestError": "_errors",
     "Result": "_result",
+    "Sweep": "_sweep.runner",
     "load": "_result",
+    "report": "_report._writing",
     "run": "_run",
+    "sweep": "_sweep.runner",
 }
 
-__all__ = ["BacktestError", "Result", "load", "run"]
+__all__ = ["BacktestError", "Result", "Sweep", "load", "report", "run", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

@@ -68,6 +68,91 @@ def run(
     _summary.print_summary(result)
 
 
+@app.command()
+def sweep(
+    strategy: StrategyFile,
+    out: Out,
+    data: Data = None,
+    assignments: Set = None,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Local processes; -1 for all cores.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    heat_map: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="KEY KEY", help="The report's heat map.")
+    ] = None,
+    run_reports: Annotated[
+        bool, typer.Option("--run-reports", help="Give each run a report of its own.")
+    ] = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    no_report: NoReport = False,
+) -> None:
+    """Backtest every combination of the [sweep] table. Exit status 1 means that some failed."""
+    from ..strategies._overrides import parse_assignments
+    from . import _console
+    from ._sweep import command, runner
+
+    with _console.progress("Backtesting") as progress:
+        result = runner.sweep(
+            strategy,
+            data,
+            out=out,
+            overrides=parse_assignments(assignments),
+            jobs=jobs,
+            scheduler=scheduler,
+            report=not no_report,
+            run_reports=run_reports,
+            heat_map=heat_map,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    if command.print_sweep(result):
+        raise typer.Exit(1)
+
+
+@app.command()
+def orders(
+    strategy: StrategyFile,
+    holdings: Annotated[Path, typer.Option(metavar="FILE", help="Columns asset and shares.")],
+    cash: Annotated[float, typer.Option(metavar="AMOUNT", help="The cash in the account.")],
+    quotes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Current prices: columns asset and price.")
+    ] = None,
+    to: Annotated[Path | None, typer.Option(metavar="ORDERS.csv", help="Save the orders.")] = None,
+    data: Data = None,
+    assignments: Set = None,
+) -> None:
+    """Work out whole-share orders for a live account. No trade is placed."""
+    from ..strategies._overrides import parse_assignments
+    from . import _console, _orders, _orders_command
+
+    changes = parse_assignments(assignments)
+    with _console.progress("Deciding"):
+        plan = _orders.orders(
+            strategy, data, holdings=holdings, cash=cash, quotes=quotes, overrides=changes
+        )
+    if to is not None:
+        _orders_command.save_orders(plan, to, inputs=(holdings, quotes))
+    _orders_command.print_orders(plan)
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The folders of runs.")],
+    to: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Default: DIR/report.html, or comparison.html."),
+    ] = None,
+) -> None:
+    """Rebuild the report of a run from its files, or compare several runs."""
+    from ._console import say
+    from ._report import _writing
+
+    say(f"Report: {_writing.report(folders, to)}")
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -69,6 +69,17 @@ class Result:
         """run.json: the resolved config, the data and its hash, versions and timings."""
         return self._json("run.json")
 
+    def figure(self, name: str = "growth") -> Any:
+        """One chart of the report, as a plotly figure. An unknown name gets the list of names."""
+        from ._report._run_page import run_figure
+
+        return run_figure(self, name)
+
+    def _repr_html_(self) -> str:
+        from ._report._run_page import notebook_summary
+
+        return notebook_summary(self)
+
     def __repr__(self) -> str:
         dates = self.returns.index
         return f"Result({self.info['name']!r}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"

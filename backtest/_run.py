@@ -14,6 +14,7 @@ from ..strategies._market import Market
 from ..strategies._market_files import load_market
 from ..strategies._strategy import as_strategy
 from ._batches import Batches, DiskBatches
+from ._console import warn
 from ._errors import BacktestError
 from ._folder import Folder
 from ._provenance import Provenance
@@ -74,15 +75,30 @@ def run_into(
             files = _simulate(simulation, strategy, market, progress)
         except pa.ArrowInvalid as error:
             raise _cannot_resume(path, error) from None
-        folder.publish(files)
+        try:
+            files = with_report(files) if report else files
+        finally:
+            folder.publish(files)  # even if the report is interrupted
     return Result(files, path)
+
+
+def with_report(files: dict[str, bytes]) -> dict[str, bytes]:
+    """The files and their report. Whatever goes wrong in the report, the run is kept."""
+    try:
+        from ._report._run_page import run_page
+
+        return files | {"report.html": run_page(Result(files))}
+    except Exception as error:
+        warn(f"the results are complete, but the report failed ({error!r})")
+        return files
 
 
 def _simulate(
     simulation: Simulation, strategy: Strategy, market: Market, progress: Progress | None
 ) -> dict[str, bytes]:
-    bars = simulation.bars
-    for done, estimate in enumerate(estimates(market, strategy._settings, bars), 1):
+    bars, settings = simulation.bars, strategy._settings
+    stream = estimates(market, settings.window, settings.estimator.build(), bars)
+    for done, estimate in enumerate(stream, 1):
         simulation.step(estimate)
         if progress:
             progress(done, len(bars))

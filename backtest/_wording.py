@@ -1,7 +1,10 @@
 """How figures are named and written, on the terminal and on a page."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._result import Result
 
 # The label and the format of each metric.
 METRICS = {
@@ -27,9 +30,13 @@ METRICS = {
     "holdings": ("Holdings", ",.1f"),
     "effective_holdings": ("Effective holdings", ",.1f"),
     "predicted_volatility": ("Predicted volatility", ".2%"),
-    "volatility_ratio": ("Realised ÷ predicted", ".2f"),
+    "volatility_ratio": ("Realised / predicted risk", ".2f"),
     "bias_statistic": ("Bias statistic", ".2f"),
 }
+HEADLINE = (
+    *("cagr", "volatility", "sharpe", "sortino", "max_drawdown"),
+    *("turnover", "cost_drag", "holdings", "volatility_ratio"),
+)
 
 _FREQUENCIES = {
     365: "daily",
@@ -44,12 +51,12 @@ _FREQUENCIES = {
 
 
 def shown(value: Any, spec: str) -> str:
-    """A number in a format such as "+.1%", with no minus sign on what rounds to zero."""
+    """A number in a format such as ",.1%", with no minus sign on what rounds to zero."""
     if value is None or not math.isfinite(value):
         return "n/a"
     if abs(value) >= 1e12:
         return format(value, ".1e")
-    return format(value, f"+z{spec[1:]}" if spec.startswith("+") else f"z{spec}")
+    return format(float(value), f"z{spec}")
 
 
 def frequency(periods_per_year: float) -> str:
@@ -60,3 +67,24 @@ def frequency(periods_per_year: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(dates: Any) -> str:
+    return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+
+
+def scope(result: "Result") -> str:
+    dates, data = result.returns.index, result.info["data"]
+    decisions = len(result._arrow("rebalances", ["status"]))
+    return (
+        f"{span(dates)}, {frequency(data['periods_per_year'])}, "
+        f"{counted(data['assets'], 'asset')}, {counted(decisions, 'rebalance')}"
+    )
+
+
+def has_own_benchmark(result: "Result") -> bool:
+    return result.info["config"]["data"].get("benchmark") is not None
+
+
+def benchmark_name(result: "Result") -> str:
+    return "Benchmark" if has_own_benchmark(result) else "Equal weight"

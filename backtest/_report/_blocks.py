@@ -9,7 +9,8 @@ from .._wording import METRICS, shown
 Figure = dict[str, Any]  # plotly's {"data": [...], "layout": {...}}
 
 
-class Cell(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Cell:
     """`value` is what a sortable table sorts by."""
 
     text: str
@@ -25,7 +26,7 @@ class Table:
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str | Cell]]
+    rows: Sequence[Sequence[object]]  # of strings and cells
     caption: str = ""
     _: KW_ONLY
     left: int = 1

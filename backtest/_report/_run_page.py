@@ -1,0 +1,188 @@
+"""The report of one run, its figures one by one, and its summary in a notebook."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._cautions import figure_cautions, run_cautions
+from .._errors import BacktestError
+from .._metrics import Metrics, dated_metrics, measure
+from .._result import Result
+from .._track import Track
+from .._wording import HEADLINE, METRICS, benchmark_name, has_own_benchmark, scope, span
+from ._blocks import Chart, Section, Table, metric, number
+from ._charts import BLUE
+from ._health import health_section
+from ._holdings import contribution_section, holdings_section, trading_section
+from ._page import page, render
+from ._performance import (
+    Curve,
+    benchmark_curve,
+    drawdown_chart,
+    drawdown_table,
+    growth_chart,
+    monthly_chart,
+    rolling_charts,
+    yearly_chart,
+)
+from ._risk import risk_section
+from ._scores import score_section
+from ._settings import assumptions, settings
+
+OF_RETURNS = (
+    *("total_return", "cagr", "volatility", "sharpe", "sharpe_standard_error", "sortino", "calmar"),
+    *("max_drawdown", "value_at_risk", "conditional_value_at_risk", "best_period", "worst_period"),
+)
+RELATIVE = ("beta", "alpha", "tracking_error", "information_ratio")
+OF_PORTFOLIO = ("turnover", "cost_drag", "holdings", "effective_holdings")
+
+
+def run_page(result: Result) -> bytes:
+    metrics, curves = measure(result), _curves(result)
+    return page(
+        result.info["name"],
+        scope(result),
+        _sections(result, metrics, curves),
+        all_cautions(result, metrics),
+        "run.html",
+        verdict=_verdict(result, metrics, curves),
+        tiles=_tiles(metrics, benchmark_name(result)),
+        growth=growth_chart(curves, 400),
+        assumptions=assumptions(result),
+    )
+
+
+def run_figure(result: Result, name: str) -> Any:
+    from plotly.graph_objects import Figure
+
+    curves = _curves(result)
+    sections = _sections(result, measure(result), curves)
+    blocks = [growth_chart(curves), *(block for section in sections for block in section.blocks)]
+    charts = {block.name: block for block in blocks if isinstance(block, Chart)}
+    if name not in charts:
+        raise BacktestError(f"this run has no figure {name!r}; use one of: {', '.join(charts)}")
+    layout = charts[name].figure["layout"]
+    title = {"text": charts[name].title, "x": 0.01, "y": 0.99, "yanchor": "top"}
+    alone = {"title": title, "height": layout["height"] + 60, "margin": {"t": 70}}
+    return Figure(charts[name].figure).update_layout(
+        alone, legend={"yref": "paper", "y": 1.02, "yanchor": "bottom"}
+    )
+
+
+def notebook_summary(result: Result) -> str:
+    metrics, rows = result.metrics, []
+    for name in HEADLINE:
+        theirs = f"benchmark_{name}"
+        beside = number(metrics[theirs], METRICS[name][1]) if theirs in metrics else ""
+        rows.append((METRICS[name][0], metric(metrics, name), beside))
+    table = Table(
+        result.info["name"], ("", "Strategy", benchmark_name(result)), rows, scope(result)
+    )
+    return render("notebook.html", summary=table, cautions=all_cautions(result, metrics))
+
+
+def all_cautions(result: Result, metrics: Metrics) -> list[str]:
+    warnings = [f"Data: {warning}" for warning in result.info["data"]["warnings"]]
+    return [*run_cautions(result), *figure_cautions(metrics), *warnings]
+
+
+def _curves(result: Result) -> list[Curve]:
+    track = Track.of(result)
+    own = Curve("Strategy", BLUE, track, track.returns)
+    return [own, *benchmark_curve(benchmark_name(result), track)]
+
+
+def _sections(result: Result, metrics: Metrics, curves: list[Curve]) -> list[Section]:
+    track = curves[0].track
+    figures = [_return_table(metrics, curves), _other_table(metrics, benchmark_name(result))]
+    if len(track.returns) == 0:
+        return [Section("Performance", figures), health_section(result), _record(result)]
+    performance = [
+        *figures,
+        drawdown_chart(curves),
+        drawdown_table(track),
+        monthly_chart(curves[0]),
+        yearly_chart(curves),
+        *rolling_charts(curves),
+    ]
+    return [
+        Section("Performance", performance),
+        holdings_section(result),
+        trading_section(track),
+        contribution_section(result),
+        risk_section(result, curves[0]),
+        score_section(result),
+        health_section(result),
+        _record(result),
+    ]
+
+
+def _verdict(result: Result, metrics: Metrics, curves: list[Curve]) -> str:
+    track = curves[-1].track
+    # A few months' return, raised to a year, would be a figure that nobody earned.
+    name, unit = ("cagr", " a year") if track.years >= 1 else ("total_return", "")
+
+    def summary(figures: Metrics) -> str:
+        text = f"{number(figures[name], ',.1%').text}{unit}"
+        if figures["volatility"] is None:
+            return text
+        return f"{text} with a volatility of {figures['volatility']:.1%}"
+
+    own = summary(dated_metrics(track, track.returns))
+    if len(curves) == 1:
+        return f"After costs, the strategy returned {own}."
+    opening = "After costs"
+    if not track.dates.equals(curves[0].track.dates):
+        opening = f"On the benchmark's dates, {span(track.dates)}"
+    other = "The benchmark" if has_own_benchmark(result) else "Equal weight"
+    theirs = summary(dated_metrics(track, track.benchmark))
+    return f"{opening}, the strategy returned {own}. {other} returned {theirs}."
+
+
+def _tiles(metrics: Metrics, benchmark: str) -> Iterator[tuple[str, str, str]]:
+    def figure(name: str, spec: str) -> str:
+        return number(metrics[name], spec).text
+
+    for name, spec in (
+        ("cagr", ",.1%"),
+        ("volatility", ".1%"),
+        ("sharpe", ".2f"),
+        ("max_drawdown", ".1%"),
+    ):
+        title = METRICS[name][0].replace("Maximum", "Max.")
+        if name == "sharpe" and metrics["sharpe_standard_error"] is not None:
+            title = f"Sharpe (± {figure('sharpe_standard_error', '.2f')})"
+        yield title, figure(name, spec), f"{benchmark} {figure(f'benchmark_{name}', spec)}"
+    yield "Beta", figure("beta", ".2f"), f"Alpha {figure('alpha', ',.1%')} a year"
+    yield "Turnover a year", figure("turnover", ",.0%"), f"Cost drag {figure('cost_drag', ',.2%')}"
+
+
+def _return_table(metrics: Metrics, curves: list[Curve]) -> Table:
+    columns, track = {"Strategy": metrics}, curves[-1].track
+    if not track.dates.equals(curves[0].track.dates):
+        columns["On the benchmark's dates"] = dated_metrics(track, track.returns)
+    if len(curves) > 1:
+        columns[curves[1].name] = dated_metrics(track, track.benchmark)
+    rows = [(METRICS[name][0], *(metric(x, name) for x in columns.values())) for name in OF_RETURNS]
+    return Table("Return and risk", ["", *columns], rows)
+
+
+def _other_table(metrics: Metrics, benchmark: str) -> Table:
+    rows = [(METRICS[name][0], metric(metrics, name)) for name in (*RELATIVE, *OF_PORTFOLIO)]
+    caption = (
+        "Sharpe, Sortino, beta and alpha are of returns over cash. One period in twenty is worse "
+        "than the VaR, and the CVaR is the mean of those. Turnover counts purchases and sales. "
+        "Holdings are means over the rebalances."
+    )
+    return Table(f"Against {benchmark.lower()}, and the portfolio", ["", "Strategy"], rows, caption)
+
+
+def _record(result: Result) -> Section:
+    info = result.info
+    versions = ", ".join(f"{name} {version}" for name, version in info["versions"].items())
+    rows = [
+        *settings(result).items(),
+        ("Hash of the data", info["data_hash"]),
+        ("Versions", versions),
+    ]
+    table = Table("Every setting, defaults included", ("Key", "Value"), rows, left=2, folded=True)
+    return Section("Record", [table])
