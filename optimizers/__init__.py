@@ -10,9 +10,11 @@ from ._errors import (
     OptimizerError,
     UnboundedError,
 )
+from ._frontier import Frontier, efficient_frontier
 from ._max_sharpe import max_sharpe
 from ._mean_variance import mean_variance
 from ._min_variance import min_tracking_error, min_variance
+from ._pivoting import QPSolution, solve_inequalities, solve_qp
 from ._risk import FactorModel
 from ._sensitivity import Sensitivity
 from ._solution import Solution
@@ -21,16 +23,21 @@ __all__ = [
     "Constraints",
     "Costs",
     "FactorModel",
+    "Frontier",
     "InfeasibleError",
     "InvalidProblemError",
     "NonConvexError",
     "NumericalError",
     "OptimizerError",
+    "QPSolution",
     "Sensitivity",
     "Solution",
     "UnboundedError",
+    "efficient_frontier",
     "max_sharpe",
     "mean_variance",
     "min_tracking_error",
     "min_variance",
+    "solve_inequalities",
+    "solve_qp",
 ]

@@ -2,5 +2,13 @@
 
 from ._portfolio import solve_by_pivoting
 from ._qp import QPSolution, solve_inequalities, solve_qp
+from ._trace import Segments, trace_frontier
 
-__all__ = ["QPSolution", "solve_by_pivoting", "solve_inequalities", "solve_qp"]
+__all__ = [
+    "QPSolution",
+    "Segments",
+    "solve_by_pivoting",
+    "solve_inequalities",
+    "solve_qp",
+    "trace_frontier",
+]

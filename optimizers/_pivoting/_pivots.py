@@ -8,7 +8,7 @@ from numba import njit
 from .._labels import Array, Positions
 from ._basis import BETWEEN, Basis, exchange, settle, sizes
 from ._block import Factors, Updates
-from ._system import System
+from ._system import NO_MATRIX, NO_POSITIONS, System
 
 ARRIVED, REFACTOR, INACCURATE, INFEASIBLE, UNBOUNDED = range(5)
 PIVOTS, STALLS, CORNERS = range(3)
@@ -32,7 +32,8 @@ class Path(NamedTuple):
     rate: Array
     columns: Array
     counts: Positions
-    corners: Array
+    corners: Array = NO_MATRIX
+    corner_pivots: Positions = NO_POSITIONS
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -174,6 +175,7 @@ def _record_corner(path: Path) -> None:
     if len(path.corners):
         for i in range(path.point.shape[1]):
             path.corners[path.counts[CORNERS], i] = path.point[0, i]
+        path.corner_pivots[path.counts[CORNERS]] = path.counts[PIVOTS]
         path.counts[CORNERS] += 1
 
 
@@ -183,7 +185,7 @@ def follow(system: System, factors: Factors, updates: Updates, basis: Basis, pat
 
     After INFEASIBLE or UNBOUNDED, `columns[0]` is the ray that proves it.
     """
-    mu, point, rate, columns, counts, corners = path
+    mu, point, rate, columns, counts, corners, _ = path
     fixed = np.empty(len(basis.side))
     for _ in range(len(updates.vectors)):
         for i in range(len(fixed)):

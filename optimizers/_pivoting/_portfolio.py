@@ -49,11 +49,17 @@ def solve_by_pivoting(problem: Problem, start: Start | None) -> Answer:
     pieces = cut(problem)
     system, row_scale = as_system(problem, pieces)
     table = optimal_table(system, None if start is None else _warm(system, pieces, start, problem))
-    multipliers = np.zeros(len(problem.rows) + 2)
-    present = _present_rows(problem)
-    multipliers[present] = table.multipliers[len(table.x) :] * row_scale / system.scale
-    multipliers[-2:] = np.abs(multipliers[-2:])
-    return Answer(pieces.join(table.x, len(problem.q)), multipliers, table.pivots)
+    multipliers = table.multipliers[len(table.x) :] * row_scale / system.scale
+    x = pieces.join(table.x, len(problem.q))
+    return Answer(x, answer_multipliers(problem, multipliers), table.pivots)
+
+
+def answer_multipliers(problem: Problem, values: Array) -> Array:
+    """From those of the system's rows, along the last axis, to the layout and signs of an Answer."""
+    multipliers = np.zeros((*values.shape[:-1], len(problem.rows) + 2))
+    multipliers[..., _present_rows(problem)] = values
+    multipliers[..., -2:] = np.abs(multipliers[..., -2:])
+    return multipliers
 
 
 def optimal_table(system: System, warm: Table | None) -> Table:

@@ -51,8 +51,8 @@ def solve_qp(
     """Minimise ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
 
     P is positive semidefinite, or None for a linear program. Matrices are dense or scipy sparse.
-    `warm_start` is an earlier result, or a guess at x. An InfeasibleError has a `conflict`, which
-    maps "G", "A", "lb" and "ub" to the rows and bounds that cannot hold together.
+    `warm_start` is an earlier result, or a guess at x. The `conflicts` of an InfeasibleError name
+    the rows and bounds that cannot hold together, as in ("G[0]", "A[2]", "lb[1]").
     """
     program = as_program(P, q, G, h, A, b, lb, ub)
     _require_ordered_bounds(program)
@@ -139,11 +139,9 @@ def _names(chosen: Any, labels: Labels) -> list[Any]:
 def _conflict(program: Program, proof: Array | Multipliers) -> InfeasibleError:
     parts = proof if isinstance(proof, Multipliers) else _split(program, proof)
     named = zip(Multipliers._fields, parts, _part_labels(program), strict=True)
-    conflict = {name: _names(part != 0, labels) for name, part, labels in named}
-    culprits = "; ".join(f"{name}[{listed(at, 12)}]" for name, at in conflict.items() if at)
-    error = InfeasibleError(f"these constraints cannot hold together: {culprits}. Loosen one")
-    vars(error).update(conflict=conflict)
-    return error
+    names = [f"{name}[{at}]" for name, part, labels in named for at in _names(part != 0, labels)]
+    message = f"these constraints cannot hold together: {listed(names, 20)}; loosen one"
+    return InfeasibleError(message, tuple(names))
 
 
 def _require_ordered_bounds(program: Program) -> None:

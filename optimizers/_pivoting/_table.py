@@ -1,12 +1,25 @@
 """The paper's table, held as a basis and a factorised block, and driven to an optimum."""
 
 from contextlib import suppress
+from copy import copy
+from typing import Any
 
 import numpy as np
 
 from .._errors import NumericalError
 from .._labels import Array, Positions
-from ._basis import AT_LOWER, AT_UPPER, BETWEEN, PARKED, Basis, exchange, place_all, settle, sizes
+from ._basis import (
+    AT_LOWER,
+    AT_UPPER,
+    BETWEEN,
+    PARKED,
+    Basis,
+    exchange,
+    place,
+    place_all,
+    settle,
+    sizes,
+)
 from ._block import Factors, Updates, factorise, independent
 from ._pivots import (
     ARRIVED,
@@ -23,7 +36,7 @@ from ._pivots import (
     record_pivot,
     solve_column,
 )
-from ._system import NO_MATRIX, System, multiply
+from ._system import System, multiply
 
 ROUNDS = 30
 GOLDEN = 0.6180339887498949
@@ -42,8 +55,7 @@ class Table:
         self.basis = Basis(side, np.zeros(size, dtype=bool), *np.zeros((7, size)))
         point, rate = np.zeros((2, 2, size))
         counts = np.zeros(3, dtype=np.int64)
-        self.path = Path(np.zeros(1), point, rate, np.zeros((2, 2, size)), counts, NO_MATRIX)
-        self.x, self.y = point[0, :n], point[0, n:]
+        self.path = Path(np.zeros(1), point, rate, np.zeros((2, 2, size)), counts)
         self.x[:] = np.clip(x, lower, upper)
         # A term costs a pass over all indices at each solve; a factorisation costs far more if big.
         room = 24 if len(system.specific) and len(system.factors) < 50 else 40 + min(size // 50, 60)
@@ -57,6 +69,31 @@ class Table:
         """Each variable as near 0 as its bounds allow, and no row at a limit."""
         n = len(system.c)
         return cls(system, np.zeros(n), np.zeros(len(system.lower) - n, dtype=np.int64))
+
+    def driven(self, row: int, direction: int) -> "Table":
+        """A copy in which `row` is an equality whose right-hand side moves as μ falls from 0."""
+        table, j = copy(self), len(self.x) + row
+        lower, upper = self.system.lower.copy(), self.system.upper.copy()
+        lower[j] = upper[j] = self.path.point[1, j]
+        table.system = self.system._replace(lower=lower, upper=upper)
+        table.basis = basis = Basis._make(part.copy() for part in self.basis)
+        table._updates = Updates._make(part.copy() for part in self._updates)
+        room = 2 * len(self._updates.vectors)
+        table.path = Path._make(part.copy() for part in self.path)._replace(
+            corners=np.empty((room, len(lower))), corner_pivots=np.empty(room, dtype=np.int64)
+        )
+        place(table.system, basis, j, BETWEEN)
+        table._start_path(0.0, 0.0, 0.0)
+        basis.floor_shift[j] = basis.ceiling_shift[j] = -direction
+        return table
+
+    @property
+    def x(self) -> Array:
+        return self.path.point[0, : len(self.system.c)]
+
+    @property
+    def y(self) -> Array:
+        return self.path.point[0, len(self.system.c) :]
 
     @property
     def pivots(self) -> int:
@@ -80,7 +117,7 @@ class Table:
 
         Each round displaces the limits until the basis is optimal, and pivots while they return.
         """
-        budget = self.pivots + 1000 + 50 * len(self.basis.side)
+        budget = self.pivot_budget()
         for attempt in range(ROUNDS):
             self.settle_at(0.0)
             if not self._displace(attempt):
@@ -95,6 +132,10 @@ class Table:
         raise NumericalError(
             f"rounding kept {self.pivots} pivots from reaching an optimum; rescale the problem"
         )
+
+    def pivot_budget(self) -> int:
+        """A count that only cycling reaches."""
+        return self.pivots + 1000 + 50 * len(self.basis.side)
 
     def conflict(self) -> Array:
         """From the ray, multipliers under which the limits add up to 0 > 0; zeros if they do not."""
@@ -179,19 +220,21 @@ class Table:
 
         The margins all differ, so that no two indices reach their limits together.
         """
-        basis, (below, above, tolerance) = self.basis, self.deviations()
+        below, above, tolerance = self.deviations()
         violation = np.maximum(below, above)
         if (violation <= (1 + attempt) * tolerance).all():
             return False
         spread = 1 + (np.arange(len(below)) * GOLDEN * (1 + attempt)) % 1
         worst = max(violation.max(), 0.0)
         margin = worst * spread
-        basis.level_shift[:] = 0.0
-        basis.floor_shift[:] = -np.maximum(below, 0.0) - margin
-        basis.ceiling_shift[:] = np.maximum(above, 0.0) + margin
-        self.path.mu[0], self.path.counts[STALLS] = 1.0, 0
-        self.path.rate[:] = 0.0
+        self._start_path(1.0, -np.maximum(below, 0.0) - margin, np.maximum(above, 0.0) + margin)
         return True
+
+    def _start_path(self, mu: float, floor_shift: Any, ceiling_shift: Any) -> None:
+        basis, path = self.basis, self.path
+        basis.floor_shift[:], basis.ceiling_shift[:] = floor_shift, ceiling_shift
+        basis.level_shift[:] = path.rate[:] = 0.0
+        path.mu[0], path.counts[STALLS] = mu, 0
 
 
 def solve_system(system: System, warm: Table | None) -> tuple[Table, int]:

@@ -1,0 +1,230 @@
+"""The whole mean-variance frontier, exactly: its corners, and the straight lines between them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from ._conflicts import find_conflict, require_room_in_bounds
+from ._constraints import Constraints, as_mandate
+from ._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
+from ._kkt import TOLERANCE, kkt_residual, remove_dust
+from ._labels import Array, PerAsset, finite_number, finite_per_asset, labelled
+from ._mandate import Mandate
+from ._pivoting import Segments, trace_frontier
+from ._problem import Answer, Problem
+from ._risk import FactorModel, as_risk
+from ._solution import Solution
+
+_RETURN_ROW = 1
+
+
+def efficient_frontier(
+    risk: Any,
+    mean: PerAsset,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    *,
+    constraints: Constraints | Mandate | None = None,
+) -> "Frontier":
+    """The fully invested portfolio of least variance for every attainable expected return.
+
+    `lower=None` allows shorts. Of `constraints`, groups, exposures and `max_gross` are honoured.
+    """
+    risk = as_risk(risk)
+    returns = finite_per_asset(mean, risk._labels, len(risk), "mean")
+    if isinstance(constraints, Constraints) and constraints.max_turnover is not None:
+        raise _cannot_honour("max_turnover")
+    mandate = as_mandate(risk, lower, upper, constraints, None, None)
+    problem = mandate.problem(risk)
+    for field, present in {
+        "max_turnover": problem.turnover < math.inf,
+        "costs": problem.costs.any(),
+        "max_holdings": mandate.max_holdings is not None,
+        "min_holding": mandate.min_holding > 0,
+        "max_tracking_error": mandate.max_tracking_error < math.inf,
+    }.items():
+        if present:
+            raise _cannot_honour(mandate.word(field))
+    require_room_in_bounds(risk, mandate)
+    try:
+        return Frontier(problem, returns)
+    except InfeasibleError as error:
+        raise find_conflict(risk, mandate) or error from None
+
+
+def _cannot_honour(name: str) -> InvalidProblemError:
+    return InvalidProblemError(
+        f"a frontier cannot honour {name}; leave it out, or call mean_variance for each return"
+    )
+
+
+class Frontier:
+    """What `efficient_frontier` returns. Each portfolio is checked when it is asked for."""
+
+    def __init__(self, problem: Problem, mean: Array) -> None:
+        # Means are measured from their middle, so that close ones do not mimic the budget row.
+        self._centre = float(mean.max() + mean.min()) / 2
+        spread = mean - self._centre
+        self._mean, self._rounding = mean, 1e-14 * float(np.abs(mean).max())
+        if np.abs(spread).max() <= self._rounding:
+            spread[:] = 0.0
+        self._problem = problem._replace(
+            rows=np.concatenate([problem.rows[:1], spread[None], problem.rows[1:]]),
+            row_lower=np.concatenate([[1.0, -math.inf], problem.row_lower[1:]]),
+            row_upper=np.concatenate([[1.0, math.inf], problem.row_upper[1:]]),
+        )
+        self._segments: Segments = trace_frontier(self._problem, _RETURN_ROW)
+
+    @property
+    def corners(self) -> Sequence[Solution]:
+        """The portfolios where a limit starts or stops binding, and that of least variance.
+
+        They are in order of return, and `iterations` counts the pivots that reached each.
+        """
+        below, above = self._segments.endless
+        return _Corners(self._corner, range(below, len(self._segments.levels) - above))
+
+    @property
+    def return_range(self) -> tuple[float, float]:
+        """The least and the greatest attainable return, either of which may be infinite."""
+        below, above = self._segments.endless
+        low, high = self._segments.levels[[0, -1]] + self._centre
+        return -math.inf if below else float(low), math.inf if above else float(high)
+
+    @property
+    def min_variance(self) -> Solution:
+        """Where several portfolios have the least variance, the one with the highest return."""
+        return self._corner(self._first_efficient())
+
+    def at(self, target_return: float) -> Solution:
+        """The portfolio of least variance with exactly this expected return."""
+        target = finite_number(target_return, "target_return")
+        (low, high), levels = self.return_range, self._segments.levels
+        if not low - 100 * self._rounding <= target <= high + 100 * self._rounding:
+            raise InfeasibleError(
+                f"the attainable returns run from {low:.6g} to {high:.6g}, "
+                f"so {target:.6g} is out of reach",
+                ("target_return",),
+                (low, high),
+            )
+        if len(levels) == 1:
+            return self._corner(0)
+        level = target - self._centre
+        segment = int(np.clip(np.searchsorted(levels, level) - 1, 0, len(levels) - 2))
+        start, end = levels[segment : segment + 2]
+        share = float((level - start) / (end - start)) if end > start else 0.0
+        if target <= low or target >= high:
+            share = float(target >= high)
+        return self._solution(self._segments.between(segment, share))
+
+    def tangency(self, risk_free: float = 0.0) -> Solution:
+        """The portfolio with the highest Sharpe ratio.
+
+        With λ = ½ dV/dr, the ratio rises while V > λ (r - risk_free). Along a segment the
+        difference is linear in r, so its root is exact.
+        """
+        rate = finite_number(risk_free, "risk_free")
+        segments, first, high = self._segments, self._first_efficient(), self.return_range[1]
+        if high <= rate + 100 * self._rounding:
+            raise InfeasibleError(
+                f"the highest attainable return is {high:.6g}, "
+                f"so no portfolio beats the risk-free rate of {rate:.6g}",
+                ("risk_free",),
+                self.return_range,
+            )
+        excess = segments.levels[first:] + self._centre - rate
+        slopes = segments.multipliers[first:, :, _RETURN_ROW]
+        least = self._corner(first)
+        riskless = least.variance <= 1e-14 * self._gross_volatility(np.asarray(least.weights)) ** 2
+        if riskless and (excess[0] > 1e4 * self._rounding or self._is_flat()[first:].any()):
+            raise UnboundedError(
+                "a portfolio with no variance beats the risk-free rate, so the Sharpe ratio has no "
+                "maximum; use a covariance of full rank, such as a shrinkage estimate"
+            )
+        variance = least.variance + np.cumsum(np.append(0.0, np.diff(excess) * slopes.sum(axis=1)))
+        for i, (near, far) in enumerate(slopes):
+            before, after = variance[i] - near * excess[i], variance[i + 1] - far * excess[i + 1]
+            rounding = 1e-11 * variance[i + 1]
+            endless = segments.endless[1] and i == len(slopes) - 1
+            if before < -rounding:
+                return self._corner(first + i)
+            if after < -rounding or (endless and after < before - rounding):
+                share = max(before / (before - after), 0.0)
+                return self._solution(segments.between(first + i, share))
+            if endless and after > rounding:
+                raise UnboundedError(
+                    "the Sharpe ratio rises for ever with leverage, since the risk-free rate is "
+                    "not below the return at the least variance; bound the weights"
+                )
+        return self._corner(len(segments.levels) - 1)
+
+    def __repr__(self) -> str:
+        low, high = self.return_range
+        return f"Frontier({len(self.corners)} corners, returns from {low:.6g} to {high:.6g})"
+
+    def _gross_volatility(self, x: Array) -> float:
+        return float(np.sqrt(np.abs(self._problem.risk._diagonal())) @ np.abs(x))
+
+    def _is_flat(self) -> Any:
+        """For each segment, whether the variance stays the same along it, up to rounding."""
+        segments, problem = self._segments, self._problem
+        pull = np.abs(segments.multipliers[:, :, _RETURN_ROW]).max(axis=1, initial=0.0)
+        pull *= np.abs(problem.rows[_RETURN_ROW]).max()
+        volatility = self._gross_volatility(segments.corner(segments.start).x)
+        flat = pull <= 1e-12 * volatility * math.sqrt(np.abs(problem.risk._diagonal()).max())
+        return flat & (not isinstance(problem.risk, FactorModel))
+
+    def _first_efficient(self) -> int:
+        segments = self._segments
+        flat = self._is_flat()[segments.start : len(segments.levels) - 1 - segments.endless[1]]
+        return segments.start + int(np.argmin(np.append(flat, False)))
+
+    def _corner(self, index: int) -> Solution:
+        return self._solution(self._segments.corner(index))
+
+    def _solution(self, answer: Answer) -> Solution:
+        problem, (x, multipliers, pivots) = self._problem, answer
+        risk = problem.risk
+        remove_dust(x, problem.lower, problem.upper, problem.anchor)
+        floors, ceilings = problem.row_lower.copy(), problem.row_upper.copy()
+        floors[_RETURN_ROW] = ceilings[_RETURN_ROW] = problem.rows[_RETURN_ROW] @ x
+        gradient = risk._times(x)
+        posed = problem._replace(row_lower=floors, row_upper=ceilings)
+        residual = kkt_residual(posed, answer, gradient)
+        if not residual < TOLERANCE:
+            raise NumericalError(f"the KKT residual is {residual:.1e}; shrink the covariance")
+        multipliers[0] -= self._centre * multipliers[_RETURN_ROW]
+        variance = max(float(x @ gradient), 0.0)
+        return Solution(
+            weights=labelled(x, risk._labels),
+            variance=variance,
+            expected_return=float(self._mean @ x),
+            theta=x @ risk._B / variance if isinstance(risk, FactorModel) else None,
+            iterations=pivots,
+            kkt_residual=residual,
+            solver="pivoting",
+            multipliers=multipliers,
+        )
+
+
+class _Corners(Sequence[Solution]):
+    """Built on demand: n assets can have 2n corners, which together would be a dense matrix."""
+
+    def __init__(self, build: Callable[[int], Solution], indices: range) -> None:
+        self._build, self._indices = build, indices
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Solution]: ...
+    def __getitem__(self, index: int | slice) -> Solution | Sequence[Solution]:
+        chosen = self._indices[index]
+        return _Corners(self._build, chosen) if isinstance(chosen, range) else self._build(chosen)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} corner portfolios>"
