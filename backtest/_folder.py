@@ -37,7 +37,7 @@ class Folder:
         if self.path.exists() and not self.path.is_dir():
             raise BacktestError(f"{self.path} is a file; name a folder for the results")
         with self._created(), self._locked():
-            self._move_into_place()
+            self.settle()
             self._require_free(resume or overwrite, inputs)
             if overwrite:
                 shutil.rmtree(self.work, ignore_errors=True)
@@ -61,7 +61,7 @@ class Folder:
             staging.rename(self.work / "ready")
         finally:
             shutil.rmtree(staging, ignore_errors=True)
-        self._move_into_place()
+        self.settle()
 
     def read(self) -> dict[str, bytes]:
         """The files of the latest finished result, even if its writer was stopped mid-way."""
@@ -86,7 +86,16 @@ class Folder:
         except (FileNotFoundError, NotADirectoryError):
             return []
 
-    def _move_into_place(self) -> None:
+    def clear(self) -> bool:
+        """Remove the result, if there is one of ours."""
+        self.settle()
+        if finished := self._finished():
+            for name in reversed(self._names):
+                (self.path / name).unlink(missing_ok=True)
+        return finished
+
+    def settle(self) -> None:
+        """Move the files that are ready into place."""
         if not (ready := self._ready_names()):
             return
         (self.work / "checkpoint.json").unlink(missing_ok=True)

@@ -4,6 +4,7 @@ import functools
 import platform
 from importlib import metadata
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ..strategies import Strategy
 from ..strategies._market import Market
@@ -12,6 +13,7 @@ from ._identity import comparable, config_changes, data_changes, digest, fingerp
 from ._tables import FORMAT_VERSION
 
 _PACKAGES = ("thetafolio", "numpy", "scipy", "pandas", "scikit-learn", "numba", "pyarrow")
+_FINGERPRINTS: WeakKeyDictionary[Market, dict[str, Any]] = WeakKeyDictionary()
 
 
 class Provenance:
@@ -19,7 +21,7 @@ class Provenance:
         self._strategy, self._market = strategy, market
         self.identity: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "config": comparable(strategy._settings.model_dump(exclude={"sweep"})),
+            "config": comparable(strategy._settings.model_dump(exclude={"sweep", "orders"})),
             "last_day": market.day(-1),
             "inputs": _fingerprints(market),
         }
@@ -54,14 +56,16 @@ class Provenance:
                 "periods_per_year": market.periods_per_year,
                 "warnings": list(market.warnings),
             },
-            "versions": _versions(),
+            "versions": versions(),
         }
 
 
 def _fingerprints(market: Market) -> dict[str, Any]:
-    return {key: fingerprint(table) for key, table in market.inputs().items()}
+    if market not in _FINGERPRINTS:
+        _FINGERPRINTS[market] = {key: fingerprint(table) for key, table in market.inputs().items()}
+    return _FINGERPRINTS[market]
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES}

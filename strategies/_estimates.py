@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,7 @@ from ..optimizers._risk import DenseCovariance, Risk
 from ._eligibility import ABSENT, ELIGIBLE, NOT_A_MEMBER, Screen
 from ._errors import ConfigError
 from ._market import Market
-
-if TYPE_CHECKING:
-    from ._strategy import Settings
+from ._window import WindowSection
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,10 +32,11 @@ class Estimate:
     seconds: float
 
 
-def estimates(market: Market, settings: "Settings", bars: Iterable[int]) -> Iterator[Estimate]:
-    window = settings.window
+def estimates(
+    market: Market, window: WindowSection, estimator: Any, bars: Iterable[int]
+) -> Iterator[Estimate]:
     screen = Screen(window, len(market.panel.assets))
-    fit = _fitter(market, settings.estimator.build())
+    fit = _fitter(market, estimator)
     for bar in bars:
         began = time.perf_counter()
         start = 0 if window.expanding else bar + 1 - window.length

@@ -76,3 +76,7 @@ def explain(error: ValidationError) -> str:
     else:
         cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}"
     return f"{key}: {cause}" if key else cause
+
+
+def files_named(section: Section) -> dict[str, Path]:
+    return {key: value for key, value in section if isinstance(value, Path)}

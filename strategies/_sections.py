@@ -1,4 +1,4 @@
-"""The [rebalance], [risk] and [costs] tables."""
+"""The [rebalance], [risk], [costs] and [orders] tables."""
 
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -88,3 +88,9 @@ class CostsSection(Section):
         for name, value in self.assets.items():
             bps[market.position(name, "costs.assets")] = value
         return Costs(bps, fee=self.fee, borrow=self.borrow, impact=self.impact)
+
+
+class OrdersSection(Section):
+    lot_size: Count = Field(1, ge=1)
+    lot_sizes: dict[str, Annotated[Count, Field(ge=1)]] = Field(default_factory=dict)
+    min_trade: Number = Field(0.0, ge=0)

@@ -18,7 +18,7 @@ from ._files import read_tables
 from ._objectives import Objective, parse_objective
 from ._overrides import overridden
 from ._schema import Number, Section, explain
-from ._sections import CostsSection, RebalanceSection, RiskSection
+from ._sections import CostsSection, OrdersSection, RebalanceSection, RiskSection
 from ._window import WindowSection
 
 _NEEDS = {
@@ -46,6 +46,7 @@ class Settings(Section):
     risk: RiskSection = Field(default_factory=RiskSection)
     rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
     costs: CostsSection = Field(default_factory=CostsSection)
+    orders: OrdersSection = Field(default_factory=OrdersSection)
     sweep: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -106,6 +107,13 @@ class Strategy:
 
     def __repr__(self) -> str:
         return f"Strategy({self._settings.name!r})"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # The estimators' schemas are made at run time, so only the tables can travel to a worker.
+        return self._tables, self._folder, self._file
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._check(*state)
 
     def _check(self, tables: dict[str, Any], folder: Path, file: Path | None) -> Self:
         self._tables, self._folder, self._file = tables, folder.resolve(), file

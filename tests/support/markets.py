@@ -56,3 +56,8 @@ def cli(*arguments):
         except SystemExit as stop:
             return SimpleNamespace(status=stop.code or 0, out=out.getvalue(), err=err.getvalue())
     raise AssertionError("the command line always exits")
+
+
+def assert_same_figures(one, other):
+    """Two dictionaries of numbers and text."""
+    pd.testing.assert_frame_equal(pd.DataFrame([one]), pd.DataFrame([other]), rtol=1e-9, atol=1e-12)

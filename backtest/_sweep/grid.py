@@ -1,0 +1,100 @@
+"""The combinations of a grid: checked, named, and sorted by the estimates that they can share."""
+
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ...strategies import ConfigError, Strategy
+from ...strategies._schema import files_named
+
+MAX_COMBINATIONS = 1_000_000
+
+
+class Combination(NamedTuple):
+    """Combinations with the same `market` read the same files, and so on for `estimates`."""
+
+    name: str
+    changes: dict[str, Any]
+    market: int
+    estimates: int
+
+
+def flatten(grid: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]]:
+    """Dotted keys to lists. TOML nests a dotted key that has no quotes."""
+    flat: dict[str, list[Any]] = {}
+    for name, values in grid.items():
+        key = prefix + name
+        if isinstance(values, Mapping):
+            flat |= flatten(values, f"{key}.")
+        elif isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
+            raise ConfigError(f"sweep: {key} must be a list of the values to try, not {values!r}")
+        elif key.split(".")[0] == "sweep":
+            raise ConfigError(f"sweep: {key} cannot itself be swept")
+        else:
+            flat[key] = [value.item() if hasattr(value, "item") else value for value in values]
+    return flat
+
+
+def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Combination]:
+    if not grid:
+        raise ConfigError('there is nothing to sweep; add [sweep] "estimator.factors" = [1, 3, 6]')
+    if (count := math.prod(map(len, grid.values()))) > MAX_COMBINATIONS:
+        raise ConfigError(
+            f"sweep: {count:,} combinations are above the limit of {MAX_COMBINATIONS:,}"
+        )
+    markets: dict[str, int] = {}
+    estimates: dict[str, int] = {}
+    found = []
+    for picks in itertools.product(*(_labelled(key, values) for key, values in grid.items())):
+        changes = {key: value for key, (_, value) in zip(grid, picks, strict=True)}
+        labels = {key: text for key, (text, _) in zip(grid, picks, strict=True)}
+        try:
+            settings = strategy.with_changes(changes)._settings
+        except ConfigError as error:
+            raise ConfigError(f"sweep, with {describe(labels)}: {error}") from None
+        own = labels.get("estimator")  # two objects of the user's may describe themselves alike
+        market = repr((settings.data, settings.expected_returns.path, settings.window.length))
+        market += repr(files_named(settings.estimator))
+        shared = repr((market, settings.window, settings.estimator.model_dump(), own))
+        found.append(
+            Combination(
+                _folder_name(labels),
+                changes,
+                markets.setdefault(market, len(markets)),
+                estimates.setdefault(shared, len(estimates)),
+            )
+        )
+    return found
+
+
+def label(value: Any) -> str:
+    if isinstance(value, Mapping | list | bool):
+        return json.dumps(value, default=str, ensure_ascii=False)
+    if hasattr(value, "fit") and not hasattr(value, "get_params"):
+        return type(value).__qualname__
+    return str(getattr(value, "__qualname__", value))
+
+
+def describe(changes: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {label(value)}" for key, value in changes.items())
+
+
+def _labelled(key: str, values: list[Any]) -> Iterator[tuple[str, Any]]:
+    seen: list[str] = []
+    for value in values:
+        text = label(value)
+        if text in seen and not (callable(value) or hasattr(value, "fit")):
+            raise ConfigError(f"sweep: {key} lists {text} twice; remove one")
+        seen.append(text)
+        yield text if seen.count(text) == 1 else f"{text} {seen.count(text)}", value
+
+
+def _folder_name(labels: Mapping[str, str]) -> str:
+    """Safe on any file system, and the same whatever else the grid holds."""
+    words = "_".join(re.sub(r"[^A-Za-z0-9.]+", "-", text).strip("-.") for text in labels.values())
+    digest = hashlib.sha256(json.dumps(labels, sort_keys=True).encode()).hexdigest()
+    return f"{words[:48]}_{digest[:12]}"

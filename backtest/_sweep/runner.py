@@ -1,0 +1,225 @@
+"""Run a sweep."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...data import ReturnPanel
+from ...strategies import ConfigError, Strategy
+from ...strategies._market import Market
+from ...strategies._market_files import load_market, load_panel
+from ...strategies._schema import suggestion
+from ...strategies._strategy import as_strategy
+from .._outputs import as_json
+from .._provenance import Provenance, versions
+from .._run import Progress
+from .._tables import FORMAT_VERSION
+from . import workers
+from .assessment import assess
+from .grid import Combination, combinations, flatten
+from .store import Store, as_parquet
+from .tasks import Outcome, Task, reason
+
+_MOST_IN_A_TASK = 24  # their results are in memory together
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep:
+    """`summary` is summary.parquet. `load(path / row["run"])` opens a row's run.
+
+    `statistics` has the best variant and the measures of selection bias.
+    """
+
+    path: Path
+    keys: tuple[str, ...]
+    summary: pd.DataFrame
+    statistics: dict[str, Any]
+
+
+def sweep(
+    strategy: Strategy | str | PathLike[str],
+    data: pd.DataFrame | str | PathLike[str] | None = None,
+    *,
+    out: str | PathLike[str],
+    grid: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    report: bool = True,
+    run_reports: bool = False,
+    heat_map: Sequence[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Backtest every combination of `grid`, or else of the strategy's [sweep] table.
+
+    `jobs` is a number of local processes (-1 for all cores), and `scheduler` a Dask address.
+    `heat_map` names the two keys that the report plots. A failure is a row of the summary.
+    """
+    strategy, frame = as_strategy(strategy, data, overrides)
+    values = flatten(strategy._settings.sweep if grid is None else grid)
+    planned, heat_keys = combinations(strategy, values), _heat_keys(values, heat_map)
+    if jobs == 0 or (scheduler and jobs != 1):
+        raise ConfigError("give either a scheduler, or jobs: a count, or -1 for all cores")
+    inputs = _Inputs(strategy, frame)
+    if not any(key.split(".")[0] == "data" for key in values):
+        inputs.panel(strategy)  # a file that cannot be read is a mistake, not a failure of each
+
+    store, errors = Store(Path(out)), {}
+    with (
+        _pool(jobs, scheduler) as (perform, slots),
+        store.claimed(resume=resume, overwrite=overwrite),
+    ):
+        earlier = store.owned()
+        to_do = _unfinished(planned, inputs, store) if resume else planned
+        store.begin([one.name for one in planned], earlier)
+        for name in earlier if overwrite else ():
+            store.remove_run(name)
+        unloadable: list[Outcome] = []
+        work = _work(to_do, inputs, slots, run_reports, unloadable)
+        for done, outcome in enumerate(itertools.chain(perform(work), unloadable), 1):
+            if outcome.files is None:
+                errors[outcome.name] = outcome.error
+            else:
+                store.save_run(outcome.name, outcome.files)
+            if progress:
+                progress(done, len(to_do))
+        summary = store.summary(planned, errors)
+        files = _sweep_files(strategy, summary, list(values), store, heat_keys if report else None)
+        store.publish(files)
+    statistics = json.loads(files["sweep.json"])["statistics"]
+    return Sweep(path=store.path, keys=tuple(values), summary=summary, statistics=statistics)
+
+
+class _Inputs:
+    """Keeps the last panel only, so that memory does not grow with the grid."""
+
+    def __init__(self, strategy: Strategy, frame: pd.DataFrame | None) -> None:
+        self.strategy, self._frame = strategy, frame
+        self._last: tuple[object, ReturnPanel] | None = None
+
+    def panel(self, strategy: Strategy) -> ReturnPanel:
+        data = strategy._settings.data
+        if self._last is None or self._last[0] != data:
+            self._last = (data, load_panel(data, self._frame))
+        return self._last[1]
+
+    def market(self, combination: Combination) -> Market:
+        strategy = self.strategy.with_changes(combination.changes)
+        return load_market(strategy._settings, self._frame, self.panel(strategy))
+
+
+def _by_market(grid: Sequence[Combination]) -> Iterator[list[Combination]]:
+    ordered = sorted(grid, key=lambda one: (one.market, one.estimates))
+    return (list(group) for _, group in itertools.groupby(ordered, lambda one: one.market))
+
+
+def _unfinished(grid: Sequence[Combination], inputs: _Inputs, store: Store) -> list[Combination]:
+    """A finished run counts only if it was made from the same settings and the same data."""
+    to_do = []
+    for group in _by_market(grid):
+        market = None
+        for one in group:
+            if checkpoint := store.run_file(one.name, "checkpoint.json"):
+                market = market or inputs.market(one)
+                provenance = Provenance(inputs.strategy.with_changes(one.changes), market)
+                provenance.require_same(checkpoint, store.path)
+                if checkpoint["last_day"] == market.day(-1):
+                    continue
+            to_do.append(one)
+    return to_do
+
+
+def _work(
+    grid: Sequence[Combination],
+    inputs: _Inputs,
+    slots: int,
+    reports: bool,
+    unloadable: list[Outcome],
+) -> workers.Work:
+    size = min(_MOST_IN_A_TASK, math.ceil(len(grid) / slots))
+    for group in _by_market(grid):
+        try:
+            market = inputs.market(group[0])
+        except (ValueError, OSError) as error:
+            unloadable += [Outcome(one.name, None, reason(error)) for one in group]
+            continue
+        for _, sharing in itertools.groupby(group, lambda one: one.estimates):
+            while some := list(itertools.islice(sharing, size)):
+                strategies = {one.name: inputs.strategy.with_changes(one.changes) for one in some}
+                try:
+                    # Built here, as it may read a file that the workers do not have.
+                    estimator = strategies[some[0].name]._settings.estimator.build()
+                except (ValueError, OSError) as error:
+                    unloadable += [Outcome(name, None, reason(error)) for name in strategies]
+                else:
+                    yield Task(strategies, estimator, reports), market
+
+
+@contextlib.contextmanager
+def _pool(
+    jobs: int, scheduler: str | None
+) -> Iterator[tuple[Callable[[workers.Work], Iterator[Outcome]], int]]:
+    """What performs the work, and how many tasks it takes at once."""
+    if scheduler:
+        with contextlib.closing(workers.connect(scheduler)) as client:
+            slots = max(sum(client.nthreads().values()), 1)
+            yield lambda work: workers.with_dask(work, client), slots
+    elif jobs == 1:
+        yield workers.in_this_process, 1
+    else:
+        from joblib import effective_n_jobs
+
+        yield lambda work: workers.with_joblib(work, jobs), effective_n_jobs(jobs)
+
+
+def _heat_keys(values: Mapping[str, list[Any]], chosen: Sequence[str] | None) -> list[str]:
+    if chosen is None:
+        longest = sorted(values, key=lambda key: -len(values[key]))[:2]
+        return [key for key in values if key in longest]
+    if len(set(chosen)) != 2 or len(chosen) != 2:
+        raise ConfigError("the heat map takes two different keys of the sweep")
+    for key in chosen:
+        if key not in values:
+            raise ConfigError(f"the heat map's key {key!r} is not swept; {suggestion(key, values)}")
+    return list(chosen)
+
+
+def _sweep_files(
+    strategy: Strategy,
+    summary: pd.DataFrame,
+    keys: list[str],
+    store: Store,
+    heat_keys: list[str] | None,
+) -> dict[str, bytes]:
+    finished = summary["run"][summary["status"] == "ok"].tolist()
+    assessment = assess(finished, store.track)
+    files = {"summary.parquet": as_parquet(summary)}
+    if heat_keys is not None:
+        from .page import sweep_page
+
+        cautions = ["The prices are simulated."] if strategy._settings.data.simulated else []
+        if finished and (info := store.run_file(finished[0], "run.json")):
+            cautions += info["data"]["warnings"]
+        name = strategy._settings.name
+        files["report.html"] = sweep_page(name, summary, keys, assessment, heat_keys, cautions)
+    files["sweep.json"] = as_json(
+        {
+            "format_version": FORMAT_VERSION,
+            "config": strategy.config,
+            "keys": keys,
+            "runs": store.owned(),
+            "statistics": assessment.statistics if assessment else {},
+            "versions": versions(),
+        }
+    )
+    return files

@@ -1,0 +1,90 @@
+"""A sweep's folder: a run folder for each combination, and the summary of them all."""
+
+import contextlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._durable import replace_file
+from .._errors import BacktestError
+from .._folder import Folder
+from .._result import Result
+from .._tables import RUN_FILES
+from .._track import Track
+from .grid import Combination, label
+
+SWEEP_FILES = ("summary.parquet", "report.html", "sweep.json")
+
+
+class Store(Folder):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, SWEEP_FILES)
+
+    def begin(self, names: Sequence[str], earlier: Sequence[str]) -> None:
+        """Mark the folder as an unfinished sweep, which owns these run folders."""
+        owned = {"runs": sorted({*names, *earlier})}
+        replace_file(self.work / "checkpoint.json", json.dumps(owned).encode())
+
+    def owned(self) -> list[str]:
+        """The run folders of the sweep that is here, whether it finished or not."""
+        names: set[str] = set()
+        for record in (self.work / "checkpoint.json", self.path / "sweep.json"):
+            with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
+                names.update(json.loads(record.read_bytes())["runs"])
+        return sorted(names & {path.name for path in self.path.iterdir() if path.is_dir()})
+
+    def save_run(self, name: str, files: Mapping[str, bytes]) -> None:
+        folder = Folder(self.path / name, RUN_FILES)
+        with folder.claimed(resume=False, overwrite=True, inputs=RUN_FILES):
+            folder.publish(files)
+
+    def remove_run(self, name: str) -> None:
+        """Files that the user has put beside ours stay."""
+        if Folder(self.path / name, RUN_FILES).clear():
+            with contextlib.suppress(OSError):
+                (self.path / name).rmdir()
+
+    def run_file(self, name: str, file: str) -> dict[str, Any] | None:
+        """A JSON file of a run, if the run is finished."""
+        folder = Folder(self.path / name, RUN_FILES)
+        folder.settle()
+        if not (folder.path / "run.json").exists():
+            return None
+        try:
+            return dict(json.loads((folder.path / file).read_bytes()))
+        except (FileNotFoundError, ValueError):
+            raise BacktestError(f"{folder.path / file} is damaged; delete that folder") from None
+
+    def track(self, name: str) -> Track:
+        wanted = ("returns.parquet", "rebalances.parquet", "run.json")
+        return Track.of(Result({file: (self.path / name / file).read_bytes() for file in wanted}))
+
+    def summary(self, grid: Sequence[Combination], errors: Mapping[str, str]) -> pd.DataFrame:
+        keys = {key: _column([one.changes[key] for one in grid]) for key in grid[0].changes}
+        metrics = pd.DataFrame([self.run_file(one.name, "metrics.json") or {} for one in grid])
+        numbers = metrics.columns[metrics.isna().all()]
+        outcomes = pd.DataFrame(
+            {
+                "run": [one.name for one in grid],
+                "status": ["failed" if one.name in errors else "ok" for one in grid],
+                "error": pd.array([errors.get(one.name) for one in grid], "string"),
+            }
+        )
+        metrics = metrics.astype(dict.fromkeys(numbers, float))
+        return pd.concat([pd.DataFrame(keys), metrics, outcomes], axis=1)
+
+
+def as_parquet(summary: pd.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    summary.to_parquet(buffer, index=False)
+    return buffer.getvalue()
+
+
+def _column(values: list[Any]) -> list[Any]:
+    """A Parquet column has one type, so mixed values such as "month" and 5 become text."""
+    kinds = set(map(type, values)) - {type(None)}
+    return values if kinds <= {int, float} or kinds == {bool} else list(map(label, values))
