@@ -2,6 +2,7 @@
 
 from ._constraints import Constraints
 from ._costs import Costs
+from ._decomposition import StationaryPoint, minimize_by_pairs
 from ._errors import (
     InfeasibleError,
     InvalidProblemError,
@@ -11,11 +12,13 @@ from ._errors import (
     UnboundedError,
 )
 from ._frontier import Frontier, efficient_frontier
+from ._hierarchical import hierarchical_risk_parity
 from ._max_sharpe import max_sharpe
 from ._mean_variance import mean_variance
 from ._min_variance import min_tracking_error, min_variance
 from ._pivoting import QPSolution, solve_inequalities, solve_qp
 from ._risk import FactorModel
+from ._risk_parity import RiskParitySolution, risk_parity
 from ._sensitivity import Sensitivity
 from ._solution import Solution
 
@@ -30,14 +33,19 @@ __all__ = [
     "NumericalError",
     "OptimizerError",
     "QPSolution",
+    "RiskParitySolution",
     "Sensitivity",
     "Solution",
+    "StationaryPoint",
     "UnboundedError",
     "efficient_frontier",
+    "hierarchical_risk_parity",
     "max_sharpe",
     "mean_variance",
     "min_tracking_error",
     "min_variance",
+    "minimize_by_pairs",
+    "risk_parity",
     "solve_inequalities",
     "solve_qp",
 ]

@@ -8,12 +8,28 @@ from pydantic import ValidationInfo
 from .._schema import look_up
 from .base import Objective
 from .equal_weight import EqualWeight
+from .fixed_weights import FixedWeights
+from .hierarchical_risk_parity import HierarchicalRiskParity
+from .inverse_volatility import InverseVolatility
+from .max_diversification import MaxDiversification
+from .max_sharpe import MaxSharpe
+from .mean_variance import MeanVariance
+from .min_tracking_error import MinTrackingError
 from .min_variance import MinVariance
 from .own_function import OwnFunction
+from .risk_parity import RiskParity
 
 OBJECTIVES: dict[str, type[Objective]] = {
     "equal_weight": EqualWeight,
+    "fixed_weights": FixedWeights,
+    "hierarchical_risk_parity": HierarchicalRiskParity,
+    "inverse_volatility": InverseVolatility,
+    "max_diversification": MaxDiversification,
+    "max_sharpe": MaxSharpe,
+    "mean_variance": MeanVariance,
+    "min_tracking_error": MinTrackingError,
     "min_variance": MinVariance,
+    "risk_parity": RiskParity,
 }
 
 
