@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
+from ._dual_steps import FEASIBLE
 from ._errors import InfeasibleError, NumericalError
-from ._labels import name_assets
+from ._labels import Array, name_assets
 from ._mandate import Mandate
 from ._parametric import Chain
 from ._risk import FactorModel, Risk
-
-_SLACK = 1e-11
 
 
 class _Limit(NamedTuple):
@@ -45,14 +45,25 @@ def cannot_hold(
     return InfeasibleError(f"{figures}, so {clause}" if figures else clause, (*names,), attainable)
 
 
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def bound_totals(lower: Array, upper: Array) -> tuple[float, float, int]:
+    """Σ lower, Σ upper, and how many bounds cross."""
+    least, most, crossed = 0.0, 0.0, 0
+    for i in range(len(lower)):
+        least += lower[i]
+        most += upper[i]
+        crossed += lower[i] > upper[i]
+    return least, most, crossed
+
+
 def require_room_in_bounds(risk: Risk, mandate: Mandate) -> None:
     lower, upper = mandate.lower, mandate.upper
-    crossed = lower > upper
-    if crossed[crossed.argmax()]:
-        figures = f"the bounds cross for {name_assets(crossed, risk._labels)}"
+    least, most, crossed = bound_totals(lower, upper)
+    if crossed:
+        figures = f"the bounds cross for {name_assets(lower > upper, risk._labels)}"
         raise cannot_hold([mandate.word("lower"), mandate.word("upper")], figures)
-    for field, total, sign in (("lower", lower.sum(), 1), ("upper", upper.sum(), -1)):
-        if sign * (total - 1) > _SLACK:
+    for field, total, sign in (("lower", least, 1), ("upper", most, -1)):
+        if sign * (total - 1) > FEASIBLE:
             figures = f"the {field} bounds of the {len(lower):,} assets sum to {total:.12g}"
             raise cannot_hold([mandate.word(field)], figures)
 

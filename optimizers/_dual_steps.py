@@ -3,11 +3,21 @@
 import numpy as np
 from numba import njit
 
-from ._fixed_point import woodbury_solve
+from ._dual_terms import DELTA, END, START
+from ._fixed_point import substitute
 from ._labels import Array
 
 FEASIBLE = 1e-11  # a limit that is missed by this share of its largest coefficient is met
 _DEPENDENT = 1e-11
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def inner(a: Array, b: Array) -> float:
+    """aᵀb. On short vectors a loop is several times faster than a call to BLAS."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -79,32 +89,46 @@ def multiplier_step(S: Array, rhs: Array, mu: Array, side: Array) -> tuple[Array
         d[blocker], working[blocker] = -mu[blocker], 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True)
+def woodbury_rows(W: Array, L: Array, U: Array) -> tuple[Array, Array]:
+    """`woodbury_solve` for every row of U at once: Z = U (I + W Wᵀ)⁻¹ and Θ = Z W."""
+    in_factor_space = W.shape[1] < W.shape[0]
+    solved = np.dot(U, W) if in_factor_space else U.copy()
+    for j in range(len(U)):
+        substitute(L, solved[j])
+    if not in_factor_space:
+        return solved, np.dot(solved, W)
+    Z = np.dot(solved, W.T)
+    for j in range(len(U)):
+        for c in range(len(W)):
+            Z[j, c] = U[j, c] - Z[j, c]
+    return Z, solved
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def newton_direction(
     W: Array, L: Array, U: Array, drift: Array, miss: Array, mu: Array, side: Array
 ) -> tuple[Array, Array, float, bool]:
-    """dθ, dμ, the longest step, and whether the dual is flat that way.
+    """dθ, dμ, the longest step, and whether the dual is flat that way. U's last row is scratch.
 
-    With Z = (I + W Wᵀ)⁻¹U and Θ = WᵀZ on the free pieces, eliminating θ leaves
-    (ZᵀZ + ΘᵀΘ) dμ = miss + Θᵀdrift, and dθ = (I + WᵀW)⁻¹drift + Θ dμ, where drift = Bᵀx - θ.
+    With Z and Θ from `woodbury_rows` and drift = Bᵀx - θ, eliminating θ leaves
+    (Z Zᵀ + Θ Θᵀ) dμ = miss + Θ drift, and then dθ = (I + WᵀW)⁻¹drift + Θᵀdμ.
     """
-    (m, free), k = U.shape, len(drift)
-    stacked, rhs = np.empty((m, k + free)), miss.copy()
-    for j in range(m):
-        z, theta = woodbury_solve(W, L, U[j])
-        for c in range(k):
-            stacked[j, c] = theta[c]
-            rhs[j] += theta[c] * drift[c]
-        for c in range(free):
-            stacked[j, k + c] = z[c]
-    d_mu, reach, flat = multiplier_step(np.dot(stacked, stacked.T), rhs, mu, side)
+    m, k = len(miss), len(drift)
+    for c in range(len(W)):
+        U[m, c] = inner(W[c], drift)
+    Z, Theta = woodbury_rows(W, L, U)
+    S, rhs = np.empty((m, m)), np.empty(m)
+    for i in range(m):
+        rhs[i] = miss[i] + inner(Theta[i], drift)
+        for j in range(i + 1):
+            S[i, j] = S[j, i] = inner(Z[i], Z[j]) + inner(Theta[i], Theta[j])
+    d_mu, reach, flat = multiplier_step(S, rhs, mu, side)
     d_theta = np.zeros(k)
-    if not flat:
-        absorbed = woodbury_solve(W, L, np.dot(W, drift))[1]
-        for c in range(k):
-            d_theta[c] = drift[c] - absorbed[c]
-            for j in range(m):
-                d_theta[c] += stacked[j, c] * d_mu[j]
+    for c in range(0 if flat else k):
+        d_theta[c] = drift[c] - Theta[m, c]
+        for j in range(m):
+            d_theta[c] += Theta[j, c] * d_mu[j]
     return d_theta, d_mu, reach, flat
 
 
@@ -120,13 +144,13 @@ def exact_length(
     ramps = np.empty((len(w), 3))
     count = 0
     for s in range(len(w)):
-        start, end = pieces[0, s], pieces[1, s]
+        start, end = pieces[START, s], pieces[END, s]
         to = w[s] + reach * dw[s]
         if dw[s] == 0.0 or max(w[s], to) <= start or min(w[s], to) >= end:
             continue
         first, second = (start - w[s]) / dw[s], (end - w[s]) / dw[s]
         enter, leave = max(min(first, second), 0.0), max(first, second)
-        bend = pieces[2, s] * dw[s] * dw[s]
+        bend = pieces[DELTA, s] * dw[s] * dw[s]
         if enter + descent / bend <= leave:
             reach = min(reach, enter + descent / bend)
         ramps[count, 0], ramps[count, 1], ramps[count, 2] = enter, leave, bend

@@ -15,9 +15,8 @@ _TIE = 1e-13  # a slack this small is zero: the asset may count as held or not
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def cholesky_solve(L: Array, rhs: Array) -> Array:
-    """x with L Lᵀ x = rhs."""
-    x = rhs.copy()
+def substitute(L: Array, x: Array) -> None:
+    """x ← (L Lᵀ)⁻¹ x."""
     for i in range(len(x)):
         total = x[i]
         for j in range(i):
@@ -27,6 +26,13 @@ def cholesky_solve(L: Array, rhs: Array) -> Array:
         x[i] = value = x[i] / L[i, i]
         for j in range(i):
             x[j] -= L[i, j] * value
+
+
+@njit(cache=True, nogil=True)
+def cholesky_solve(L: Array, rhs: Array) -> Array:
+    """x with L Lᵀ x = rhs."""
+    x = rhs.copy()
+    substitute(L, x)
     return x
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numba import njit
 
-from ._dual import all_limits, row_size, row_values
+from ._dual_steps import inner
+from ._dual_terms import all_limits, largest, row_size, row_values
 from ._labels import Array
 from ._problem import Answer, Problem
 
@@ -21,13 +22,12 @@ def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     """
     x, multipliers = answer.x, answer.multipliers
     missed, slopes, steepest, scale = violations(gradient, *problem[1:], x, multipliers)
-    if not steepest <= TOLERANCE * scale:
+    if steepest > TOLERANCE * scale:
         volatility = np.sqrt(np.abs(problem.risk._diagonal()))
         terms = volatility * (volatility @ np.abs(x)) + np.abs(multipliers[-2:]).sum()
         terms += np.abs(multipliers[:-2]) @ np.abs(problem.rows)
         steepest = np.maximum(np.abs(slopes) - _ROUNDING * terms, 0.0).max()
-    residual = float(max(missed, steepest / scale))
-    return residual if np.isfinite(steepest + scale) else np.inf
+    return float(max(missed, steepest / scale))
 
 
 def downhill_slopes(problem: Problem, answer: Answer) -> Array:
@@ -67,15 +67,12 @@ def violations(
     x lies within its bounds. A row with a multiplier misses by its distance from the limit that
     the multiplier's sign names.
     """
-    slopes, scale = np.empty(len(x)), 1e-300
+    slopes, scale = np.empty(len(x)), max(largest(gradient), largest(q), largest(costs), 1e-300)
     for i in range(len(x)):
         slopes[i] = gradient[i] - q[i]
-        size = max(abs(gradient[i]), abs(q[i]), costs[i])
-        if not size <= scale:
-            scale = size
     values = row_values(rows, anchor, x)
     floor, ceiling = all_limits(row_lower, row_upper, turnover, gross)
-    missed = 0.0
+    missed = 0.0 if np.isfinite(inner(x, slopes) + inner(multipliers, multipliers)) else np.inf
     for j in range(len(values)):
         mu = multipliers[j] if j < len(rows) else -multipliers[j]
         outside = max(floor[j] - values[j], values[j] - ceiling[j])
@@ -86,14 +83,11 @@ def violations(
         missed = max(missed, outside / size, min(slack / size, abs(mu) * size / scale))
         for i in range(len(x) if j < len(rows) else 0):
             slopes[i] -= mu * rows[j, i]
-    steepest, tau, gamma = 0.0, multipliers[-2], multipliers[-1]
+    tau, gamma = multipliers[-2], multipliers[-1]
     for i in range(len(x)):
         rate, above, below = costs[i] + tau, x[i] + _NEAR, x[i] - _NEAR
         up = slopes[i] + (rate if above > anchor[i] else -rate) + (gamma if above > 0 else -gamma)
         down = slopes[i] + (rate if below > anchor[i] else -rate) + (gamma if below > 0 else -gamma)
-        rising = -up if not up >= 0.0 and above < upper[i] else 0.0
-        slopes[i] = -down if down > 0.0 and below > lower[i] else rising
-    for i in range(len(x)):
-        if abs(slopes[i]) > steepest or np.isnan(slopes[i] + x[i]):
-            steepest = abs(slopes[i]) + 0.0 * x[i]
-    return missed, slopes, steepest, scale
+        rising = -up if (up < 0.0) & (above < upper[i]) else 0.0
+        slopes[i] = -down if (down > 0.0) & (below > lower[i]) else rising
+    return missed, slopes, largest(slopes), scale

@@ -50,12 +50,14 @@ class Mandate(NamedTuple):
     def problem(self, risk: Risk) -> Problem:
         """Least variance plus costs, under all but the limits on tracking error and holdings."""
         zeros, trading = np.zeros(len(self.lower)), self.current is not None
+        rows = np.empty((len(self.rows) + 1, len(zeros)))
+        rows[0], rows[1:] = 1.0, self.rows
         return Problem(
             risk,
             zeros,
             self.lower,
             self.upper,
-            np.concatenate((zeros[None] + 1.0, self.rows)),
+            rows,
             np.concatenate((_ONE, self.row_lower)),
             np.concatenate((_ONE, self.row_upper)),
             zeros if self.current is None else self.current,
