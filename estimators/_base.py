@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
@@ -17,7 +18,7 @@ Model: TypeAlias = tuple[Floats, Floats] | Floats
 
 
 class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
-    """Base of the estimators of Σ = B Bᵀ + Δ. A subclass writes `estimate` and nothing else.
+    """Base of the estimators of Σ = B Bᵀ + Δ. A subclass writes `estimate`.
 
     After `fit`, `loadings_` is B (assets × factors) and `specific_variance_` is Δ's diagonal.
     An estimator whose Σ may be singular has no such form, and sets `covariance_` instead.
@@ -27,10 +28,11 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     def estimate(self, window: Window) -> Model:
         """Return B and the diagonal of Δ for the window, or else Σ itself, as new arrays."""
 
+    def check_settings(self) -> None:
+        """Raise EstimationError for settings that would fail on any window."""
+
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit to returns with a row per bar, oldest first, and NaN where one is missing."""
-        import pandas as pd
-
         returns = validate_data(
             self, X, dtype=np.float64, order="C", ensure_all_finite=False, ensure_min_samples=2
         )
@@ -44,6 +46,8 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             if assets is None or error.asset is None:
                 raise
             raise EstimationError(error.problem, assets.tolist()[error.asset]) from None
+        for name in ("loadings_", "specific_variance_", "covariance_"):
+            self.__dict__.pop(name, None)
         if not isinstance(model, tuple):
             self.covariance_ = model if assets is None else pd.DataFrame(model, assets, assets)
         elif assets is None:
@@ -58,6 +62,7 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
         `dates` is the panel's DatetimeIndex, which only a model on dated factors needs.
         """
+        self.check_settings()
         return RollingEstimator(clone(self), dates)
 
     def __sklearn_tags__(self) -> Tags:

@@ -1,6 +1,9 @@
 """Checks of settings that several estimators share."""
 
+import math
 from typing import Any, get_args
+
+import numpy as np
 
 from ._errors import EstimationError
 
@@ -18,4 +21,11 @@ def require_room_for_dense(n_assets: int) -> None:
 def require_choice(name: str, value: object, literal: Any) -> None:
     choices = get_args(literal)
     if value not in choices:
-        raise EstimationError(f"Unknown {name} {value!r}. Use {' or '.join(map(repr, choices))}.")
+        raise EstimationError(
+            f"Unknown {name} {value!r}. Use one of {', '.join(map(repr, choices))}."
+        )
+
+
+def is_number(value: Any, least: float, most: float = math.inf) -> bool:
+    is_real = isinstance(value, int | float | np.integer | np.floating)
+    return is_real and not isinstance(value, bool) and bool(least <= value <= most)

@@ -50,6 +50,9 @@ class Ring:
     def fill(self, gappy: Indices, bars: int) -> None:
         fill_assets(gappy, np.empty(bars), *self._state)
 
+    def gaps(self, assets: Indices, bars: int) -> Flags:
+        return ~self._observed[assets, :bars]
+
     def has_empty_bar(self, bars: int) -> bool:
         return not self._market[1, :bars].all()
 

@@ -8,6 +8,7 @@ from ._arrays import Floats, Indices, kernel
 from ._errors import EstimationError
 from ._gram import AssetGram, BarGram
 from ._lanczos import Eigensolver
+from ._matrices import cholesky_root, is_narrow, orient
 from ._products import centred_rows, inner_products
 from ._ring import Ring
 
@@ -50,29 +51,33 @@ class Window:
         self._can_slide = self._kept_rows is None
 
     @property
-    def rows(self) -> Indices:
+    def _rows(self) -> Indices:
         """The panel's row of each bar."""
         if self._kept_rows is None:
             return np.arange(self._start, self._start + self.n_bars)
         return self._kept_rows
 
     @property
-    def columns(self) -> Indices:
-        """The panel's column of each asset."""
-        return self._columns
-
-    @property
     def dates(self) -> Any:
         """The date of each bar, or None if the panel has no dates."""
-        return None if self._dates is None else self._dates[self.rows]
+        return None if self._dates is None else self._dates[self._rows]
 
     def observed_returns(self) -> Floats:
         """The returns as given, oldest first, with NaN in the gaps."""
-        return self._past[self.rows].take(self._columns, axis=1)
+        return self._past[self._rows].take(self._columns, axis=1)
 
     def returns(self) -> Floats:
         """X as a new array, oldest bar first."""
         return np.roll(self._centred(1.0), -self._start, axis=1).T
+
+    def missing_variance(self, weights: Floats) -> Floats:
+        """What the fills lack of `weights @ X²`, for weights that run from the oldest bar."""
+        missing = self.missing_squares.copy()
+        gappy = np.flatnonzero(missing)
+        if len(gappy):
+            gaps = self._ring.gaps(self._columns[gappy], self.n_bars)
+            missing[gappy] *= gaps @ np.roll(weights, self._start) / gaps.sum(axis=1)
+        return missing
 
     def cross_products(self) -> Floats:
         """XᵀX as a new array."""
@@ -92,7 +97,7 @@ class Window:
 
     def square_root(self, scale: float) -> Floats:
         """A matrix R with R Rᵀ = scale XᵀX, and at most twice as many columns as it needs."""
-        if self.n_bars <= 2 * self.n_assets:
+        if is_narrow(self.n_assets, self.n_bars):
             return self._centred(scale**0.5)
         return cholesky_root(scale * self.cross_products())
 
@@ -239,17 +244,6 @@ def _fault(recent: Floats, columns: Indices) -> EstimationError:
     return EstimationError("has no returns that vary. Leave it out.", int(columns[spread.argmin()]))
 
 
-def cholesky_root(covariance: Floats) -> Floats:
-    """R with R Rᵀ = a positive semidefinite matrix, accurate for each asset at its own scale."""
-    from scipy.linalg.lapack import dpstrf
-
-    scale = np.sqrt(covariance.diagonal())
-    if not scale.any():
-        return np.zeros((len(scale), 1))
-    lower, pivots, rank, _ = dpstrf(covariance / np.outer(scale, scale), lower=True)
-    return np.asarray(np.tril(lower)[pivots.argsort(), :rank] * scale[:, None])
-
-
 @kernel
 def centre_rows(vectors: Floats, size: int) -> None:
     """Take out each row's mean, so that uncentred returns times it equal centred ones times it."""
@@ -259,16 +253,3 @@ def centre_rows(vectors: Floats, size: int) -> None:
             mean += vectors[k, t]
         for t in range(size):
             vectors[k, t] -= mean / size
-
-
-@kernel
-def orient(loadings: Floats, scale: float) -> None:
-    """Scale each column, with the sign that makes its largest entry positive."""
-    for k in range(loadings.shape[1]):
-        high = low = 0.0
-        for i in range(len(loadings)):
-            high = loadings[i, k] if loadings[i, k] > high else high
-            low = loadings[i, k] if loadings[i, k] < low else low
-        signed = scale if high >= -low else -scale
-        for i in range(len(loadings)):
-            loadings[i, k] *= signed

@@ -2,20 +2,39 @@
 
 import functools
 import inspect
-from collections.abc import Mapping
-from typing import Any, ClassVar, get_type_hints
+import operator
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, ClassVar, Self, Union, get_args, get_origin, get_type_hints
 
-from pydantic import ConfigDict, ValidationInfo, create_model, field_serializer
+import pandas as pd
+from pydantic import (
+    ConfigDict,
+    Strict,
+    ValidationError,
+    ValidationInfo,
+    WrapValidator,
+    create_model,
+    field_serializer,
+    model_validator,
+)
+from sklearn.base import BaseEstimator, clone
 
-from ..estimators import PCAFactorModel, SampleCovariance, ShrinkageFactorModel
-from ._schema import Section, look_up
+from .. import estimators
+from ..data import read_panel
+from ._schema import FilePath, Section, files_named, look_up
 
 ESTIMATORS: dict[str, type] = {
-    "pca": PCAFactorModel,
-    "shrinkage": ShrinkageFactorModel,
-    "sample": SampleCovariance,
+    "pca": estimators.PCAFactorModel,
+    "adaptive": estimators.AdaptiveFactorModel,
+    "shrinkage": estimators.ShrinkageFactorModel,
+    "sample": estimators.SampleCovariance,
+    "regression": estimators.RegressionFactorModel,
+    "sklearn": estimators.ScikitLearnAdapter,
 }
 _KEYS = {"n_factors": "factors"}
+_ReturnsFile = Annotated[Path, Strict(False), *get_args(FilePath)[1:]]
 
 
 class EstimatorSection(Section):
@@ -23,10 +42,28 @@ class EstimatorSection(Section):
     estimator_class: ClassVar[type]
 
     def build(self) -> Any:
-        names = inspect.signature(self.estimator_class).parameters
-        return self.estimator_class(
-            **{name: getattr(self, _KEYS.get(name, name)) for name in names}
-        )
+        tables, settings = self.inputs(), {}
+        for name in inspect.signature(self.estimator_class).parameters:
+            key = _KEYS.get(name, name)
+            settings[name] = tables.get(f"estimator.{key}", getattr(self, key))
+        return self.estimator_class(**settings)
+
+    def inputs(self) -> dict[str, pd.DataFrame]:
+        """The returns in each file that the table names."""
+        return {
+            f"estimator.{key}": read_panel(path, "returns").to_frame()
+            for key, path in files_named(self).items()
+        }
+
+
+class _NamedEstimator(EstimatorSection):
+    model_config = ConfigDict(strict=True)
+
+    @model_validator(mode="after")
+    def _check_settings(self, info: ValidationInfo) -> Self:
+        if (info.context or {}).get("has_files", True):
+            self.build().check_settings()
+        return self
 
 
 class OwnEstimator(EstimatorSection):
@@ -36,8 +73,6 @@ class OwnEstimator(EstimatorSection):
     estimator: Any
 
     def build(self) -> Any:
-        from sklearn.base import clone
-
         return clone(self.estimator, safe=False)
 
     @field_serializer("estimator")
@@ -50,16 +85,36 @@ def section_for(kind: str) -> type[EstimatorSection]:
     estimator_class = ESTIMATORS[kind]
     hints = get_type_hints(estimator_class.__init__)  # type: ignore[misc]
     fields: dict[str, Any] = {
-        _KEYS.get(name, name): (hints[name], parameter.default)
+        _KEYS.get(name, name): (_in_a_file(hints[name]), parameter.default)
         for name, parameter in inspect.signature(estimator_class).parameters.items()
     }
-
-    class Strict(EstimatorSection):
-        model_config = ConfigDict(strict=True)
-
-    section = create_model(estimator_class.__name__, __base__=Strict, kind=(str, kind), **fields)
+    section = create_model(
+        estimator_class.__name__, __base__=_NamedEstimator, kind=(str, kind), **fields
+    )
     section.estimator_class = estimator_class
     return section
+
+
+def _in_a_file(hint: Any) -> Any:
+    """A parameter's type in a strategy file, which has paths for tables and no objects."""
+    if get_origin(hint) not in (Union, UnionType):
+        return hint
+    members = [
+        _ReturnsFile if member is pd.DataFrame else member
+        for member in get_args(hint)
+        if member not in (pd.Series, BaseEstimator)
+    ]
+    plain = functools.reduce(operator.or_, members)
+    has_choice = len(members) - (NoneType in members) > 1
+    return Annotated[plain, WrapValidator(_name_every_choice)] if has_choice else plain
+
+
+def _name_every_choice(value: Any, validate: Callable[[Any], Any]) -> Any:
+    try:
+        return validate(value)
+    except ValidationError as error:
+        choices = (fault["msg"].removeprefix("Input should be ") for fault in error.errors())
+        raise ValueError(f"must be {' or '.join(choices)}, not {value!r}") from None
 
 
 def parse_estimator(value: Any, info: ValidationInfo) -> EstimatorSection:

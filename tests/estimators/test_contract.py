@@ -6,8 +6,9 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from support.estimators import ESTIMATORS, assert_same_covariance, dense, factor_returns
 from thetafolio import estimators
-from thetafolio.estimators import EstimationError, FactorEstimator
+from thetafolio.estimators import EstimationError, ExpectedReturns, FactorEstimator
 
+ALL = [*ESTIMATORS, ExpectedReturns()]
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 
 
@@ -18,10 +19,10 @@ def dated(returns):
 
 def test_every_exported_estimator_is_tested():
     exported = {getattr(estimators, name) for name in estimators.__all__}
-    assert exported - {EstimationError, FactorEstimator} == set(map(type, ESTIMATORS))
+    assert exported - {EstimationError, FactorEstimator} == set(map(type, ALL))
 
 
-@every_estimator
+@pytest.mark.parametrize("estimator", ALL, ids=repr)
 def test_scikit_learn_contract(estimator):
     check_estimator(estimator, on_skip=None)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support.estimators import assert_same_covariance, factor_returns, scikit_learn_pca
+from support.estimators import assert_same_covariance, dense, factor_returns, scikit_learn_pca
 from thetafolio.estimators import EstimationError, PCAFactorModel
 
 
@@ -66,3 +66,66 @@ def test_the_default_number_of_factors_fits_the_universe(n_assets, count):
 def test_an_impossible_number_of_factors_is_refused(count):
     with pytest.raises(EstimationError, match="factors"):
         PCAFactorModel(count).fit(factor_returns(60, 8))
+
+
+def weighted_covariance(returns, half_life):
+    return np.cov(returns.T, aweights=0.5 ** (np.arange(len(returns))[::-1] / half_life))
+
+
+@pytest.mark.parametrize("shape", [(60, 100), (100, 60), (50, 50)], ids=str)
+@pytest.mark.parametrize("correlation", [False, True])
+def test_weights_and_correlations_match_a_dense_eigendecomposition(shape, correlation):
+    returns = factor_returns(*shape)
+    covariance = weighted_covariance(returns, 30)
+    unit = np.sqrt(covariance.diagonal()) if correlation else np.ones(shape[1])
+    values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
+    loadings = unit[:, None] * vectors[:, -4:] * np.sqrt(values[-4:])
+    expected = (loadings, covariance.diagonal() - (loadings**2).sum(axis=1))
+    model = PCAFactorModel(4, correlation=correlation, half_life=30).fit(returns)
+    assert_same_covariance(model, expected)
+
+
+def test_volatilities_may_have_their_own_half_life():
+    returns = factor_returns(100, 40)
+    slow = dense(PCAFactorModel(half_life=60).fit(returns))
+    ratio = np.sqrt(weighted_covariance(returns, 10).diagonal() / slow.diagonal())
+    model = PCAFactorModel(half_life=60, volatility_half_life=10).fit(returns)
+    assert_same_covariance(model, slow * np.outer(ratio, ratio))
+
+
+def test_a_recent_gap_does_not_lower_a_weighted_variance():
+    returns = np.random.default_rng(0).normal(0, 0.01, (300, 20))
+    returns[-60:-1, 0] = np.nan
+    variance = dense(PCAFactorModel(2, half_life=15).fit(returns))[0, 0]
+    assert variance == pytest.approx(1e-4, rel=0.25)
+
+
+@pytest.mark.parametrize("planted", [1, 3, 8])
+def test_the_marchenko_pastur_edge_counts_planted_factors(planted):
+    rng = np.random.default_rng(0)
+    common = rng.standard_normal((250, planted)) @ rng.normal(0, 0.5, (planted, 150))
+    returns = (common + rng.standard_normal((250, 150))) * rng.lognormal(-4, 1, 150)
+    assert PCAFactorModel("auto").fit(returns).loadings_.shape[1] == planted
+
+
+def test_james_stein_turns_the_first_component_toward_the_truth():
+    rng = np.random.default_rng(0)
+    beta = rng.normal(1, 0.2, 1000)
+    returns = np.outer(rng.standard_normal(60), beta) + rng.normal(0, 2, (60, 1000))
+    plain, shrunk = (PCAFactorModel(1, james_stein=on).fit(returns) for on in (False, True))
+
+    def cosine(loadings):
+        return loadings @ beta / np.linalg.norm(loadings) / np.linalg.norm(beta)
+
+    first = plain.loadings_[:, 0]
+    best = max(cosine(first + pull * (first.mean() - first)) for pull in np.linspace(0, 1, 101))
+    assert best - cosine(shrunk.loadings_[:, 0]) < 0.02 * (best - cosine(first))
+    assert_allclose(np.linalg.norm(shrunk.loadings_), np.linalg.norm(first))
+    assert_allclose(shrunk.specific_variance_, plain.specific_variance_)
+
+
+def test_specific_variances_move_toward_their_mean():
+    returns = factor_returns(60, 30)
+    plain = PCAFactorModel().fit(returns).specific_variance_
+    shrunk = PCAFactorModel(specific_shrinkage=0.25).fit(returns).specific_variance_
+    assert_allclose(shrunk, 0.75 * plain + 0.25 * plain.mean())

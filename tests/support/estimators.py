@@ -4,9 +4,33 @@ import numpy as np
 from numpy.testing import assert_allclose
 from sklearn.decomposition import PCA
 
-from thetafolio.estimators import PCAFactorModel, SampleCovariance, ShrinkageFactorModel
+from thetafolio.estimators import (
+    AdaptiveFactorModel,
+    PCAFactorModel,
+    RegressionFactorModel,
+    SampleCovariance,
+    ScikitLearnAdapter,
+    ShrinkageFactorModel,
+)
 
-ESTIMATORS = [PCAFactorModel(), ShrinkageFactorModel(), SampleCovariance()]
+ESTIMATORS = [
+    PCAFactorModel(),
+    ShrinkageFactorModel(),
+    SampleCovariance(),
+    AdaptiveFactorModel(),
+    RegressionFactorModel(),
+    ScikitLearnAdapter(),
+    PCAFactorModel(
+        "auto",
+        correlation=True,
+        half_life=200,
+        volatility_half_life=100,
+        james_stein=True,
+        specific_shrinkage=0.1,
+    ),
+    ShrinkageFactorModel(target="single_index"),
+    ShrinkageFactorModel(target="constant_correlation"),
+]
 
 
 def factor_returns(n_bars, n_assets, seed=0):
