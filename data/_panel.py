@@ -1,16 +1,32 @@
 """The return panel: dates by assets, checked once and then read-only."""
 
 import datetime
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ._dated import Dated, date_index
 from ._errors import DataError
+from ._names import counted
+from ._numbers import Values
+from ._options import Calendar, Kind
+from ._trading_days import fold_closed_rows, open_rows
 
-Kind: TypeAlias = Literal["prices", "returns"]
+__all__ = ["Kind", "Reading", "ReturnPanel", "build_panel", "row_blocks"]
+
+_BLOCK_CELLS = 65_536
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a panel was read, and what the reader had to leave out or assume."""
+
+    kind: Kind = "returns"
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,60 +36,114 @@ class ReturnPanel:
     dates: pd.DatetimeIndex
     assets: pd.Index
     returns: NDArray[np.float64]
+    _reading: Reading = field(default_factory=Reading, repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.returns, index=self.dates, columns=self.assets)
 
 
 def build_panel(
-    table: pd.DataFrame,
+    table: Dated,
     kind: Kind,
-    source: str,
-    start: datetime.date | None = None,
-    end: datetime.date | None = None,
+    start: datetime.date | str | None = None,
+    end: datetime.date | str | None = None,
+    calendar: Calendar | None = None,
 ) -> ReturnPanel:
-    """From a wide table of floats with sorted, distinct dates."""
-    if kind not in ("prices", "returns"):
-        raise DataError(f'kind must be "prices" or "returns", not {kind!r}')
-    table = table.loc[start and pd.Timestamp(start) : end and pd.Timestamp(end)]
-    if len(table) < 2:
+    """The returns take the place of the table's values, so that there is one copy in memory."""
+    facts, notes = dict(table.origin.facts), list(table.origin.notes)
+    first = 0 if start is None else np.searchsorted(table.days, _day("start", start))
+    stop = None if end is None else np.searchsorted(table.days, _day("end", end), "right")
+    days, values = table.days[first:stop], table.values[first:stop]
+    filled = _filled_rows(table, days, values, kind)
+    if (empty := len(days) - filled.sum()) > (kind == "returns"):
+        facts["empty rows"] = f"{empty:,}, left out"
+    days, values = days[filled], _compact(values, filled)
+    if len(days) < 2:
         remedy = "check data.start and data.end" if start or end else "at least 2 are needed"
-        raise DataError(f"{source} gives {len(table)} dated rows; {remedy}")
-    values = table.to_numpy(dtype=np.float64)
-    _check_range(table, values, kind, source)
+        raise DataError(
+            f"{table.origin.source} gives {counted(len(days), 'dated row')} with values; {remedy}"
+        )
+    is_open = open_rows(days, values, calendar)
     if kind == "prices":
-        dates, returns = table.index[1:], _returns_since_last_price(values)
-    else:
-        # pct_change() leaves an empty first row, which is not a bar of the window.
-        first = int(np.isnan(values[0]).all())
-        dates, returns = table.index[first:], np.array(values[first:], order="C")
-    returns.flags.writeable = False
-    return ReturnPanel(dates, table.columns, returns)
+        _to_returns(values)
+        days, values, is_open = days[1:], values[1:], is_open[1:]
+    if not is_open.all():
+        fold_closed_rows(values, is_open)
+        facts["calendar"] = (
+            f"{counted((~is_open).sum(), 'day')} on which only some assets trade, first "
+            f"{days[~is_open][0]}, counted into the next bar"
+        )
+        if calendar is None:
+            notes.append(f'{facts["calendar"]}; calendar = "all" makes them bars')
+        days, values = days[is_open], _compact(values, is_open)
+    if not len(days):
+        raise DataError(f'{table.origin.source} has no day left to trade on; set calendar = "all"')
+    if 2 * values.size < table.values.size:
+        values = values.copy()
+    values.flags.writeable = False
+    reading = Reading(kind, facts, tuple(notes))
+    return ReturnPanel(date_index(days), pd.Index(table.assets), values, reading)
 
 
-def _check_range(table: pd.DataFrame, values: NDArray[np.float64], kind: Kind, source: str) -> None:
-    unusable = (values <= 0 if kind == "prices" else values < -1) | np.isinf(values)
+def row_blocks(values: Values) -> Iterator[slice]:
+    """Blocks small enough for the processor's cache."""
+    size = max(1, _BLOCK_CELLS // max(values.shape[1], 1))
+    return (slice(start, start + size) for start in range(0, len(values), size))
+
+
+def _day(key: str, value: datetime.date | str) -> np.datetime64:
+    try:
+        return np.datetime64(pd.Timestamp(value).date().isoformat(), "D")
+    except (ValueError, TypeError):
+        raise DataError(f"{key} must be a date such as 2015-01-31, not {value!r}") from None
+
+
+def _filled_rows(
+    table: Dated, days: NDArray[np.datetime64], values: Values, kind: Kind
+) -> NDArray[np.bool_]:
+    """Which rows hold a value. Values out of range are refused on the way."""
+    least = np.finfo(float).tiny if kind == "prices" else -1
+    lowest = np.fmin.reduce(values, axis=1)
+    unusable = (lowest < least) | (np.fmax.reduce(values, axis=1) == np.inf)
     if not unusable.any():
-        return
-    row, column = np.argwhere(unusable)[0]
+        return np.asarray(~np.isnan(lowest))
+    row = unusable.argmax()
+    column = ((values[row] < least) | (values[row] == np.inf)).argmax()
     remedy = (
         'a price must be positive and finite. Empty the cell, or set kind = "returns" for returns'
         if kind == "prices"
-        else "a return must be finite and at least -1. Write returns as decimals: 0.01 for 1%"
+        else 'a return must be finite and at least -1. Empty the cell, or set units = "percent" '
+        "if 1 means 1%"
     )
     raise DataError(
-        f"{source}: {table.columns[column]} is {values[row, column]:g} on "
-        f"{table.index[row]:%Y-%m-%d}, but {remedy}"
+        f"{table.origin.source}: {table.assets[column]} is {values[row, column]:g} on "
+        f"{days[row]}, but {remedy}"
     )
 
 
-def _returns_since_last_price(prices: NDArray[np.float64]) -> NDArray[np.float64]:
-    returns = np.empty((len(prices) - 1, prices.shape[1]))
-    np.divide(prices[1:], prices[:-1], out=returns)
-    missing = np.isnan(prices)
-    listings_and_resumptions = missing[:-1] & ~missing[1:]
-    for column in np.flatnonzero(listings_and_resumptions.any(axis=0)):
-        rows = np.flatnonzero(~missing[:, column])
-        returns[rows[1:] - 1, column] = prices[rows[1:], column] / prices[rows[:-1], column]
-    returns -= 1
-    return returns
+def _compact(values: Values, kept: NDArray[np.bool_]) -> Values:
+    """Move the kept rows to the top, in place."""
+    if kept.all():
+        return values
+    rows = np.flatnonzero(kept)
+    top = values[: len(rows)]
+    for block in row_blocks(top):
+        top[block] = values[rows[block]]
+    return top
+
+
+def _to_returns(prices: Values) -> None:
+    """Replace each price by its return since the asset's last price."""
+    last = np.full(prices.shape[1], np.nan)
+    for rows in row_blocks(prices):
+        block = prices[rows]
+        before = np.concatenate([last[None], block])
+        missing = np.isnan(before)
+        # Only an asset that has a price and then lacks one needs it carried forward.
+        if len(gappy := np.flatnonzero((missing[1:] & ~missing[:-1]).any(axis=0))):
+            latest = np.where(missing[:, gappy], 0, np.arange(len(before))[:, None])
+            before[:, gappy] = before[np.maximum.accumulate(latest), gappy]
+        last = before[-1]
+        with np.errstate(over="ignore"):
+            block /= before[:-1]
+        block -= 1

@@ -1,48 +1,48 @@
-"""Wide tables from CSV, Parquet or a DataFrame."""
+"""Prices or returns from a file, a folder or a DataFrame."""
 
 import datetime
-from pathlib import Path
+from collections.abc import Sequence
 
-import pandas as pd
-
-from ._errors import DataError
-from ._panel import Kind, ReturnPanel, build_panel
+from ._dated import Selection, read_table
+from ._files import Source
+from ._options import (
+    Calendar,
+    DateOrder,
+    DecimalMark,
+    Kind,
+    Layout,
+    ReadOptions,
+    Units,
+    require_choice,
+)
+from ._panel import ReturnPanel, build_panel
 
 
 def read_panel(
-    source: str | Path | pd.DataFrame,
+    source: Source,
     kind: Kind = "prices",
     *,
-    start: datetime.date | None = None,
-    end: datetime.date | None = None,
+    start: datetime.date | str | None = None,
+    end: datetime.date | str | None = None,
+    assets: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+    calendar: Calendar | None = None,
+    field: str | None = None,
+    layout: Layout | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    units: Units | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
 ) -> ReturnPanel:
-    """Returns from a table of prices or returns, with a column per asset."""
-    if isinstance(source, pd.DataFrame):
-        name, table = "the DataFrame", source
-    else:
-        name, table = str(source), _read_file(Path(source))
-    return build_panel(_dated(table, name), kind, name, start, end)
+    """Returns from a table of prices or returns: wide, long, or a file for each asset.
 
-
-def _read_file(path: Path) -> pd.DataFrame:
-    if not path.is_file():
-        raise DataError(f"there is no file {path}; check the path")
-    try:
-        return pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-    except (ValueError, OSError) as error:
-        raise DataError(f"{path} cannot be read as a table: {error}") from None
-
-
-def _dated(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    if isinstance(table.index, pd.RangeIndex):
-        table = table.set_index(table.columns[0])
-    try:
-        dates = pd.to_datetime(table.index, format="ISO8601").tz_localize(None).normalize()
-        table = table.astype(float).set_axis(dates.rename("date")).rename(columns=str)
-    except (ValueError, TypeError) as error:
-        raise DataError(f"{name} must hold ISO dates, then numbers: {error}") from None
-    if dates.has_duplicates:
-        raise DataError(
-            f"{name}: {dates[dates.duplicated()][0]:%Y-%m-%d} is repeated; keep one row per date"
-        )
-    return table.sort_index()
+    The keywords from `field` on are found from the table itself. Where it leaves one open,
+    the `DataError` names it.
+    """
+    require_choice("kind", kind or "", Kind)
+    require_choice("calendar", calendar, Calendar)
+    options = ReadOptions(field, layout, date_order, decimal, units, sheet, encoding, separator)
+    table = read_table(source, kind, options, Selection(assets, exclude))
+    return build_panel(table, kind, start, end, calendar)

@@ -1,0 +1,198 @@
+"""The one reader of dated tables: any source, to sorted dates by assets."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ._dates import Days, cell_text
+from ._errors import DataError
+from ._files import Source, open_source, source_name
+from ._headers import DatedRows, find_dated_rows
+from ._layouts import Plan, plan_reading
+from ._limits import require_shape
+from ._names import clean_name, counted, match_assets, some
+from ._numbers import Values
+from ._options import ReadOptions
+from ._table import Origin
+from ._values import read_values
+
+_LAYOUTS = {
+    "wide": "wide, a column for each asset",
+    "long": "long, a row for each date and asset",
+    "single": "one asset, named after the file",
+}
+
+
+@dataclass(frozen=True)
+class Dated:
+    """`values` belongs to whoever holds this, and may be changed in place."""
+
+    origin: Origin
+    days: Days
+    assets: list[str]
+    values: Values
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.values, date_index(self.days), self.assets, copy=False)
+        frame.attrs["notes"] = [f"{self.origin.source}: {note}" for note in self.origin.notes]
+        return frame
+
+
+class Selection:
+    """The assets to read. It remembers every name offered, to explain one that is not found."""
+
+    def __init__(self, assets: Sequence[str] | None = None, exclude: Sequence[str] = ()) -> None:
+        self._assets = [assets] if isinstance(assets, str) else assets
+        self._exclude = [exclude] if isinstance(exclude, str) else exclude
+        self._offered: list[str] = []
+
+    def wanted(self, names: list[str]) -> NDArray[np.bool_]:
+        self._offered += names
+        positions = np.arange(len(names))
+        wanted = ~np.isin(positions, match_assets(self._exclude, names))
+        if self._assets is not None:
+            wanted &= np.isin(positions, match_assets(self._assets, names))
+        return wanted
+
+    def require_found(self, source: str) -> None:
+        offered = list(dict.fromkeys(self._offered))
+        for key, names in (("assets", self._assets), ("exclude", self._exclude)):
+            names = [] if names is None else list(map(str, names))
+            missing = [n for n, i in zip(names, match_assets(names, offered), strict=True) if i < 0]
+            if missing:
+                near = difflib.get_close_matches(missing[0], offered, n=1)
+                hint = f"did you mean {near[0]!r}?" if near else f"it has {some(offered, 8)}"
+                raise DataError(f"{key} names {some(missing)}, which {source} lacks; {hint}")
+
+
+def date_index(days: Days) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+
+
+def read_table(
+    source: Source, role: str, options: ReadOptions, selection: Selection | None = None
+) -> Dated:
+    """`role` says which field is wanted where there are several: "prices", "volume" and so on."""
+    selection, name, parts = selection or Selection(), source_name(source), []
+    for opened, one_of_many in open_source(source, options):
+        dated = find_dated_rows(opened, options)
+        plan = plan_reading(dated, role, options, one_of_many)
+        dated.table.origin.facts["layout"] = _LAYOUTS[plan.layout]
+        if plan.field:
+            dated.table.origin.facts["field"] = plan.field
+        read = _read_wide if plan.asset_column is None else _read_long
+        parts.append(read(dated, plan, role, options, selection))
+    selection.require_found(name)
+    parts = [part for part in parts if part.assets]
+    if not parts:
+        raise DataError(f"no asset of {name} is left; check assets and exclude")
+    return parts[0] if len(parts) == 1 else _joined(parts, name)
+
+
+def _read_wide(
+    dated: DatedRows, plan: Plan, role: str, options: ReadOptions, selection: Selection
+) -> Dated:
+    wanted = np.flatnonzero(selection.wanted(plan.assets)).tolist()
+    assets, origin = [plan.assets[i] for i in wanted], dated.table.origin
+    plan = Plan(plan.layout, [plan.columns[i] for i in wanted], assets, plan.field)
+    values, days = read_values(dated, plan, role, options), dated.days
+    if (days[1:] > days[:-1]).all():
+        return Dated(origin, days, assets, values)
+    days, first, rows = np.unique(days, return_index=True, return_inverse=True)
+    merged = values[first]
+    repeats = np.setdiff1d(np.arange(len(rows)), first)
+    for repeat in repeats:
+        kept, other = merged[rows[repeat]], values[repeat]
+        if len(clashes := np.flatnonzero(_differ(kept, other))):
+            raise _repeated(dated, assets[clashes[0]], first[rows[repeat]], repeat)
+        np.copyto(kept, other, where=np.isnan(kept))
+    _note_repeats(dated, repeats)
+    return Dated(origin, days, assets, merged)
+
+
+def _read_long(
+    dated: DatedRows, plan: Plan, role: str, options: ReadOptions, selection: Selection
+) -> Dated:
+    assert plan.asset_column is not None
+    origin, values = dated.table.origin, read_values(dated, plan, role, options)[:, 0]
+    encoded = pc.dictionary_encode(dated.table.column(plan.asset_column), "encode").combine_chunks()
+    spellings = [clean_name(cell_text(cell)) for cell in encoded.dictionary.to_pylist()]
+    codes = encoded.indices.to_numpy()[dated.rows]
+    used = np.flatnonzero(np.bincount(codes, minlength=len(spellings)))
+    nameless = np.array([not name for name in spellings], bool)[codes] & ~np.isnan(values)
+    if nameless.any():
+        raise DataError(
+            f"{origin.source}: a row on {dated.days[nameless.argmax()]} has a value but no asset; "
+            "fill it in, or remove the row"
+        )
+    names = sorted({spellings[code] for code in used} - {""})
+    assets = [name for name, wanted in zip(names, selection.wanted(names), strict=True) if wanted]
+    columns = pd.Index(assets, dtype=object).get_indexer(spellings)[codes]
+    rows, days = pd.factorize(dated.days.view(np.int64), sort=True)
+    require_shape(origin.source, len(days), len(assets))
+    filled = np.flatnonzero((columns >= 0) & ~np.isnan(values))
+    cells = rows[filled] * len(assets) + columns[filled]
+    table = np.full((len(days), len(assets)), np.nan)
+    table.ravel()[cells] = values[filled]
+    if np.count_nonzero(table == table) < len(filled):
+        if len(clashes := np.flatnonzero(table.ravel()[cells] != values[filled])):
+            pair = filled[cells == cells[clashes[0]]]
+            raise _repeated(dated, assets[columns[pair[0]]], pair[0], pair[-1])
+        _note_repeats(dated, filled[pd.Index(cells).duplicated()])
+    return Dated(origin, days.view("datetime64[D]"), assets, table)
+
+
+def _differ(one: Values, other: Values) -> NDArray[np.bool_]:
+    return (one < other) | (one > other)
+
+
+def _repeated(dated: DatedRows, asset: str, one: int, other: int) -> DataError:
+    stamps = dated.table.column(dated.date_column).take(pa.array(dated.rows[[one, other]]))
+    first, second = (cell_text(stamp).strip() for stamp in stamps.to_pylist())
+    source = dated.table.origin.source
+    if first != second:
+        return DataError(
+            f"{source} has intraday rows, such as {first} and {second} for {asset}, and a bar must "
+            "be a day or longer; keep the last row of each day"
+        )
+    return DataError(
+        f"{source}: {dated.days[one]} is repeated, with different values for {asset}; keep one "
+        'row for each date and asset, or set layout = "long" if a column names the assets'
+    )
+
+
+def _note_repeats(dated: DatedRows, repeats: NDArray[np.int64]) -> None:
+    if len(repeats):
+        dated.table.origin.notes.append(
+            f"merged {counted(len(repeats), 'row')} whose date came before, with no other value, "
+            f"first on {dated.days[repeats].min()}"
+        )
+
+
+def _joined(parts: list[Dated], source: str) -> Dated:
+    days = np.unique(np.concatenate([part.days for part in parts]))
+    assets = list(dict.fromkeys(asset for part in parts for asset in part.assets))
+    require_shape(source, len(days), len(assets))
+    values = np.full((len(days), len(assets)), np.nan)
+    positions = {asset: position for position, asset in enumerate(assets)}
+    for part in parts:
+        cells = np.ix_(np.searchsorted(days, part.days), [positions[a] for a in part.assets])
+        for row, column in np.argwhere(_differ(values[cells], part.values))[:1]:
+            raise DataError(
+                f"{part.origin.source} and another file give {part.assets[column]} different "
+                f"values on {part.days[row]}; keep one of them"
+            )
+        values[cells] = np.where(np.isnan(part.values), values[cells], part.values)
+    origin = Origin(source, "")
+    for key in dict.fromkeys(key for part in parts for key in part.origin.facts):
+        kinds = dict.fromkeys(part.origin.facts[key] for part in parts if key in part.origin.facts)
+        origin.facts[key] = " / ".join(kinds)
+    origin.facts["format"] = f"{len(parts):,} files: {origin.facts['format']}"
+    origin.notes = [f"{part.origin.stem}: {note}" for part in parts for note in part.origin.notes]
+    return Dated(origin, days, assets, values)

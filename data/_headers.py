@@ -1,0 +1,253 @@
+"""Find the header, the date column and the dated rows among titles, footers and other tables."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import _words
+from ._dates import Days, is_date, is_plain_date, to_days
+from ._errors import DataError
+from ._names import clean_name, counted, shorten
+from ._numbers import is_number, is_text
+from ._options import ReadOptions
+from ._table import Origin, Row, Sheet, Table, frame_table
+from ._words import word
+
+_HEAD_ROWS, _HEAD_CELLS, _LEADING_COLUMNS = 200, 60_000, 24
+_FRENCH = re.compile(r"file was created (by|using).*database|indicated by -99\.99", re.IGNORECASE)
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
+_FRACTION = re.compile(r"-?\d+[.,]\d+")
+
+
+@dataclass(frozen=True)
+class DatedRows:
+    """`names` and, under a header of two lines, `fields` have an entry for each column."""
+
+    table: Table
+    names: Row
+    fields: Row | None
+    date_column: int
+    rows: NDArray[np.int64]
+    days: Days
+    from_french: bool
+
+
+def find_dated_rows(opened: Sheet | Table, options: ReadOptions) -> DatedRows:
+    table = _below_header(opened) if isinstance(opened, Sheet) else opened
+    source = table.origin.source
+    date_column = find_date_column(table)
+    if date_column is None:
+        raise _no_dates(table.origin, table.above[-1] if table.above else [])
+    names, fields = _header(table, date_column)
+    from_french = any(_FRENCH.search(" ".join(row)) for row in table.above[:-1])
+    days = to_days(table.column(date_column), source, options.date_order)
+    rows = _dated_positions(table, days, date_column, names, from_french)
+    if len(short := np.intersect1d(rows, table.short_rows)) and _lacks_cells(table, names):
+        table.origin.notes.append(
+            f"{counted(len(short), 'row')} had too few cells, first on {days[short[0]]}, and the "
+            "last columns were taken as empty; check that no cell is out of place or cut off"
+        )
+    return DatedRows(table, names, fields, date_column, rows, days[rows], from_french)
+
+
+def first_rows(sheet: Sheet) -> list[Row]:
+    head, cells = [], 0
+    for row in sheet.rows():
+        head.append(row)
+        cells += len(row)
+        if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) > 12):
+            break
+    return head
+
+
+def first_dated_row(head: list[Row]) -> int | None:
+    filled = [i for i, row in enumerate(head) if any(cell.strip() for cell in row)]
+    named: set[int] = set()
+    for place, index in enumerate(filled):
+        row, following = head[index], [head[i] for i in filled[place + 1 : place + 4]]
+        for column, cell in enumerate(row[:_LEADING_COLUMNS]):
+            if not (is_date if column in named or column == 0 else is_plain_date)(cell):
+                continue
+            below = [column < len(other) and is_date(other[column]) for other in following]
+            has_number = any(map(is_number, row[:column] + row[column + 1 :]))
+            if (has_number and (any(below) or not below)) or (column == 0 and below[:1] == [True]):
+                while place and is_date("".join(head[filled[place - 1]][column : column + 1])):
+                    place -= 1
+                return filled[place]
+        named |= {c for c, cell in enumerate(row[:_LEADING_COLUMNS]) if word(cell) in _words.DATE}
+    return None
+
+
+def find_date_column(table: Table) -> int | None:
+    """Whole dates come before bare numbers, and a header that says "date" before one that does not."""
+    header = _padded(table.above[-1] if table.above else [], table.width)
+    ranks = {
+        column: _words.DATE.index(word(name))
+        for column, name in enumerate(header)
+        if column < _LEADING_COLUMNS or column == table.width - 1 or name.lower() == "date"
+        if word(name) in _words.DATE
+    }
+    named = sorted(ranks, key=ranks.__getitem__)
+    leading = [*range(min(table.width, _LEADING_COLUMNS)), table.width - 1] if table.width else []
+    for column in named + leading:
+        if _mostly(is_plain_date, table.sample(column)):
+            return column
+    first = next((column for column in leading if table.sample(column)), None)
+    if (
+        first is not None
+        and word(header[first]) not in _words.ASSET
+        and _is_bare_index(header[first])
+    ):
+        named.append(first)
+    return next((column for column in named if _mostly(is_date, table.sample(column))), None)
+
+
+def _is_bare_index(name: str) -> bool:
+    """A column named like a ticker holds prices, even if they could be serial numbers."""
+    return not name.strip().isupper() or word(name) in ("yyyymm", "ym")
+
+
+def _mostly(test: Callable[[str], bool], cells: Row) -> bool:
+    return bool(cells) and 2 * sum(map(test, cells[:12])) >= len(cells[:12])
+
+
+def _below_header(sheet: Sheet) -> Table:
+    head = first_rows(sheet)
+    across = next((i for i, row in enumerate(head) if _has_dates_across(row)), None)
+    start = first_dated_row(head)
+    if across is not None and (start is None or across <= start):
+        return _transposed(sheet, head, across)
+    if start is None:
+        raise _no_dates(sheet.origin, max(head[:20], key=len, default=[]))
+    table = sheet.split(head, start)
+    header = table.above[-1] if table.above else []
+    # R, and text separated by spaces, leave out the corner cell.
+    if len(header) == len(head[start]) - 1 > 0 and head[start][-1].strip():
+        corner_is_there = not header[0].strip() or any(word(c) in _words.DATE for c in header)
+        if not corner_is_there and all(len(row) > len(header) for row in head[start : start + 3]):
+            header.insert(0, "")
+    return table
+
+
+def _has_dates_across(row: Row) -> bool:
+    cells = [cell for cell in row[1:13] if cell.strip()]
+    return len(cells) >= 3 and all(map(is_plain_date, cells)) and not is_plain_date(row[0])
+
+
+def _transposed(sheet: Sheet, head: list[Row], across: int) -> Table:
+    rows = sheet.split(head, across).rows
+    cells = [row for row in rows() if sum(bool(cell.strip()) for cell in row) > 1]
+    cells = cells[next(i for i, row in enumerate(cells) if _has_dates_across(row)) :]
+    sheet.origin.facts["format"] += ", with the dates across"
+    frame = pd.DataFrame([row[1:] for row in cells], [row[0] for row in cells], dtype=object)
+    return frame_table(frame.T, sheet.origin)
+
+
+def _no_dates(origin: Origin, row: Row) -> DataError:
+    seen = f" Its header seems to be {shorten(' | '.join(row))!r}." if any(row) else ""
+    return DataError(
+        f"{origin.source} has no rows with a date and a number.{seen} It needs a column of dates "
+        'such as 2024-01-31; if the cells were not told apart, set separator = ";" or the like'
+    )
+
+
+def _padded(row: Row, width: int) -> Row:
+    cells = ["" if _UNNAMED.fullmatch(cell) else clean_name(cell) for cell in row[:width]]
+    return cells + [""] * (width - len(cells))
+
+
+def _header(table: Table, date_column: int) -> tuple[Row, Row | None]:
+    width = max([table.width, *map(len, table.above[-1:])])
+    lines = [_padded(row, width) for row in table.above[-4:]]
+    if any(lines[-1][table.width :] if lines else []):
+        raise DataError(
+            f"{table.origin.source}: the header has {width} cells, but the rows have "
+            f"{table.width}; give each row a cell for each column"
+        )
+    lines = [line[: table.width] for line in lines]
+    others = [column for column in range(table.width) if column != date_column]
+    lines = [line for line in lines if any(line[column] for column in others)]
+    if not lines:
+        return [""] * table.width, None
+    last = lines[-1]
+    if (
+        table.first_rows
+        and any(_FRACTION.fullmatch(last[c]) for c in others)
+        and (word(last[date_column]) not in (*_words.DATE, "", "ticker"))
+    ):
+        raise DataError(
+            f"{table.origin.source}: {shorten(last[date_column])!r} is not a date, and its row is "
+            "no header; correct it, or remove the row"
+        )
+    columns = [column for column in others if last[column]]
+    for line in reversed(lines[-3:-1]):
+        upper = _unmerged(line, date_column)
+        pairs = {(upper[column], last[column]) for column in columns if upper[column]}
+        if len(pairs) < len(columns):
+            continue
+        upper_is_field, last_is_field = _names_fields(upper, columns), _names_fields(last, columns)
+        if upper_is_field and (not last_is_field or word(last[date_column]) in _words.ASSET):
+            return last, upper
+        if last_is_field and (not upper_is_field or word(line[date_column]) in _words.ASSET):
+            return upper, last
+    return last, None
+
+
+def _unmerged(line: Row, date_column: int) -> Row:
+    """A merged cell holds its text in its first column only."""
+    cells = ("" if column == date_column else cell for column, cell in enumerate(line))
+    return list(itertools.accumulate(cells, lambda before, cell: cell or before))
+
+
+def _names_fields(line: Row, columns: Sequence[int]) -> bool:
+    distinct = {line[column] for column in columns}
+    return 2 * sum(word(cell) in _words.FIELDS for cell in distinct) > len(distinct)
+
+
+def _lacks_cells(table: Table, names: Row) -> bool:
+    """Whether a short row lacks more than the separator that ends the others."""
+    last = max((column for column, name in enumerate(names) if name), default=table.width - 1)
+    return bool(table.column(last).take(np.array(table.short_rows)).null_count)
+
+
+def _dated_positions(
+    table: Table, days: Days, date_column: int, names: Row, from_french: bool
+) -> NDArray[np.int64]:
+    """Rows without a date may be empty, remarks or a repeated header, or begin another table."""
+    origin, dated, undated = table.origin, ~np.isnat(days), np.flatnonzero(np.isnat(days))
+    last = np.flatnonzero(dated)[-1] if dated.any() else -1
+    header = [_padded(row, table.width) for row in table.above[-3:]]
+    dropped = []
+    for position, row in zip(
+        undated, table.text_rows(undated) if len(undated) else [], strict=True
+    ):
+        cells = _padded(row, table.width)
+        date, filled = cells[date_column], [cell for cell in cells if cell]
+        if not filled or (cells in header and not from_french):
+            continue
+        has_numbers = any(is_number(cell) for c, cell in enumerate(cells) if c != date_column)
+        begins_table = sum(map(is_text, filled)) >= max(2, sum(map(bool, names)) - 1) and (
+            not has_numbers and (not date or word(date) in _words.DATE)
+        )
+        if from_french or begins_table:
+            if position < last and not from_french:
+                origin.notes.append("it holds several tables, and only the first was read")
+            dated[position:] = False
+            break
+        if has_numbers and (position < last or re.search(r"^\d", date)):
+            before = days[:position][dated[:position]]
+            place = f"after {before[-1]}" if len(before) else "at the top"
+            cause = f"{shorten(date)!r} is not a date" if date else "a row has numbers but no date"
+            raise DataError(f"{origin.source}: {place}, {cause}; correct it, or remove the row")
+        if has_numbers or position < last:
+            dropped.append(shorten(filled[0]))
+    if dropped:
+        origin.notes.append(
+            f"left out {counted(len(dropped), 'row')} without a date, such as {dropped[0]!r}"
+        )
+    return np.flatnonzero(dated)

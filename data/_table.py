@@ -1,0 +1,187 @@
+"""A table whose header is known and whose cells have not been interpreted yet."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ._dates import cell_text
+from ._errors import DataError
+from ._limits import require_shape
+
+Row: TypeAlias = list[str]
+
+_BLOCK_CELLS = 500_000
+_SAMPLE_ROWS = 40
+
+
+@dataclass
+class Origin:
+    """Where a table comes from, how it was read, and what the user should hear of."""
+
+    source: str
+    stem: str
+    separator: str | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Table:
+    """`above` holds the titles and then the header. Columns are fetched by position, on demand."""
+
+    origin: Origin
+    above: list[Row]
+    width: int
+    length: int
+    fetch: Callable[[Sequence[int]], list[pa.ChunkedArray]]
+    numeric: frozenset[int] = frozenset()
+    first_rows: list[Row] | None = None
+    short_rows: Sequence[int] = ()
+
+    def column(self, position: int) -> pa.ChunkedArray:
+        return self.fetch([position])[0]
+
+    def columns(self, positions: Sequence[int]) -> Iterator[pa.ChunkedArray]:
+        for block in self.blocks(positions):
+            yield from self.fetch(block)
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[Sequence[int]]:
+        size = max(16, _BLOCK_CELLS // max(self.length, 1))
+        return (positions[start : start + size] for start in range(0, len(positions), size))
+
+    def sample(self, position: int) -> Row:
+        """The first few filled cells of a column."""
+        if self.first_rows is None:
+            cells = map(cell_text, self.column(position).drop_null()[:_SAMPLE_ROWS].to_pylist())
+            return [cell for cell in cells if cell]
+        rows = self.first_rows[:_SAMPLE_ROWS]
+        return [row[position] for row in rows if position < len(row) and row[position].strip()]
+
+    def text_rows(self, rows: Sequence[int]) -> list[Row]:
+        taken = pa.array(rows, pa.int64())
+        cells = (column.take(taken).to_pylist() for column in self.columns(range(self.width)))
+        return [list(map(cell_text, row)) for row in zip(*cells, strict=True)]
+
+    def rows(self) -> Iterator[Row]:
+        return itertools.chain(self.above, self.text_rows(range(self.length)))
+
+
+@dataclass
+class Sheet:
+    """Rows of text, among which the header has yet to be found.
+
+    `quick_columns(skip, width)` gives the columns below the first rows, if they are regular.
+    """
+
+    origin: Origin
+    rows: Callable[[], Iterator[Row]]
+    quick_columns: Callable[[int, int], list[pa.ChunkedArray] | None] = lambda skip, width: None
+
+    def split(self, head: list[Row], start: int) -> Table:
+        """The table whose cells begin in row `start`, given the first rows."""
+        source, width = self.origin.source, len(head[start])
+        require_shape(source, 0, max(map(len, head)))
+        columns, short = self.quick_columns(start, width), list[int]()
+        if columns is None:
+            columns, short = _padded_columns(itertools.islice(self.rows(), start, None), source)
+        above = [row for row in head[:start] if any(cell.strip() for cell in row)]
+        return Table(
+            self.origin,
+            above,
+            len(columns),
+            len(columns[0]),
+            lambda positions: [columns[position] for position in positions],
+            first_rows=head[start:],
+            short_rows=short,
+        )
+
+
+def _padded_columns(rows: Iterator[Row], source: str) -> tuple[list[pa.ChunkedArray], list[int]]:
+    """The columns, and the rows with fewer cells than the first."""
+    chunks: list[list[pa.Array]] = []
+    sizes: list[int] = []
+    while block := _take(rows, _BLOCK_CELLS):
+        width = max(len(chunks), *map(len, block))
+        require_shape(source, len(sizes) + len(block), width)
+        chunks += [[pa.nulls(len(sizes), pa.string())] for _ in range(width - len(chunks))]
+        sizes += map(len, block)
+        cells = itertools.chain(itertools.zip_longest(*block), itertools.repeat([""] * len(block)))
+        for chunk, column in zip(chunks, cells, strict=False):
+            chunk.append(pa.array([cell or None for cell in column], pa.string()))
+    short = [row for row, size in enumerate(sizes) if size < sizes[0]]
+    return [pa.chunked_array(chunk) for chunk in chunks], short
+
+
+def _take(rows: Iterable[Row], cells: int) -> list[Row]:
+    block, width = [], 1
+    for row in rows:
+        block.append(row)
+        width = max(width, len(row))
+        if width * len(block) >= cells:
+            break
+    return block
+
+
+def frame_table(frame: pd.DataFrame, origin: Origin) -> Table:
+    """The levels of the index become the first columns."""
+    require_shape(origin.source, *frame.shape)
+    index = frame.index
+    counts_rows = isinstance(index, pd.RangeIndex) and index.name is None
+    levels = [] if counts_rows else [index.get_level_values(i) for i in range(index.nlevels)]
+    above = [
+        [cell_text(level.name) for level in levels]
+        + [cell_text(name) for name in frame.columns.get_level_values(i).tolist()]
+        for i in range(frame.columns.nlevels)
+    ]
+    kinds = [level.dtype.kind for level in levels] + [dtype.kind for dtype in frame.dtypes.tolist()]
+    numeric = frozenset(position for position, kind in enumerate(kinds) if kind in "fiu")
+
+    def fetch(positions: Sequence[int]) -> list[pa.ChunkedArray]:
+        inner = [position - len(levels) for position in positions]
+        if min(inner) >= 0 and all(kinds[position] == "f" for position in positions):
+            block = frame.iloc[:, inner].to_numpy(np.float64, na_value=np.nan)
+            return [pa.chunked_array([column]) for column in np.ascontiguousarray(block.T)]
+        return [_from_pandas(levels[i] if i < 0 else frame.iloc[:, i]) for i in inner]
+
+    return Table(origin, above, len(kinds), len(frame), fetch, numeric)
+
+
+def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = pd.PeriodIndex(column).to_timestamp(how="end")
+    try:
+        # Objects go as text: their types and time zones may differ from cell to cell.
+        if column.dtype != object:
+            return plain_column(pa.chunked_array(pa.table({"cells": column.array})[0]))
+    except pa.ArrowException:
+        pass
+    return pa.chunked_array([[cell_text(cell) or None for cell in column.tolist()]], pa.string())
+
+
+def plain_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Numbers and dates as they are, and all else as text."""
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return plain_column(column.cast(kind.value_type))
+    if is_numeric(kind) or pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return column
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return pa.chunked_array([[cell_text(c) or None for c in column.to_pylist()]], pa.string())
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def unreadable(source: str, what: str, error: BaseException) -> DataError:
+    reason = str(error).partition("\n")[0][:200]
+    return DataError(f"{source} cannot be read as {what} ({reason}); save or download it again")

@@ -1,0 +1,176 @@
+"""Delimited text: its encoding, its separator and its rows."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ._errors import DataError
+from ._limits import MAX_LINE_BYTES
+from ._options import ReadOptions
+from ._table import Origin, Row, Sheet
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DECLARED = re.compile(rb'"?sep=(.)"?[^\w\r\n]*(\r\n|\r|\n)', re.IGNORECASE)
+# Western text has its accents one or two at a time; other scripts come in runs.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+
+
+def text_sheet(raw: bytes, origin: Origin, options: ReadOptions) -> Sheet:
+    text = _as_utf8(raw, origin, options.encoding).removeprefix(codecs.BOM_UTF8)
+    if b"\0" in text:
+        raise DataError(f"{origin.source} is not a table of text, or is damaged; save it as CSV")
+    if text[:500].lstrip()[:1] in (b"{", b"[") or re.match(rb"(?i)\s*<[!?hdt]\w", text[:500]):
+        raise DataError(f"{origin.source} holds JSON, XML or a web page; save the table as CSV")
+    declared = _DECLARED.match(text)
+    if declared and declared[1] not in b'"\r':
+        text = text[declared.end() :]
+    else:
+        declared = None
+    separator = options.separator or (declared[1].decode() if declared else _sniff(text, origin))
+    origin.separator = separator
+    origin.facts["format"] += f", separated by {_SEPARATORS.get(separator, repr(separator))}"
+
+    def rows() -> Iterator[Row]:
+        return _rows(_lines(text, origin), separator, origin)
+
+    def quick_columns(skip: int, width: int) -> list[pa.ChunkedArray] | None:
+        if separator == " ":
+            return None
+        sizes: list[int] = []
+
+        def measured_lines() -> Iterator[str]:
+            for line in _lines(text, origin):
+                sizes.append(len(line.encode()))
+                yield line
+
+        list(itertools.islice(_rows(measured_lines(), separator, origin), skip))
+        return _regular_columns(text, sum(sizes), separator, width)
+
+    return Sheet(origin, rows, quick_columns)
+
+
+def _as_utf8(raw: bytes, origin: Origin, given: str | None) -> bytes:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), given)
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
+        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+    if encoding is None and not raw.isascii():
+        try:
+            raw.decode()
+        except UnicodeDecodeError:
+            encoding = _code_page(raw, origin)
+    origin.facts["format"] = f"text in {encoding or 'utf-8'}"
+    try:
+        return raw.decode(encoding).encode() if encoding else raw
+    except UnicodeError:
+        raise DataError(
+            f"{origin.source} is not text in {encoding}; save it as UTF-8, or name its encoding, "
+            'as in encoding = "cp1250"'
+        ) from None
+
+
+def _code_page(raw: bytes, origin: Origin) -> str:
+    """A guess, which can only affect names, and which the user is told of."""
+    first = re.search(rb"[\x80-\xff]", raw)
+    near = raw[max(0, first.start() - 60) :][:1_000_000] if first else b""
+    words = re.findall(rb"[^\x00-\x1f,;|\"]+", near)
+    foreign = [word for word in dict.fromkeys(words) if not word.isascii()][:500]
+    encoding = "cp1252"
+    if _OTHER_SCRIPT.search(b" ".join(foreign)):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(b" ".join(foreign)).best()
+        encoding = best.encoding if best and not best.encoding.startswith("utf") else "latin-1"
+    example = foreign[0].decode(encoding, "replace")[:40] if foreign else ""
+    origin.notes.append(
+        f"the text is not UTF-8 and was read as {encoding}, which gives {example!r}; "
+        f'confirm or change that with encoding = "{encoding}"'
+    )
+    return encoding
+
+
+def _lines(text: bytes, origin: Origin) -> Iterator[str]:
+    stream = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
+    while line := stream.readline(MAX_LINE_BYTES):
+        if len(line) == MAX_LINE_BYTES:
+            raise DataError(
+                f"{origin.source} has a line beyond the limit of {MAX_LINE_BYTES / 1e6:g} MB; "
+                "a table needs a line for each row"
+            )
+        yield line
+
+
+def _rows(lines: Iterable[str], separator: str, origin: Origin) -> Iterator[Row]:
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    swallowed_row, line = re.compile(rf"[\r\n].*{re.escape(separator)}\W?\d"), 0
+    try:
+        for row in reader:
+            if reader.line_num > line + 1 and any(map(swallowed_row.search, row)):
+                raise csv.Error
+            line = reader.line_num
+            if row:
+                yield row
+    except csv.Error:
+        raise DataError(
+            f"{origin.source}: a cell on line {line + 1:,} does not end; "
+            "look for a quotation mark that is never closed"
+        ) from None
+
+
+def _sniff(text: bytes, origin: Origin) -> str:
+    """The separator that cuts most of the first lines into equally many cells."""
+    lines = [line[:20_000] for line in itertools.islice(_lines(text, origin), 80)]
+    lines = [re.sub(r'"[^"]*"', "q", line).strip() for line in lines if line.strip()]
+
+    def support(separator: str) -> float:
+        counts = Counter(min(line.count(separator), 50) for line in lines if separator in line)
+        return counts.total() + max(counts.values(), default=0) / 2
+
+    best = max("\t;|,", key=support)
+    spaced = [line for line in lines if best not in line and re.search(r"\S +[-+]?\.?\d", line)]
+    if 2 * len(spaced) > len(lines) or (not support(best) and support(" ")):
+        return " "
+    return best if support(best) else ","
+
+
+def _regular_columns(
+    text: bytes, offset: int, separator: str, width: int
+) -> list[pa.ChunkedArray] | None:
+    from pyarrow import csv as arrow_csv
+
+    names = [str(position) for position in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text)[offset:]),
+            # Each block costs a little for each column, so wide files get large blocks.
+            arrow_csv.ReadOptions(
+                column_names=names, block_size=min(max(2**20, 2**13 * width), 2**26)
+            ),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # A stray quotation mark can take whole rows into one cell, which `_rows` reports.
+    if b'"' in text and any(pc.any(pc.match_substring(c, "\n")).as_py() for c in table.columns):
+        return None
+    return list(table.columns)
