@@ -5,26 +5,26 @@ linear. Turnover and gross exposure are then two more rows. With v a piece's col
 
     w = (q - bᵀθ + vᵀμ - cost·sign) / δ,  and the weight is w clipped to the piece.
 
-`w` is moved along with (θ, μ) and never recomputed from them: that sum cancels when δ is small,
-whereas its rounding, left in place, only perturbs q in the last digit.
+`w` is moved along with (θ, μ), because that sum cancels when δ is small, whereas its rounding, left
+in place, only perturbs q in the last digit. It is computed afresh only after a far excursion.
 """
 
 import numpy as np
 from numba import njit
 
-from ._dual_steps import FEASIBLE, exact_length, inner, newton_direction
+from ._dual_steps import FEASIBLE, exact_length, greatest_rise, inner, newton_direction
 from ._dual_terms import (
-    DELTA,
-    SIGNS,
     all_limits,
     clip_to_pieces,
     cut_into_pieces,
     extend_free_pieces,
     free_block,
+    largest,
     pattern_of,
     pull,
     row_values,
     theta_drift,
+    unclipped,
     working_rows,
 )
 from ._errors import InfeasibleError, NumericalError
@@ -82,12 +82,10 @@ def dual_newton(
         value = start_multipliers[j] if j < m - 2 else -start_multipliers[j]
         mu[j] = value if abs(floor[j] if value > 0.0 else ceiling[j]) < np.inf else 0.0
     asset, pieces = cut_into_pieces(delta, lower, upper, anchor, costs, ceiling)
-    w = pull(B, rows, asset, pieces, theta, mu, 0.0)
-    for s in range(len(w)):
-        w[s] += (q[asset[s]] - costs[asset[s]] * pieces[SIGNS, s]) / pieces[DELTA, s]
+    w = unclipped(B, q, rows, costs, asset, pieces, theta, mu)
     seen, anchored = pattern_of(start, asset, pieces, anchor)
     guided = inner(start, start) > 0.0 and (anchored or (mu[-2] == 0 and inner(costs, costs) == 0))
-    steps, status, last_error = 0, _STALLED, np.inf
+    steps, status, last_error, peak = 0, _STALLED, np.inf, 0.0
     while True:
         x, free = clip_to_pieces(seen if guided else w, asset, pieces, lower)
         values = row_values(rows, anchor, x)
@@ -96,30 +94,34 @@ def dual_newton(
         for row in range(len(working)):
             error = max(error, abs(miss[row]) / max(values[-1], 1.0))
         if not guided and (error < 1e-13 or last_error / 2 < error < 1e-10):
-            status = _SOLVED
-            break
+            if peak < 1e3 * max(largest(w), 1.0):
+                status = _SOLVED
+                break
+            w = unclipped(B, q, rows, costs, asset, pieces, theta, mu)
+            last_error, peak = np.inf, 0.0
+            continue
         if steps == _MAX_STEPS or not error < np.inf:
             break
-        steps += 1
+        steps, peak = steps + 1, max(peak, largest(w))
         W, L, U = free_block(B, delta, rows, asset, pieces, free, working, size)
         if guided:
             extend_free_pieces(W, U, w, seen, pieces, free, drift, miss)
         d_theta, d_scaled, reach, flat = newton_direction(W, L, U, drift, miss, scaled, side)
-        d_mu, largest = np.zeros(m), 0.0
+        d_mu, length = np.zeros(m), largest(d_scaled)
         descent = inner(drift, d_theta) + inner(miss, d_scaled)
         for row in range(len(working)):
             d_mu[working[row]] = d_scaled[row] / size[working[row]]
-            largest = max(largest, abs(d_scaled[row]))
-        dw = pull(B, rows, asset, pieces, d_theta, d_mu, 1e-10 * largest if flat else 0.0)
+        dw = pull(B, rows, asset, pieces, d_theta, d_mu, 1e-10 * length if flat else 0.0)
         if flat:
             # Stopping just short keeps limits that can only just be met from looking infeasible.
-            descent -= min(FEASIBLE * largest, descent / 2)
+            descent -= min(FEASIBLE * length, descent / 2)
         if guided:
             t = 0.0 if flat else 1.0
         else:
             t = exact_length(w, dw, pieces, descent, inner(d_theta, d_theta), reach)
         if not t < np.inf:
-            status = _INFEASIBLE if t == np.inf else _STALLED
+            proven = flat and reach == np.inf and greatest_rise(w, dw, pieces) < descent
+            status = _INFEASIBLE if proven else _STALLED
             break
         if t > (1.0 - 1e-9) * reach or (not flat and error < 1e-10):
             t = reach

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ._dual_terms import DELTA, END, START
+from ._dual_terms import DELTA, END, START, largest
 from ._fixed_point import substitute
 from ._labels import Array
 
@@ -69,11 +69,9 @@ def multiplier_step(S: Array, rhs: Array, mu: Array, side: Array) -> tuple[Array
         p, flat = solve_or_flat(S, left, working)
         if flat and moved:
             return d, 1.0, False
-        reach, blocker, largest = np.inf if flat else 1.0, -1, 0.0
+        reach, blocker, noise = np.inf if flat else 1.0, -1, 1e-11 * largest(p)
         for j in range(m):
-            largest = max(largest, abs(p[j]))
-        for j in range(m):
-            if flat and abs(p[j]) < 1e-11 * largest:
+            if flat and abs(p[j]) < noise:
                 p[j] = 0.0
             if side[j] * p[j] < 0.0 and -(mu[j] + d[j]) / p[j] < reach:
                 reach, blocker = max(-(mu[j] + d[j]) / p[j], 0.0), j
@@ -181,3 +179,14 @@ def exact_length(
             reach = t
         else:
             return np.nan
+
+
+@njit(cache=True, nogil=True)
+def greatest_rise(w: Array, dw: Array, pieces: Array) -> float:
+    """Σ δ dw (clip(w + t dw) - clip(w)) as t → ∞: all that the weights can do along dw."""
+    rise = 0.0
+    for s in range(len(w)):
+        if dw[s] != 0.0:
+            now = min(max(w[s], pieces[START, s]), pieces[END, s])
+            rise += pieces[DELTA, s] * dw[s] * (pieces[END if dw[s] > 0.0 else START, s] - now)
+    return rise

@@ -55,6 +55,24 @@ def pull(
     return result
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def unclipped(
+    B: Array,
+    q: Array,
+    rows: Array,
+    costs: Array,
+    asset: Positions,
+    pieces: Array,
+    theta: Array,
+    mu: Array,
+) -> Array:
+    """w = (q - bᵀθ + vᵀμ - cost·sign) / δ."""
+    w = pull(B, rows, asset, pieces, theta, mu, 0.0)
+    for s in range(len(w)):
+        w[s] += (q[asset[s]] - costs[asset[s]] * pieces[SIGNS, s]) / pieces[DELTA, s]
+    return w
+
+
 @njit(cache=True, nogil=True)
 def clip_to_pieces(
     w: Array, asset: Positions, pieces: Array, lower: Array

@@ -87,9 +87,11 @@ def _is_unique(optimum: Optimum) -> bool:
     If not, several portfolios may be optimal, and a warm start must not choose among them.
     """
     problem, x = optimum.problem, optimum.x
-    if isinstance(problem.risk, FactorModel):
+    if optimum.solver == "theta":
         return True
     variances = problem.risk._diagonal()
+    if isinstance(problem.risk, FactorModel):
+        return bool((problem.risk._delta > 1e-6 * variances).all())
     nudge = 1e-8 * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), 1e-300)
     movable = np.zeros(len(x), bool)
     for sign in (1.0, -1.0):

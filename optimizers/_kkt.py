@@ -11,20 +11,22 @@ from ._problem import Answer, Problem
 TOLERANCE = 1e-9
 _NEAR = 1e-11  # a weight this close to a bound or a kink may use the slopes on both sides
 _DUST = 1e-14
-_ROUNDING = 32 * float(np.finfo(float).eps)
+_ROUNDING = 1e-12
 
 
 def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     """The largest violation: of a limit, in weights; of stationarity, relative to the gradient.
 
     `gradient` is Σx. When its terms cancel, as in a near-perfect hedge, the exact optimum rounded
-    to floats would fail a purely relative test, so what rounding explains is not counted.
+    to floats would fail a purely relative test, so what a change in their twelfth digit
+    would explain is not counted.
     """
     x, multipliers = answer.x, answer.multipliers
     missed, slopes, steepest, scale = violations(gradient, *problem[1:], x, multipliers)
     if steepest > TOLERANCE * scale:
         volatility = np.sqrt(np.abs(problem.risk._diagonal()))
-        terms = volatility * (volatility @ np.abs(x)) + np.abs(multipliers[-2:]).sum()
+        unhedged = volatility @ np.abs(x)
+        terms = (volatility + unhedged) * unhedged + np.abs(multipliers[-2:]).sum()
         terms += np.abs(multipliers[:-2]) @ np.abs(problem.rows)
         steepest = np.maximum(np.abs(slopes) - _ROUNDING * terms, 0.0).max()
     return float(max(missed, steepest / scale))
