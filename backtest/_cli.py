@@ -69,6 +69,25 @@ def run(
 
 
 @app.command()
+def frontier(
+    strategy: StrategyFile,
+    out: Out,
+    data: Data = None,
+    assignments: Set = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Trace the exact efficient frontier on the last date of the data."""
+    from ..strategies._overrides import parse_assignments
+    from ..strategies._strategy import as_strategy
+    from . import _console, _frontier
+
+    with _console.progress("Tracing"):
+        changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
+        traced = _frontier.write_frontier(changed, out, overwrite=overwrite)
+    _frontier.print_frontier(traced, out)
+
+
+@app.command()
 def sweep(
     strategy: StrategyFile,
     out: Out,
@@ -151,6 +170,70 @@ def report(
     from ._report import _writing
 
     say(f"Report: {_writing.report(folders, to)}")
+
+
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date, as 2015-01-31.")]
+End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date.")]
+Replace = Annotated[bool, typer.Option("--overwrite", help="Replace the file of --to.")]
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, or a folder of them.")],
+    kind: Annotated[str, typer.Option(metavar="prices|returns", help="What it holds.")] = "prices",
+    to: Annotated[
+        Path | None, typer.Option(metavar="RETURNS.parquet", help="Save the returns; or as .csv.")
+    ] = None,
+    overwrite: Replace = False,
+    show_all: Annotated[bool, typer.Option("--all", help="List every finding.")] = False,
+    start: Start = None,
+    end: End = None,
+    assets: Annotated[str | None, typer.Option(metavar="A,B", help="Read only these.")] = None,
+    exclude: Annotated[str | None, typer.Option(metavar="A,B", help="Leave these out.")] = None,
+    calendar: Annotated[str | None, typer.Option(metavar="all|weekdays|common")] = None,
+    field: Annotated[str | None, typer.Option(metavar="NAME", help="As in Close.")] = None,
+    layout: Annotated[str | None, typer.Option(metavar="wide|long|single")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
+    units: Annotated[str | None, typer.Option(metavar="decimal|percent")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="In a workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="As in cp1250.")] = None,
+    separator: Annotated[str | None, typer.Option(metavar="CHARACTER")] = None,
+) -> None:
+    """Show how a file of prices or returns is read, and what looks wrong in it."""
+    from . import _check
+
+    keywords = {
+        "kind": kind,
+        "start": start,
+        "end": end,
+        "assets": assets,
+        "exclude": exclude or (),
+        "calendar": calendar,
+        "field": field,
+        "layout": layout,
+        "date_order": date_order,
+        "decimal": decimal,
+        "units": units,
+        "sheet": sheet,
+        "encoding": encoding,
+        "separator": separator,
+    }
+    _check.check(file, keywords, to, overwrite=overwrite, show_all=show_all)
+
+
+@app.command()
+def download(
+    tickers: Annotated[list[str], typer.Argument(metavar="TICKER...", help="Yahoo's symbols.")],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
+    start: Start = None,
+    end: End = None,
+    overwrite: Replace = False,
+) -> None:
+    """Save daily prices from Yahoo Finance, up to yesterday, and a strategy file beside them."""
+    from . import _download
+
+    _download.download(tickers, to, start, end, overwrite=overwrite)
 
 
 def main() -> None:

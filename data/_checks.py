@@ -169,7 +169,7 @@ def _wrong_units(panel: ReturnPanel) -> Iterator[str]:
     too_large = usual > 1 / np.sqrt(periods_per_year(panel.dates))
     if panel._reading.kind == "prices":
         if usual > 0.3 and too_large:
-            yield f'prices usually move by {usual:.0%} a bar; if they are returns, set kind = "returns"'
+            yield f'the usual move is {usual:.0%} a bar; if these are returns, set kind = "returns"'
     elif usual > 0.5 and (sample > 0).all():
         yield (
             f"no return is negative and the usual one is {usual:,.0%}; if these are prices, set "
@@ -201,6 +201,6 @@ def _survivors(
     last, years = last[first <= last], (days[-1] - days[0]).astype(int) / 365.25
     if len(last) >= 20 and years >= 3 and (days[-1] - days[last]).astype(int).max() < 14:
         yield (
-            f"none of the {len(last):,} series ends in {years:.0f} years; if they are stocks chosen "
-            "today, results are flattered by survivorship bias"
+            f"none of the {len(last):,} series ends in {years:.0f} years; if they are stocks "
+            "chosen today, results are flattered by survivorship bias"
         )

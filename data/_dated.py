@@ -16,7 +16,7 @@ from ._files import Source, open_source, source_name
 from ._headers import DatedRows, find_dated_rows
 from ._layouts import Plan, plan_reading
 from ._limits import require_shape
-from ._names import clean_name, counted, match_assets, some
+from ._names import clean_name, counted, match_assets, some, split_names
 from ._numbers import Values
 from ._options import ReadOptions
 from ._table import Origin
@@ -48,8 +48,8 @@ class Selection:
     """The assets to read. It remembers every name offered, to explain one that is not found."""
 
     def __init__(self, assets: Sequence[str] | None = None, exclude: Sequence[str] = ()) -> None:
-        self._assets = [assets] if isinstance(assets, str) else assets
-        self._exclude = [exclude] if isinstance(exclude, str) else exclude
+        self._assets = split_names(assets) if isinstance(assets, str) else assets
+        self._exclude = split_names(exclude) if isinstance(exclude, str) else exclude
         self._offered: list[str] = []
 
     def wanted(self, names: list[str]) -> NDArray[np.bool_]:

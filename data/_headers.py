@@ -84,7 +84,7 @@ def first_dated_row(head: list[Row]) -> int | None:
 
 
 def find_date_column(table: Table) -> int | None:
-    """Whole dates come before bare numbers, and a header that says "date" before one that does not."""
+    """Whole dates come before bare numbers, and a header such as "date" before any other."""
     header = _padded(table.above[-1] if table.above else [], table.width)
     ranks = {
         column: _words.DATE.index(word(name))

@@ -72,9 +72,9 @@ def _value_columns(dated: DatedRows) -> list[int]:
     for column, name in enumerate(names):
         if column == dated.date_column:
             continue
-        if column < dated.date_column and has_header and word(name) in _ROW_NUMBERS:
-            if all(cell.isdigit() for cell in table.sample(column)):
-                continue
+        may_count_rows = column < dated.date_column and has_header and word(name) in _ROW_NUMBERS
+        if may_count_rows and all(cell.isdigit() for cell in table.sample(column)):
+            continue
         if not name and not _filled_cells(dated, column):
             continue
         if not name and has_header and column > dated.date_column and dated.fields is None:
@@ -222,22 +222,12 @@ def _two_header_lines(
     offered = list(dict.fromkeys(fields[column] for column in columns))
     field = offered[_choose_field(offered, role, options, origin.source)]
     by_asset = {dated.names[column]: column for column in columns if fields[column] == field}
-    # yfinance leaves an empty Adj Close for a ticker that failed, beside the others' Close.
+    # With adjusted prices, yfinance adds an empty Adj Close for a ticker that failed, and no other.
     lacking = {dated.names[column] for column in columns} - by_asset.keys()
-    if (
-        lacking
-        and not options.field
-        and (close := find(_words.CLOSE, [*map(word, offered)])) is not None
-    ):
-        if word(field) in _words.ADJUSTED:
-            by_asset |= {
-                dated.names[column]: column
-                for column in columns
-                if fields[column] == offered[close] and dated.names[column] in lacking
-            }
-            origin.notes.append(
-                f"{offered[close]} was read for {some(sorted(lacking))}: no {field}"
-            )
+    close = find(_words.CLOSE, [word(name) for name in offered])
+    if lacking and close is not None and not options.field and word(field) in _words.ADJUSTED:
+        closes = {dated.names[c]: c for c in columns if fields[c] == offered[close]}
+        by_asset, field = closes | by_asset, f"{field}, or else {offered[close]}"
     if lacking := lacking - by_asset.keys():
         origin.notes.append(f"left out {some(sorted(lacking))}: no {field}")
     chosen = sorted(by_asset.values())

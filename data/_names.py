@@ -44,6 +44,10 @@ def match_assets(names: Iterable[object], assets: Iterable[object]) -> NDArray[n
     return np.array([found.get(name, -1) for name in wanted], dtype=np.int64)
 
 
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
 def some(names: Sequence[object], limit: int = 5) -> str:
     shown = ", ".join(shorten(str(name)) for name in names[:limit])
     return shown + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

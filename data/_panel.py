@@ -93,7 +93,8 @@ def row_blocks(values: Values) -> Iterator[slice]:
 
 def _day(key: str, value: datetime.date | str) -> np.datetime64:
     try:
-        return np.datetime64(pd.Timestamp(value).date().isoformat(), "D")
+        day = datetime.date.fromisoformat(value) if isinstance(value, str) else value
+        return np.datetime64(pd.Timestamp(day).date().isoformat(), "D")
     except (ValueError, TypeError):
         raise DataError(f"{key} must be a date such as 2015-01-31, not {value!r}") from None
 

@@ -78,11 +78,11 @@ class Records:
                 values, signed = to_floats(texts[column], mark)
             except NotANumber as fault:
                 raise DataError(
-                    f"{source}: {self.header[column] or 'the value'} is {shorten(fault.cell)!r} for "
-                    f'{self.assets[fault.row]}, which is not a number with decimal = "{mark}"; '
-                    "correct the cell"
+                    f"{source}: {self.header[column] or 'the value'} is {shorten(fault.cell)!r} "
+                    f"for {self.assets[fault.row]}, which is not a number with "
+                    f'decimal = "{mark}"; correct the cell'
                 ) from None
-            units = options.units or says_percent(self.header[column]) and "percent"
+            units = options.units or ("percent" if says_percent(self.header[column]) else None)
             in_percent = units == "percent" or (signed is not None and signed)
             numbers.append(np.where(in_percent, values / 100, values))
         return numbers

@@ -199,6 +199,6 @@ def _require_decimals(rates: pd.Series, origin: Origin) -> None:
 def _unclear_units(rates: pd.Series, origin: Origin) -> DataError:
     day = rates.abs().idxmax()
     return DataError(
-        f'{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}; set units = "percent" if '
-        f'that means {rates[day]:g}%, or units = "decimal" if it means {100 * rates[day]:g}%'
+        f'{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}; set units = "percent" '
+        f'if that means {rates[day]:g}%, or units = "decimal" if it means {100 * rates[day]:g}%'
     )

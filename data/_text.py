@@ -158,7 +158,9 @@ def _regular_columns(
             pa.BufferReader(pa.py_buffer(text)[offset:]),
             # Each block costs a little for each column, so wide files get large blocks.
             arrow_csv.ReadOptions(
-                column_names=names, block_size=min(max(2**20, 2**13 * width), 2**26)
+                column_names=names,
+                block_size=min(max(2**20, 2**13 * width), 2**26),
+                use_threads=False,
             ),
             arrow_csv.ParseOptions(delimiter=separator),
             arrow_csv.ConvertOptions(

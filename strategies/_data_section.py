@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from ..data._names import split_names
 from ..data._options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
 from ._schema import Count, FilePath, Number, Section
 
@@ -101,7 +102,7 @@ class DataSection(ReadingKeys):
     @classmethod
     def _names(cls, value: Any) -> Any:
         if isinstance(value, str):
-            return [name.strip() for name in value.split(",")]
+            return split_names(value)
         if isinstance(value, list | tuple):
             return [str(name) if type(name) is int else name for name in value]
         return value
