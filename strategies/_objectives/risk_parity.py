@@ -1,9 +1,10 @@
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from ...optimizers import Solution
 from ...optimizers._budgets import as_budgets
@@ -24,6 +25,13 @@ class RiskParity(Objective):
     if_ineligible: Literal["fail", "rescale"] = "fail"
 
     honours = BOUNDS
+
+    @field_validator("group_budgets", mode="before")
+    @classmethod
+    def _table_or_equal(cls, value: Any) -> Any:
+        if value not in ("equal", None) and not isinstance(value, Mapping):
+            raise ValueError(f'must be "equal" or a table of groups, not {value!r}')
+        return value
 
     @model_validator(mode="after")
     def _one_kind_of_budget(self) -> Self:
