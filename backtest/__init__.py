@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._errors import BacktestError
+    from ._orders import Orders, orders
     from ._report._writing import report
     from ._result import Result, load
     from ._run import run
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `thetafolio --help` imports no numerical library.
 _MODULES = {
     "BacktestError": "_errors",
+    "Orders": "_orders",
+    "orders": "_orders",
     "Result": "_result",
     "Sweep": "_sweep.runner",
     "load": "_result",
@@ -21,7 +24,7 @@ _MODULES = {
     "sweep": "_sweep.runner",
 }
 
-__all__ = ["BacktestError", "Result", "Sweep", "load", "report", "run", "sweep"]
+__all__ = ["BacktestError", "Orders", "Result", "Sweep", "load", "orders", "report", "run", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

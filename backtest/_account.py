@@ -12,7 +12,7 @@ from ..strategies._calibration import Calibration
 from ..strategies._market import Market
 from ..strategies._strategy import Settings
 from ._errors import BacktestError
-from ._ledger import Ledger
+from ._ledger import Ledger, Mask
 from ._recorder import Recorder
 
 
@@ -21,6 +21,7 @@ class PendingTrade(NamedTuple):
 
     bar: int
     targets: Array | None
+    kept: Mask | None
     universe: Positions
     raw_forecast: float
 
@@ -92,7 +93,7 @@ class Account:
             self.traded,
             ledger.cash,
             self.interest,
-            0.0 if first else market.cash_returns[self.bar],
+            0.0 if first else market.cash_rates[self.bar - 1],
             0.0 if first else benchmark,
         )
         self._open_row()
@@ -105,7 +106,7 @@ class Account:
         market, ledger = self._market, self.ledger
         returns = market.panel.returns[self.bar]
         self.interest, self.cost = ledger.accrue(
-            float(market.cash_returns[self.bar]), self._costs.borrow / market.periods_per_year
+            float(market.cash_rates[self.bar - 1]), self._costs.borrow / market.periods_per_year
         )
         for event in ledger.mark(returns):
             self._recorder.event(self.bar, *event)
@@ -117,10 +118,10 @@ class Account:
     def _trade_if_due(self) -> None:
         if not self.pending or self.pending[0].bar != self.bar:
             return
-        _, targets, universe, raw_forecast = self.pending.popleft()
+        _, targets, kept, universe, raw_forecast = self.pending.popleft()
         returns = self._market.panel.returns[self.bar]
         if targets is not None:
-            self._trade(targets, returns)
+            self._trade(targets, kept, returns)
         if self.invested and len(universe) and self._market.benchmark is None:
             equal = np.zeros(len(returns))
             equal[universe] = 1 / len(universe)
@@ -128,12 +129,12 @@ class Account:
         if not math.isnan(raw_forecast):
             self.raw_forecast = raw_forecast
 
-    def _trade(self, targets: Array, returns: Array) -> None:
+    def _trade(self, targets: Array, kept: Mask | None, returns: Array) -> None:
         impact = None
         if self._costs.impact:
             wanted = ((targets != 0) | (self.ledger.holdings != 0)) & ~np.isnan(returns)
             impact = self._costs.impact * self._market.illiquidity(self.bar, wanted)
-        assets, values, costs, total = self.ledger.trade(targets, returns, impact)
+        assets, values, costs, total = self.ledger.trade(targets, returns, impact, kept)
         self._require_value("trading costs", "raise capital, or lower the costs")
         self._recorder.trades(self.bar, assets, values, costs)
         self.invested = True

@@ -24,6 +24,7 @@ def account_state(account: Account, assets: pd.Index) -> dict[str, Any]:
             {
                 "bar": trade.bar,
                 "targets": None if trade.targets is None else by_asset(trade.targets, assets),
+                "kept": None if trade.kept is None else assets[trade.kept].tolist(),
                 "universe": assets[trade.universe].tolist(),
                 "raw_forecast": _plain(trade.raw_forecast),
             }
@@ -41,6 +42,7 @@ def restore_account(account: Account, state: dict[str, Any], assets: pd.Index) -
         PendingTrade(
             trade["bar"],
             None if trade["targets"] is None else as_vector(trade["targets"], assets),
+            None if trade["kept"] is None else assets.isin(trade["kept"]),
             assets.get_indexer(trade["universe"]),
             _number(trade["raw_forecast"]),
         )

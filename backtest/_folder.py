@@ -24,8 +24,9 @@ _LITTER = {WORK, _LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
 class Folder:
     """`names` are the files that may be written or removed; the last marks a finished result."""
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self.path, self.work, self._names = path, path / WORK, names
+    def __init__(self, path: Path, names: Sequence[str], *, resumable: bool = True) -> None:
+        self.path, self.work = path, path / WORK
+        self._names, self._resumable = names, resumable
 
     @contextlib.contextmanager
     def claimed(
@@ -122,7 +123,8 @@ class Folder:
                 state = "an unfinished" if self._unfinished() else "a finished"
                 raise BacktestError(
                     f"{self.path} already holds {state} run; choose another folder, "
-                    "continue it with --resume, or replace it with --overwrite"
+                    + ("continue it with --resume, " if self._resumable else "")
+                    + "or replace it with --overwrite"
                 )
         elif others := sorted({p.name for p in self.path.iterdir()} - _LITTER - set(inputs)):
             raise BacktestError(

@@ -2,9 +2,12 @@
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from ..optimizers import Costs
 from ..optimizers._labels import Array, Positions
+
+Mask = NDArray[np.bool_]
 
 _DUST = 1e-13  # trades and cash below this share of the book are rounding
 
@@ -18,7 +21,7 @@ class Ledger:
         self.cash = self.value = capital
         self.holdings, self.profit, self.paid, self.unpriced_bars = np.zeros((4, size))
         self._rates, self._fee = costs._rates(None, size), float(costs.fee)
-        self._no_impact = np.zeros(size)
+        self._no_impact, self._none_kept = np.zeros(size), np.zeros(size, bool)
         self._delist_after = delist_after
         self._delisting_return = delisting_return
 
@@ -39,15 +42,20 @@ class Ledger:
         return self._follow_halts(returns) if irregular else []
 
     def trade(
-        self, targets: Array, returns: Array, impact: Array | None = None
+        self, targets: Array, returns: Array, impact: Array | None = None, kept: Mask | None = None
     ) -> tuple[Positions, Array, Array, float]:
         """Trade to `targets` at this close. Gives the assets, signed values, costs and their sum.
 
-        `impact` is each asset's coefficient of |value|^1.5 in the cost.
+        `impact` is each asset's coefficient of |value|^1.5 in the cost. `kept` assets are not
+        traded, unless the other trades are too small to pay for themselves.
         """
         impact = self._no_impact if impact is None else impact
-        assets, values, costs, total, invested = rebalance(
-            self.holdings, self.paid, targets, returns, self.value, self._rates, self._fee, impact
+        book = (self.holdings, targets, returns, self.value, self._rates, self._fee, impact)
+        assets, wanted, total = net_of_costs(*book, self._none_kept if kept is None else kept)
+        if total == np.inf and kept is not None:
+            assets, wanted, total = net_of_costs(*book, self._none_kept)
+        assets, values, costs, invested = execute(
+            self.holdings, self.paid, assets, wanted, self.value, self._rates, self._fee, impact
         )
         self.value -= total
         cash = self.value - invested
@@ -109,54 +117,73 @@ def trade_cost(size: float, rate: float, fee: float, impact: float) -> float:
 
 
 @njit(cache=True, nogil=True)
-def rebalance(
+def net_of_costs(
     holdings: Array,
-    paid: Array,
     targets: Array,
     returns: Array,
     value: float,
     rates: Array,
     fee: float,
     impact: Array,
-) -> tuple[Positions, Array, Array, float, float]:
-    """Solve V' = V - Σ costᵢ(|wᵢV' - hᵢ|) by iteration, and set hᵢ = wᵢV'.
+    kept: Mask,
+) -> tuple[Positions, Array, float]:
+    """Solve V' = V - Σ costᵢ(|wᵢV' - hᵢ|) by iteration. Gives the assets, wᵢV' and the cost.
 
-    Assets without a price stay as they are. Where they tie up more than their targets, the other
-    targets shrink to fit what is left. The total cost is infinite if no V' is found.
+    Where assets without a price tie up more than their targets, the other targets shrink to fit.
+    What kept assets lack of theirs is spread over the others by |wᵢ|. Without a V', the cost is ∞.
     """
-    assets = np.empty(len(holdings), np.int64)
-    count, frozen, frozen_target, dust = 0, 0.0, 0.0, _DUST * value
+    assets, count = np.empty(len(holdings), np.int64), 0
+    frozen = frozen_target = kept_value = kept_target = gross = 0.0
     for i in range(len(holdings)):
         if np.isnan(returns[i]):
-            frozen += holdings[i]
-            frozen_target += targets[i]
+            frozen, frozen_target = frozen + holdings[i], frozen_target + targets[i]
+        elif kept[i]:
+            kept_value, kept_target = kept_value + holdings[i], kept_target + targets[i]
         elif holdings[i] != 0.0 or targets[i] != 0.0:
-            assets[count] = i
-            count += 1
-    after = base = value
-    total = np.inf
+            assets[count], count, gross = i, count + 1, gross + abs(targets[i])
+    wanted, after = np.empty(count), value
     for _ in range(10_000):
         base = after
         if frozen > frozen_target * after and frozen_target < 1.0:
             base = max(0.0, (after - frozen) / (1.0 - frozen_target))
+        spill = (kept_target * base - kept_value) / gross if gross > 0.0 else 0.0
         cost = 0.0
-        for i in assets[:count]:
-            size = abs(targets[i] * base - holdings[i])
-            if size > dust:
+        for j in range(count):
+            i = assets[j]
+            wanted[j] = targets[i] * base + abs(targets[i]) * spill
+            size = abs(wanted[j] - holdings[i])
+            if size > _DUST * value:
                 cost += trade_cost(size, rates[i], fee, impact[i])
-        if abs(value - cost - after) <= 1e-15 * value:
-            total = cost
+        if abs(spill) > base:
             break
+        if abs(value - cost - after) <= 1e-15 * value:
+            return assets[:count], wanted, cost
         after = value - cost
-    values, costs = np.empty(count), np.empty(count)
-    traded, invested = 0, frozen
-    for i in assets[:count]:
-        change = targets[i] * base - holdings[i]
-        if abs(change) > dust:
-            assets[traded], values[traded] = i, change
-            costs[traded] = trade_cost(abs(change), rates[i], fee, impact[i])
-            paid[i] += costs[traded]
-            traded += 1
-        holdings[i] = targets[i] * base
-        invested += holdings[i]
-    return assets[:traded], values[:traded], costs[:traded], total, invested
+    return assets[:count], wanted, np.inf
+
+
+@njit(cache=True, nogil=True)
+def execute(
+    holdings: Array,
+    paid: Array,
+    assets: Positions,
+    wanted: Array,
+    value: float,
+    rates: Array,
+    fee: float,
+    impact: Array,
+) -> tuple[Positions, Array, Array, float]:
+    """Set the holdings. Gives the assets traded, the signed values, the costs and Σh."""
+    traded = np.empty(len(assets), np.int64)
+    values, costs, count = np.empty(len(assets)), np.empty(len(assets)), 0
+    for j, i in enumerate(assets):
+        change, holdings[i] = wanted[j] - holdings[i], wanted[j]
+        if abs(change) > _DUST * value:
+            traded[count], values[count] = i, change
+            costs[count] = trade_cost(abs(change), rates[i], fee, impact[i])
+            paid[i] += costs[count]
+            count += 1
+    invested = 0.0
+    for holding in holdings:
+        invested += holding
+    return traded[:count], values[:count], costs[:count], invested

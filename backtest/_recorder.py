@@ -28,8 +28,7 @@ class Recorder:
         self._add("events", (bar, asset, kind, detail), 1)
 
     def trades(self, bar: int, assets: Positions, values: Array, costs: Array) -> None:
-        # A copy, as the kernel's array has room for every asset.
-        self._add("trades", (bar, assets.copy(), values, costs), len(assets))
+        self._add("trades", (bar, assets, values, costs), len(assets))
 
     def decision(self, decision: Decision, trade_bar: int) -> None:
         solution, targets, forecast = decision.solution, decision.targets, decision.forecast

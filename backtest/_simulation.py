@@ -64,7 +64,9 @@ class Simulation:
             kind = "fallback" if decision.status == "hold" else decision.status
             self._recorder.event(bar, None, kind, decision.detail)
         account.place(
-            PendingTrade(trade_bar, decision.targets, estimate.columns, decision.forecast.raw)
+            PendingTrade(
+                trade_bar, decision.targets, decision.kept, estimate.columns, decision.forecast.raw
+            )
         )
         if bar == self.bars[-1]:
             self._latest_risk = latest_risk(estimate, account.weights(), self._market)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -86,3 +87,7 @@ def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
             if len(batch):
                 writer.write_table(batch)
     return bytes(sink.getvalue().to_pybytes())
+
+
+def frame_to_parquet(frame: pd.DataFrame) -> bytes:
+    return bytes(frame.to_parquet(index=False))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..optimizers import InfeasibleError, InvalidProblemError, Solution
+from ..optimizers._feasibility import least_turnover
 from ..optimizers._labels import Array
 from ..optimizers._mandate import Mandate
 from ..optimizers._solution import Start
@@ -31,6 +32,10 @@ class Allocator:
             rates = settings.costs.for_market(market)._rates(None, len(market.panel.assets))
             self._cost_rates = rates * objective.cost_weight / market.periods_per_year
 
+    @property
+    def weighs_costs(self) -> bool:
+        return self._cost_rates is not None
+
     def allocate(
         self, estimate: Estimate, held: Array | None, start: Start | None, exposure: float = 1.0
     ) -> Solution:
@@ -58,8 +63,6 @@ class Allocator:
             forced = exits > 0 or abs(current.sum() - 1) > 1e-9
             if not forced or estimate.risk is None or "max_turnover" not in error.conflicts:
                 raise
-        from ..optimizers._feasibility import least_turnover
-
         mandate = mandate._replace(max_turnover=least_turnover(estimate.risk, mandate))
         return self._solve(estimate, mandate, start)
 

@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..optimizers import Solution
 from ..optimizers._labels import Array
 
@@ -19,7 +22,8 @@ class Decision(NamedTuple):
     """`targets` covers every asset of the panel, or is None if nothing is to be traded.
 
     `status` is "ok", "within_band", "turnover_relaxed", "hold" or "fallback". For the last three,
-    `detail` gives the reason.
+    `detail` gives the reason. `kept` marks holdings that an optimizer that weighs costs chose not
+    to trade.
     """
 
     bar: int
@@ -30,3 +34,4 @@ class Decision(NamedTuple):
     forecast: Forecast
     turnover: float
     eligible: int
+    kept: NDArray[np.bool_] | None = None

@@ -9,14 +9,15 @@ from pydantic import Field, model_validator
 from ..estimators import ExpectedReturns
 from ..estimators._expected_returns import Method
 from ..optimizers._labels import Array
+from ._data_section import ReadingKeys
 from ._estimates import Estimate
 from ._market import Market
-from ._schema import Count, FilePath, Number, Section
+from ._schema import Count, FilePath, Number
 
 _KIND_OF_KEY = {"half_life": "exponential", "skip": "momentum", "path": "file"}
 
 
-class ExpectedReturnsSection(Section):
+class ExpectedReturnsSection(ReadingKeys):
     kind: Method | Literal["file"] = "historical"
     half_life: Number | None = Field(None, gt=0)
     skip: Count | None = Field(None, ge=0)

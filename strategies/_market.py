@@ -21,12 +21,13 @@ class Market:
     """`tables` holds the other files by their key, with a column for each asset of the panel.
 
     Its rows are dates, or the names of groups or exposures. `factors` holds the estimator's files.
+    `cash_rates` has what cash will earn over the next bar, as known at each close.
     """
 
     panel: ReturnPanel
     source: str
     periods_per_year: float
-    cash_returns: Array
+    cash_rates: Array
     benchmark: Array | None = None
     members: NDArray[np.bool_] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -102,8 +103,8 @@ class Market:
         """All that results depend on, by the name that the user knows it by."""
         dates, assets = self.panel.dates, self.panel.assets
         inputs = {"the data": pd.DataFrame(self.panel.returns, dates, assets, copy=False)}
-        if self.cash_returns.any():
-            inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash_returns}, dates)
+        if self.cash_rates.any():
+            inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash_rates}, dates)
         if self.benchmark is not None:
             inputs["data.benchmark"] = pd.DataFrame({"the benchmark": self.benchmark}, dates)
         if self.members is not None:
@@ -111,7 +112,7 @@ class Market:
             inputs["data.membership"] = pd.DataFrame(priced_members, dates, assets, copy=False)
         for key, table in (self.tables | self.factors).items():
             dated = isinstance(table.index, pd.DatetimeIndex)
-            inputs[key] = table.loc[: dates[-1]] if dated else table
+            inputs[key] = table.loc[: dates[-1]] if dated else table.where(table != 0)
         return inputs
 
 

@@ -78,8 +78,10 @@ class Rebalancer:
             targets = targets * exposure
 
         changes = np.abs(targets if held is None else targets - held)
-        turnover, status, detail = float(changes.sum()), "ok", ""
+        turnover, status, detail, kept = float(changes.sum()), "ok", "", None
         if held is not None:
+            if allocator.weighs_costs:
+                kept = (changes < 1e-12) & (targets != 0)
             band, limit = self._settings.rebalance.band, allocator.constraints.max_turnover
             if band and changes.max() <= band and not np.delete(held, columns).any():
                 return self._keep(estimate, held, "within_band", "", solution)
@@ -91,7 +93,7 @@ class Rebalancer:
                 )
         forecast = self._forecast(estimate, solution.weights, solution.variance, exposure)
         return Decision(
-            estimate.bar, targets, status, detail, solution, forecast, turnover, len(columns)
+            estimate.bar, targets, status, detail, solution, forecast, turnover, len(columns), kept
         )
 
     def _at_target_volatility(

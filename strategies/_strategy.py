@@ -63,6 +63,8 @@ class Settings(Section):
         for key, needed in _NEEDS.items():
             if attrgetter(key)(self) and not attrgetter(needed)(self):
                 raise ValueError(f"{key} needs {needed}; add it, or remove {key}")
+        if self.optimizer.kind == "min_tracking_error" and not self.data.benchmark_weights:
+            raise ValueError('min_tracking_error needs data.benchmark_weights: a file, or "equal"')
         for key in ("fee", "impact"):
             if getattr(self.costs, key) and "capital" not in self.model_fields_set:
                 raise ValueError(
@@ -112,13 +114,16 @@ class Strategy:
         # The estimators' schemas are made at run time, so only the tables can travel to a worker.
         return self._tables, self._folder, self._file
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._check(*state)
+    def __setstate__(self, state: tuple[dict[str, Any], Path, Path | None]) -> None:
+        self._check(*state, has_files=False)
 
-    def _check(self, tables: dict[str, Any], folder: Path, file: Path | None) -> Self:
+    def _check(
+        self, tables: dict[str, Any], folder: Path, file: Path | None, has_files: bool = True
+    ) -> Self:
         self._tables, self._folder, self._file = tables, folder.resolve(), file
+        context = {"folder": self._folder, "has_files": has_files}
         try:
-            self._settings = Settings.model_validate(tables, context={"folder": self._folder})
+            self._settings = Settings.model_validate(tables, context=context)
         except ValidationError as error:
             raise ConfigError(f"{file}: {explain(error)}" if file else explain(error)) from None
         return self

@@ -57,8 +57,8 @@ def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Comb
         except ConfigError as error:
             raise ConfigError(f"sweep, with {describe(labels)}: {error}") from None
         own = labels.get("estimator")  # two objects of the user's may describe themselves alike
-        market = repr((settings.data, settings.expected_returns.path, settings.window.length))
-        market += repr(files_named(settings.estimator))
+        views, files = settings.expected_returns, files_named(settings.estimator)
+        market = repr((settings.data, settings.window.length, views.path and views, files))
         shared = repr((market, settings.window, settings.estimator.model_dump(), own))
         found.append(
             Combination(

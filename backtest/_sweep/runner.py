@@ -21,11 +21,11 @@ from ...strategies._strategy import as_strategy
 from .._outputs import as_json
 from .._provenance import Provenance, versions
 from .._run import Progress
-from .._tables import FORMAT_VERSION
+from .._tables import FORMAT_VERSION, frame_to_parquet
 from . import workers
 from .assessment import assess
 from .grid import Combination, combinations, flatten
-from .store import Store, as_parquet
+from .store import Store
 from .tasks import Outcome, Task, reason
 
 _MOST_IN_A_TASK = 24  # their results are in memory together
@@ -203,7 +203,7 @@ def _sweep_files(
 ) -> dict[str, bytes]:
     finished = summary["run"][summary["status"] == "ok"].tolist()
     assessment = assess(finished, store.track)
-    files = {"summary.parquet": as_parquet(summary)}
+    files = {"summary.parquet": frame_to_parquet(summary)}
     if heat_keys is not None:
         from .page import sweep_page
 

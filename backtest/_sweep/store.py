@@ -1,7 +1,6 @@
 """A sweep's folder: a run folder for each combination, and the summary of them all."""
 
 import contextlib
-import io
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -76,12 +75,6 @@ class Store(Folder):
         )
         metrics = metrics.astype(dict.fromkeys(numbers, float))
         return pd.concat([pd.DataFrame(keys), metrics, outcomes], axis=1)
-
-
-def as_parquet(summary: pd.DataFrame) -> bytes:
-    buffer = io.BytesIO()
-    summary.to_parquet(buffer, index=False)
-    return buffer.getvalue()
 
 
 def _column(values: list[Any]) -> list[Any]:

@@ -4,4 +4,9 @@ from .base import Programme, Situation
 
 class MinVariance(Programme):
     def allocate(self, situation: Situation) -> Solution:
-        return min_variance(situation.risk, warm_start=situation.start)
+        return min_variance(
+            situation.risk,
+            warm_start=situation.start,
+            constraints=situation.mandate,
+            solver=self.solver,
+        )

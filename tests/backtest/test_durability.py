@@ -138,7 +138,7 @@ def test_an_unfinished_run_is_neither_loaded_nor_replaced_unasked(tmp_path, smal
         into(tmp_path, random_prices(), progress=interrupt_after(90))
     assert not list(tmp_path.glob("*.parquet"))
     for action in (lambda: load(tmp_path), lambda: into(tmp_path, random_prices())):
-        with pytest.raises(BacktestError, match="unfinished.*--resume"):
+        with pytest.raises(BacktestError, match=r"unfinished.*--resume"):
             action()
 
 

@@ -1,0 +1,171 @@
+"""Today's orders for a live account, from the backtest's own decision code."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..optimizers._labels import Array, listed
+from ..strategies import Strategy
+from ..strategies._decision import Decision
+from ..strategies._estimates import estimates
+from ..strategies._market import Market
+from ..strategies._market_files import load_market, load_panel
+from ..strategies._rebalancer import Rebalancer
+from ..strategies._strategy import Settings, as_strategy
+from ._batches import Batches
+from ._errors import BacktestError
+from ._live_account import LiveAccount, read_account
+from ._lots import Book, whole_lots
+from ._provenance import Provenance
+from ._simulation import Simulation
+
+_STALE_DAYS = 4  # a weekend and a holiday
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Orders:
+    """`trades` has asset, shares (signed), price, value (signed) and cost, with sales first.
+
+    `weights` has each asset's current, target and achieved weight. `cash` is what is left.
+    """
+
+    date: pd.Timestamp
+    status: str
+    trades: pd.DataFrame
+    weights: pd.DataFrame
+    cash: float
+    warnings: tuple[str, ...]
+
+
+def orders(
+    strategy: Strategy | str | PathLike[str],
+    data: pd.DataFrame | str | PathLike[str] | None = None,
+    *,
+    holdings: Any,
+    cash: float,
+    quotes: Any = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Orders:
+    """Whole-share orders that take an account to the strategy's targets on the data's last bar.
+
+    `holdings` (shares) and `quotes` (prices) are files, DataFrames, Series or mappings by asset.
+    No trade is placed.
+    """
+    strategy, frame = as_strategy(strategy, data, overrides)
+    settings = strategy._settings
+    if not math.isfinite(cash):
+        raise BacktestError(f"cash must be a finite amount, not {cash}")
+    panel = load_panel(settings.data, frame)
+    account = read_account(panel, settings.data, frame, holdings, quotes)
+    market = load_market(settings, frame, account.panel)
+    values = np.nan_to_num(account.shares * account.prices)
+    worth = cash + float(values.sum())
+    if not worth > 0:
+        raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
+
+    decision = _decide(strategy, market, values / worth if values.any() else None)
+    targets, shares, costs = values / worth, np.zeros(len(values)), np.zeros(len(values))
+    if decision.targets is not None:
+        targets = decision.targets
+        shares, costs = _round(targets, account, cash, settings, market)
+    traded = np.nan_to_num(shares * account.prices)
+    left = cash - float(traded.sum() + costs.sum())
+
+    assets = market.panel.assets.rename("asset")
+    trades = pd.DataFrame(
+        {
+            "shares": shares.astype(np.int64),
+            "price": account.prices,
+            "value": traded,
+            "cost": costs,
+        },
+        assets,
+    )[shares != 0]
+    order = np.lexsort((-trades["value"].abs(), trades["value"] > 0))
+    achieved = (values + traded) / (worth - costs.sum())
+    weights = pd.DataFrame(
+        {"current": values / worth, "target": targets, "achieved": achieved}, assets
+    )
+    return Orders(
+        date=market.panel.dates[-1],
+        status=decision.status,
+        trades=trades.iloc[order].reset_index(),
+        weights=weights[weights.any(axis=1)].sort_values("target", ascending=False, kind="stable"),
+        cash=0.0 if abs(left) < 2e-12 * worth else left,
+        warnings=(*account.warnings, *_warnings(decision, settings, market, left / worth)),
+    )
+
+
+def _decide(strategy: Strategy, market: Market, held: Array | None) -> Decision:
+    settings, last = strategy._settings, len(market.panel.dates) - 1
+    rebalancer, estimator = Rebalancer(settings, market), settings.estimator.build()
+    has_record = settings.window.length + settings.rebalance.lag <= last
+    if settings.calibrated and settings.risk.target_volatility and has_record:
+        # The exposure depends on the strategy's past forecast errors, so they are found first.
+        simulation = Simulation(strategy, market, Provenance(strategy, market), Batches())
+        for estimate in estimates(market, settings.window, estimator, simulation.bars):
+            simulation.step(estimate)
+        simulation.finish()
+        rebalancer.calibration = simulation.rebalancer.calibration
+    return rebalancer.decide(next(estimates(market, settings.window, estimator, [last])), held)
+
+
+def _round(
+    targets: Array, account: LiveAccount, cash: float, settings: Settings, market: Market
+) -> tuple[Array, Array]:
+    """Orders in shares, and their costs."""
+    assets, current = market.panel.assets, account.current
+    if (unpriced := (targets != 0) & ~current).any():
+        raise BacktestError(
+            f"there is no price to buy {listed(assets[unpriced], 20)} at; give them with --quotes"
+        )
+    costs, size = settings.costs.for_market(market), len(assets)
+    tradable = current & ((targets != 0) | (account.shares != 0))
+    impact = np.zeros(size)
+    if costs.impact:
+        last = len(market.panel.dates) - 1
+        measured = tradable & ~np.isnan(market.panel.returns[last])
+        impact = costs.impact * market.illiquidity(last, measured)
+
+    lots = np.full(size, float(settings.orders.lot_size))
+    for name, lot in settings.orders.lot_sizes.items():
+        lots[market.position(name, "orders.lot_sizes")] = lot
+    book = Book(
+        shares=account.shares[tradable],
+        prices=account.prices[tradable],
+        lots=lots[tradable],
+        cash=cash,
+        rates=costs._rates(None, size)[tradable],
+        impact=impact[tradable],
+        fee=costs.fee,
+        min_trade=settings.orders.min_trade,
+    )
+    shares, paid = np.zeros(size), np.zeros(size)
+    shares[tradable] = whole_lots(book, targets[tradable])
+    paid[tradable] = book.costs(shares[tradable])
+    return shares, paid
+
+
+def _warnings(decision: Decision, settings: Settings, market: Market, cash: float) -> list[str]:
+    warnings, last = [], market.panel.dates[-1]
+    age = (pd.Timestamp.today().normalize() - last).days
+    if age > _STALE_DAYS:
+        warnings.append(
+            f"the data is stale: it ends on {last:%Y-%m-%d}, {age:,} days ago; "
+            "bring it up to date before you trade"
+        )
+    if settings.data.simulated:
+        warnings.append("the prices are simulated")
+    if decision.detail:
+        warnings.append(decision.detail)
+    limit = settings.constraints.max_turnover
+    if limit is not None and decision.status == "ok" and abs(decision.turnover - limit) < 1e-9:
+        warnings.append("max_turnover binds, so the next rebalance will trade further")
+    if cash < -1e-9:
+        warnings.append(f"the account borrows {-cash:.1%} of its value after these orders")
+    return [*warnings, *market.warnings]
