@@ -88,7 +88,7 @@ def print_frontier(traced: Traced, out: Path) -> None:
     print_table(
         ("Portfolio", "Expected return", "Volatility", "Sharpe ratio", "Holdings"),
         [
-            (name, *map(shown, row, (".2%", ".2%", ".2f", ",")))
+            (name, *map(shown, row, (".2%", ".2%", ".2f", ",.0f")))
             for name, row in zip(traced.marked, figures, strict=True)
         ],
     )

@@ -32,7 +32,7 @@ def compile_seconds(strategy):
     return cold["seconds"] - cached["seconds"]
 
 
-def _peak_bytes():
+def peak_bytes():
     # On Linux, ru_maxrss starts from the parent's peak.
     if sys.platform == "linux":
         return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
@@ -48,14 +48,14 @@ def _measure(strategies):
 
     for name in IMPORTS:
         importlib.import_module(name)
-    imports = _peak_bytes()
+    imports = peak_bytes()
     for strategy in strategies:
         out = strategy.with_suffix("")
         shutil.rmtree(out, ignore_errors=True)
         start = time.perf_counter()
         run(strategy, out=out, report=False)
         seconds = time.perf_counter() - start
-    return {"seconds": seconds, "peak_bytes": _peak_bytes() - imports}
+    return {"seconds": seconds, "peak_bytes": peak_bytes() - imports}
 
 
 if __name__ == "__main__":

@@ -71,7 +71,13 @@ def sweep_page(
 
 
 def _name(variants: pd.DataFrame, variant: int) -> str:
-    return ", ".join(f"{key.split('.')[-1]} {text}" for key, text in variants.loc[variant].items())
+    """A word such as "pca" speaks for itself, and a number needs its key."""
+    return ", ".join(
+        text
+        if text.isidentifier() and text not in ("true", "false")
+        else f"{key.split('.')[-1]} {text}"
+        for key, text in variants.loc[variant].items()
+    )
 
 
 def _curve(name: str, track: Track, color: str, width: float) -> dict[str, object]:
@@ -104,8 +110,8 @@ def _selection(assessment: Assessment, variants: pd.DataFrame) -> Section:
     if chosen := assessment.chosen_track:
         hindsight = assessment.track(best).on(chosen.dates, chosen.periods_per_year)
         curves = [
-            _curve("Chosen each year", chosen, ORANGE, 1.8),
-            _curve("Best in hindsight", hindsight, BLUE, 1.8),
+            _curve("Chosen each year", chosen, ORANGE, 3),
+            _curve("Best in hindsight", hindsight, BLUE, 1.2),
         ]
         blocks += [
             Chart(

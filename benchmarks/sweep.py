@@ -1,0 +1,98 @@
+"""A sweep of 48 monthly variants."""
+
+import itertools
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from thetafolio.backtest import run, sweep
+
+from ._harness import duration, figure, print_table, ratio, require_within, run_process
+from ._panels import PCA, stock_panel, write_strategy
+
+GRID = {
+    "estimator": [PCA, PCA | {"factors": 15}, {"kind": "shrinkage"}, {"kind": "adaptive"}],
+    "constraints.max_weight": [0.02, 0.03, 0.05, 0.1],
+    "costs.bps": [0, 5, 10],
+}
+MEMORY_PROBE = """
+import sys
+from benchmarks._process import peak_bytes
+from thetafolio.backtest import sweep
+sweep(sys.argv[1], out=sys.argv[2], grid={"costs.bps": list(range(int(sys.argv[3])))})
+print(peak_bytes())
+"""
+
+
+def timed(work):
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def on_two_cores(work):
+    if not hasattr(os, "sched_setaffinity"):
+        return work()
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, range(os.cpu_count()))
+    try:
+        return work()
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+def measure_time(strategy, folder):
+    outs = (folder / f"out_{number}" for number in itertools.count())
+    variants = [dict(zip(GRID, row, strict=True)) for row in itertools.product(*GRID.values())]
+
+    def separately(variants):
+        return [
+            run(strategy, out=next(outs), overrides=changes, report=False).metrics["sharpe"]
+            for changes in variants
+        ]
+
+    def together(jobs):
+        return sweep(strategy, out=next(outs), grid=GRID, jobs=jobs, report=False).summary["sharpe"]
+
+    separately(variants[::12])  # compiles the kernels
+    alone, expected = timed(lambda: separately(variants))
+    rows = [{"Work": f"{len(variants)} separate runs in one process", "Time": duration(alone)}]
+    for label, work in {
+        "One sweep": lambda: together(1),
+        "`jobs=2` on two cores, starting its workers": lambda: on_two_cores(lambda: together(2)),
+        "`jobs=2` on two cores, workers started": lambda: on_two_cores(lambda: together(2)),
+    }.items():
+        seconds, sharpes = timed(work)
+        require_within(np.abs(sharpes - expected).max(skipna=False), 1e-9, "The gap in Sharpe")
+        rows.append({"Work": label, "Time": duration(seconds), "Faster by": ratio(alone, seconds)})
+    print_table(rows)
+
+
+def measure_memory(strategy, folder, counts):
+    rows = []
+    for count in counts:
+        out = folder / f"memory_{count}"
+        peak = int(run_process(sys.executable, "-c", MEMORY_PROBE, strategy, out, count))
+        stored = sum(path.stat().st_size for path in out.glob("*/*")) / count
+        rows.append(
+            {
+                "Combinations": count,
+                "Peak memory of the process": f"{figure(peak / 1e6)} MB",
+                "Stored for each": f"{figure(stored / 1e6)} MB",
+            }
+        )
+    print_table(rows)
+
+
+def main(quick):
+    name, prices, _ = stock_panel()
+    print(f"Four estimators by twelve caps and cost levels on {name}, from file to Parquet:\n")
+    with tempfile.TemporaryDirectory() as folder:
+        prices = prices[-1000:] if quick else prices
+        strategy = write_strategy(Path(folder, "s.toml"), prices, rebalance={"every": "month"})
+        measure_time(strategy, Path(folder))
+        measure_memory(strategy, Path(folder), (48, 96) if quick else (48, 384))
