@@ -4,7 +4,7 @@ from ._engines import Optimum
 from ._errors import InfeasibleError
 from ._labels import Array
 from ._mandate import Mandate
-from ._parametric import Chain, gain, greatest_gain
+from ._parametric import Chain, gain
 from ._problem import Problem
 
 
@@ -13,7 +13,6 @@ class Goal:
 
     mean: Array | None = None
     benchmark: Array | None = None
-    target_name: str | None = None
 
     def pose(self, problem: Problem) -> Problem:
         """The mandate's problem with this goal's linear term and rows."""
@@ -37,7 +36,7 @@ class LeastTurnover(Goal):
         return problem._replace(q=zeros, costs=zeros + 1.0, turnover=float("inf"))
 
     def optimum(self, chain: Chain, problem: Problem) -> Optimum:
-        return greatest_gain(chain, problem)
+        return chain.greatest_gain(problem)
 
     def loss(self, problem: Problem, optimum: Optimum) -> float:
         return -gain(problem, optimum.x)

@@ -49,7 +49,6 @@ class _Tangency(Goal):
     """
 
     mean: Array
-    target_name = "risk_free"
 
     def __init__(self, mean: Array, risk_free: float) -> None:
         self.mean, self._risk_free = mean, risk_free
@@ -67,13 +66,12 @@ class _Tangency(Goal):
 
         low = high = _guess(problem, chain)
         if overshoot(high) < -ON_TARGET * at(high).variance or at(high).variance == 0:
-            for t, optimum in ascent(chain, problem, at, low):
-                high, best = t, optimum
+            for high in ascent(chain.minimise, problem, at, low):
                 if overshoot(high) > 0:
                     break
                 low = high
             else:
-                if gain(problem, best.x) <= 1e-14 * np.abs(problem.q).max():
+                if gain(problem, at(high).x) <= 1e-14 * np.abs(problem.q).max():
                     raise InfeasibleError("no portfolio beats the risk-free rate")
                 while overshoot(high) < 0:
                     low, high = high, STRIDE * high

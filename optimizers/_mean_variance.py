@@ -1,7 +1,6 @@
 """Portfolios on the efficient frontier, chosen by return, risk aversion or volatility."""
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,8 @@ from ._goals import Goal
 from ._labels import Array, PerAsset, finite_number, finite_per_asset
 from ._mandate import Mandate
 from ._parametric import (
-    ON_TARGET,
-    STRIDE,
     Chain,
-    ascent,
-    first_parameter,
     gain,
-    greatest_gain,
-    root,
     scaled,
 )
 from ._portfolio import optimise
@@ -84,7 +77,7 @@ def gain_range(problem: Problem, mandate: Mandate, mean: Array) -> tuple[float, 
 
     def extreme(posed: Problem) -> float:
         try:
-            return gain(posed, greatest_gain(Chain(mandate), posed).x)
+            return gain(posed, Chain(mandate).greatest_gain(posed).x)
         except UnboundedError:
             return math.inf
 
@@ -104,13 +97,12 @@ class _Utility(Goal):
 
 class _ReturnTarget(Goal):
     mean: Array
-    target_name: str
 
     def __init__(self, mean: Array, target: float, name: str) -> None:
-        self.mean, self._target, self.target_name = mean, target, name
+        self.mean, self._target, self._name = mean, target, name
 
     def pose(self, problem: Problem) -> Problem:
-        most = self._target if self.target_name == "target_return" else math.inf
+        most = self._target if self._name == "target_return" else math.inf
         rows, floors, ceilings = problem.rows, problem.row_lower, problem.row_upper
         return problem._replace(
             rows=np.concatenate((rows[:1], self.mean[None], rows[1:])),
@@ -120,7 +112,7 @@ class _ReturnTarget(Goal):
 
     def out_of_reach(self, problem: Problem, mandate: Mandate) -> InfeasibleError:
         low, high = gain_range(problem._replace(costs=0.0 * self.mean), mandate, self.mean)
-        year, name = mandate.periods_per_year, mandate.word(self.target_name)
+        year, name = mandate.periods_per_year, mandate.word(self._name)
         return InfeasibleError(
             f"the attainable returns run from {low * year:.6g} to {high * year:.6g}, "
             f"so {name} = {self._target * year:.6g} is out of reach",
@@ -131,7 +123,6 @@ class _ReturnTarget(Goal):
 
 class _VolatilityTarget(Goal):
     mean: Array
-    target_name = "target_volatility"
 
     def __init__(self, mean: Array, target: float) -> None:
         self.mean, self._target = mean, target
@@ -140,24 +131,7 @@ class _VolatilityTarget(Goal):
         return problem._replace(q=self.mean)
 
     def optimum(self, chain: Chain, problem: Problem) -> Optimum:
-        @cache
-        def at(t: float) -> Optimum:
-            return chain.minimise(scaled(problem, t))
-
-        def excess(t: float) -> float:
-            return at(t).variance / self._target**2 - 1
-
-        if excess(0.0) > 1e-9:
-            raise InfeasibleError("the volatility target is out of reach")
-        low, first = 0.0, first_parameter(problem) / STRIDE
-        if excess(0.0) >= -ON_TARGET:
-            # A singular Σ may have many portfolios of least variance, with different returns.
-            return at(1e-7 * first if excess(1e-7 * first) <= ON_TARGET else 0.0)
-        for t, optimum in ascent(chain, problem, at, first):
-            if excess(t) >= 0:
-                return at(root(excess, low, t, power=2))
-            low, best = t, optimum if optimum.variance <= self._target**2 else at(t)
-        return best
+        return chain.greatest_gain(problem, self._target)
 
     def loss(self, problem: Problem, optimum: Optimum) -> float:
         return -gain(problem, optimum.x)

@@ -7,6 +7,7 @@ linear in t². So an interpolating root finder is exact once it has two points o
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from ._solution import Start
 ON_TARGET = 1e-12
 STRIDE = 4.0
 _LARGEST_WEIGHT = 1e6
+
+Minimise: TypeAlias = Callable[[Problem], Optimum]
 
 
 class Chain:
@@ -63,6 +66,14 @@ class Chain:
             high, low = low, low / STRIDE
         return at(root(excess, low, high, power=2))
 
+    def greatest_gain(self, problem: Problem, volatility: float = math.inf) -> Optimum:
+        """Maximise gain(x) with at most this volatility: without one, a linear programme."""
+        if self._benchmark is not None and self._limit < math.inf:
+            tracking = _gain_within(self._solve, problem, self._benchmark, self._limit)
+            if tracking.variance <= volatility**2:
+                return tracking
+        return _gain_within(self.minimise, problem, np.zeros(len(problem.q)), volatility)
+
     def _solve(self, problem: Problem) -> Optimum:
         optimum = solve(problem, self.start, self._solver)
         self.start = optimum.start
@@ -88,39 +99,53 @@ def first_parameter(problem: Problem) -> float:
 
 
 def ascent(
-    chain: Chain, problem: Problem, at: Callable[[float], Optimum], t: float
-) -> Iterator[tuple[float, Optimum]]:
-    """`at` for ever larger t, ending with a portfolio of the greatest gain.
+    minimise: Minimise, problem: Problem, at: Callable[[float], Optimum], t: float
+) -> Iterator[float]:
+    """Ever larger t, until `at(t)` has the greatest gain that there is.
 
     x has the greatest gain if and only if it stays put when the variance is measured from x itself.
     That is tested whenever a larger t has gained nothing.
     """
     last, unit = -math.inf, float(np.abs(problem.q).max() + problem.costs.max())
     for _ in range(60):
+        yield t
         optimum = at(t)
-        yield t, optimum
         reached = gain(problem, optimum.x)
         if np.abs(optimum.x).max() > _LARGEST_WEIGHT:
             raise UnboundedError("the weights grow without limit; bound them, or set max_gross")
         if reached - last <= 1e-12 * unit:
             bold = scaled(problem, STRIDE**3 * t)
-            moved = chain.minimise(bold._replace(q=bold.q + problem.risk._times(optimum.x)))
+            moved = minimise(bold._replace(q=bold.q + problem.risk._times(optimum.x)))
             if gain(problem, moved.x) - reached <= 1e-12 * unit:
-                if np.abs(moved.x - optimum.x).max() > 1e-10:
-                    yield t, moved
                 return
         last, t = reached, STRIDE * t
     raise NumericalError("the search for the greatest return did not settle")
 
 
-def greatest_gain(chain: Chain, problem: Problem) -> Optimum:
-    """The linear programme: maximise gain(x). Among ties, the least variance."""
+def _gain_within(minimise: Minimise, problem: Problem, centre: Array, limit: float) -> Optimum:
+    """The greatest gain at which the volatility of x - centre is at most `limit`."""
+    toward = problem.risk._times(centre)
 
+    @cache
     def at(t: float) -> Optimum:
-        return chain.minimise(scaled(problem, t))
+        return minimise(problem._replace(q=t * problem.q + toward, costs=t * problem.costs))
 
-    *_, (_, optimum) = ascent(chain, problem, at, STRIDE**2 * first_parameter(problem))
-    return optimum
+    def excess(t: float) -> float:
+        return problem.risk._variance(at(t).x - centre) / limit**2 - 1
+
+    low, first = 0.0, first_parameter(problem) / STRIDE
+    if limit == math.inf:
+        first *= STRIDE**3
+    elif excess(0.0) > 1e-9:
+        raise InfeasibleError("the limit on volatility cannot hold")
+    elif excess(0.0) >= -ON_TARGET:
+        # A singular Σ may have many portfolios of least variance, with different gains.
+        return at(1e-7 * first if excess(1e-7 * first) <= ON_TARGET else 0.0)
+    for t in ascent(minimise, problem, at, first):
+        if excess(t) >= 0:
+            return at(root(excess, low, t, power=2))
+        low = t
+    return at(low)
 
 
 def root(excess: Callable[[float], float], low: float, high: float, power: int) -> float:
