@@ -39,14 +39,14 @@ HEADLINE = (
 )
 
 _FREQUENCIES = {
-    365: "daily",
-    252: "daily",
-    52: "weekly",
-    26: "fortnightly",
-    12: "monthly",
-    4: "quarterly",
-    2: "half-yearly",
-    1: "yearly",
+    365: ("daily", "day"),
+    252: ("daily", "day"),
+    52: ("weekly", "week"),
+    26: ("fortnightly", "fortnight"),
+    12: ("monthly", "month"),
+    4: ("quarterly", "quarter"),
+    2: ("half-yearly", "half-year"),
+    1: ("yearly", "year"),
 }
 
 
@@ -61,8 +61,16 @@ def shown(value: Any, spec: str) -> str:
 
 def frequency(periods_per_year: float) -> str:
     """As in "daily returns (252 a year)"."""
-    word = _FREQUENCIES.get(round(periods_per_year), "")
+    word, _ = _FREQUENCIES.get(round(periods_per_year), ("", ""))
     return f"{word} returns ({periods_per_year:.4g} a year)".lstrip()
+
+
+def period_name(periods_per_year: float) -> str:
+    return _FREQUENCIES.get(round(periods_per_year), ("", "period"))[1]
+
+
+def metric_title(name: str, periods_per_year: float) -> str:
+    return METRICS[name][0].replace("period", period_name(periods_per_year))
 
 
 def counted(count: int, noun: str) -> str:

@@ -15,9 +15,9 @@ PALETTE = (
     *(RED, "#6f5bb5", "#e2bf45", "#8a5a3c", "#ec9bb0", "#22595c"),
 )
 DIVERGING = [[0, "#dd7a6c"], [0.5, "#ffffff"], [1, "#5e9bd6"]]
-SEQUENTIAL = [[0, "#f5f8fc"], [0.4, "#86b2de"], [1, "#123a6b"]]
+SEQUENTIAL = [[0, "#f5f8fc"], [0.3, "#86b2de"], [1, "#123a6b"]]
 
-_FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
+_FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Arial, sans-serif"
 _AXIS = {
     "automargin": True,
     "gridcolor": GRID,
@@ -31,7 +31,14 @@ _THEME = {
     "paper_bgcolor": "white",
     "plot_bgcolor": "white",
     "margin": {"l": 48, "r": 14, "t": 10, "b": 28},
-    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+    "legend": {
+        "orientation": "h",
+        "x": 0,
+        "y": 1.02,
+        "yanchor": "bottom",
+        "traceorder": "normal",
+        "maxheight": 600,
+    },
     "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "namelength": -1},
     "xaxis": _AXIS,
     "yaxis": _AXIS | {"ticklabelstandoff": 5},
@@ -100,6 +107,7 @@ def named_rows(names: Any, most: int = 24) -> dict[str, Any]:
         "range": [len(names) - 0.5, -0.5],
         "showgrid": False,
         "zeroline": False,
+        "ticks": "",
         "fixedrange": True,
     }
 

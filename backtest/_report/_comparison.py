@@ -10,7 +10,7 @@ from .._errors import BacktestError
 from .._metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
 from .._result import Result
 from .._track import Track
-from .._wording import METRICS, counted, frequency, span
+from .._wording import METRICS, counted, frequency, period_name, span
 from ._blocks import Section, Table, metric, number
 from ._charts import colour
 from ._page import page
@@ -24,7 +24,7 @@ from ._performance import (
     star_note,
     year_names,
 )
-from ._run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, all_cautions
+from ._run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, all_cautions, metric_rows
 from ._settings import assumptions
 
 _LEADING = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "cost_drag")
@@ -100,7 +100,7 @@ def _alignment_cautions(tracks: Sequence[Track], dates: pd.DatetimeIndex) -> lis
     ):
         cautions.append(
             "The runs differ in frequency or calendar. Each is valued at its last close on or "
-            "before the dates of the run that has the fewest."
+            "before the dates of the run that has the fewest, so falls between them are not seen."
         )
     return cautions
 
@@ -130,12 +130,12 @@ def _leading_table(curves: Sequence[Curve], metrics: list[Metrics]) -> Table:
 
 def _figure_table(names: Sequence[str], metrics: list[Metrics], shared: bool) -> Table:
     keys = (*OF_RETURNS, *RELATIVE, *OF_PORTFOLIO, "predicted_volatility", "volatility_ratio")
-    rows = [(METRICS[key][0], *(metric(figures, key) for figures in metrics)) for key in keys]
+    rows = metric_rows(keys, metrics, metrics[0]["periods_per_year"])
     caption = ""
     if not shared:
         theirs = (number(figures["benchmark_cagr"], METRICS["cagr"][1]) for figures in metrics)
         rows.insert(len(OF_RETURNS), ("CAGR of its benchmark", *theirs))
-        caption = "The benchmarks differ: beta to information ratio are against each run's own."
+        caption = "Benchmarks differ: each run's beta, alpha and tracking are against its own."
     return Table("Over the dates in common", ["", *names], rows, caption, wide=True)
 
 
@@ -157,7 +157,10 @@ def _correlation_table(curves: Sequence[Curve]) -> Table:
         for i, curve in enumerate(curves)
     ]
     header = ["", *(str(i + 1) for i in range(len(curves)))]
-    caption = f"Of the returns of {counted(len(curves[0].returns), 'period')}."
+    track = curves[0].track
+    caption = (
+        f"Of the returns of {counted(len(track.returns), period_name(track.periods_per_year))}."
+    )
     return Table("Correlation", header, rows, caption, wide=len(curves) > 5)
 
 
@@ -165,7 +168,7 @@ def _assumption_tables(
     names: Sequence[str], results: Sequence[Result], tracks: Sequence[Track]
 ) -> list[Table | None]:
     described = [
-        dict(assumptions(result))
+        assumptions(result, 1000)
         | {"Whole run": f"{span(x.dates)}, {frequency(x.periods_per_year)}"}
         for result, x in zip(results, tracks, strict=True)
     ]

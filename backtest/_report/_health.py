@@ -5,12 +5,13 @@ import pandas as pd
 
 from .._cautions import TROUBLES
 from .._result import Result
+from .._wording import counted
 from ._blocks import Cell, Chart, Section, Table, number
 from ._charts import BLUE, ORANGE, figure, line, named_rows, over_time
 from ._performance import bar_axis
 
 _OUTCOMES = {
-    "ok": "solved",
+    "ok": "were solved",
     "within_band": "were within the band, so nothing was traded",
 } | TROUBLES
 _DATES = 500
@@ -30,7 +31,10 @@ def health_section(result: Result) -> Section:
         _time_chart(result.info["seconds"]),
         _event_table(result.events),
     ]
-    return Section("Solver", blocks, f"Of the rebalances, {'; '.join(outcomes)}.")
+    lead = f"Of {counted(len(decisions), 'rebalance')}, {'; '.join(outcomes)}."
+    return Section(
+        "Solver", blocks, lead if set(counts.index) != {"ok"} else "No rebalance failed."
+    )
 
 
 def _solver_table(solved: pd.DataFrame) -> Table:

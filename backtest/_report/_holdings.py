@@ -68,7 +68,12 @@ def trading_section(track: Track) -> Section:
     def by_period(values: Any, spec: str) -> dict[str, Any]:
         bars = {"type": "bar", "x": names, "marker": {"color": BLUE}}
         bars |= {"y": values.to_numpy(), "hovertemplate": f"%{{x}}: %{{y:{spec}}}<extra></extra>"}
-        across = {"type": "category", "nticks": 6 if monthly else 12, "showline": True}
+        across = {
+            "type": "category",
+            "nticks": 5 if monthly else 7,
+            "tickangle": 0,
+            "showline": True,
+        }
         up = {"tickformat": ",.3~%", "rangemode": "nonnegative"}
         return figure([bars], 240, xaxis=across, yaxis=up)
 
@@ -162,8 +167,8 @@ def _stacked(weights: pd.DataFrame, end: pd.Timestamp, rest: str) -> dict[str, A
                     else {"hovertemplate": "%{customdata:.1%}"}
                 )
             )
-    drawn = over_time(traces, ".1%", 280 + 12 * len(layers))
-    drawn["layout"] |= {"showlegend": True, "legend": {"maxheight": 0.5}}
+    drawn = over_time(traces, ".1%", 280 + 5 * len(layers))
+    drawn["layout"]["showlegend"] = True
     return drawn
 
 
@@ -171,7 +176,7 @@ def _heat_map(weights: pd.DataFrame, end: pd.Timestamp) -> dict[str, Any]:
     largest = _largest_first(weights).iloc[:, :_LARGEST]
     values = largest.to_numpy().T
     edges = weights.index.append(pd.DatetimeIndex([end + pd.Timedelta(days=1)]))
-    limit = float(np.quantile(np.abs(values[values != 0]), 0.98))
+    limit = float(np.abs(values).max())
     scale = {"colorscale": SEQUENTIAL, "zmin": 0}
     if values.min() < 0:
         scale = {"colorscale": [[0, RED], [0.5, "#f5f8fc"], [1, BLUE]], "zmin": -limit}
@@ -181,7 +186,7 @@ def _heat_map(weights: pd.DataFrame, end: pd.Timestamp) -> dict[str, Any]:
         "z": values,
         "zmax": limit,
         "ygap": 2,
-        "hovertemplate": "%{y}, around %{x}: %{z:.1%}<extra></extra>",
+        "hovertemplate": "%{y}, near %{x}: %{z:.1%}<extra></extra>",
         "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": ".3~%", "xpad": 2},
     }
     rows = named_rows(largest.columns, 18)

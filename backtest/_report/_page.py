@@ -1,8 +1,10 @@
 """From sections to one HTML file, which carries its scripts and may not use the network."""
 
 import base64
+import dataclasses
 import functools
 import hashlib
+import itertools
 import json
 from collections.abc import Sequence
 from importlib import metadata, resources
@@ -30,7 +32,7 @@ def page(
         template,
         title=title,
         subtitle=subtitle,
-        sections=[section for section in sections if any(section.blocks)],
+        sections=[_laid_out(section) for section in sections if any(section.blocks)],
         cautions=cautions,
         scripts=scripts,
         policy=policy,
@@ -42,6 +44,18 @@ def page(
 
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
+
+
+def _laid_out(section: Section) -> Section:
+    """Blocks stand in pairs. A chart that is left without a neighbour takes the whole row."""
+    blocks = []
+    present = filter(None, section.blocks)
+    for whole, run in itertools.groupby(present, lambda x: x.wide or getattr(x, "folded", False)):
+        *paired, last = run
+        if not whole and len(paired) % 2 == 0 and isinstance(last, Chart):
+            last = dataclasses.replace(last, wide=True)
+        blocks += [*paired, last]
+    return section._replace(blocks=blocks)
 
 
 @functools.cache

@@ -11,9 +11,9 @@ import pandas as pd
 from ...optimizers._labels import Array
 from .._metrics import drawdowns, underwater
 from .._track import Track, growth
-from .._wording import shown
+from .._wording import counted, period_name, shown
 from ._blocks import Chart, Table, number
-from ._charts import DIVERGING, GREY, INK, evenly, figure, label, line, named_rows, over_time
+from ._charts import DIVERGING, GREY, GRID, INK, evenly, figure, label, line, named_rows, over_time
 
 _ROLLING_POINTS = 1200  # a rolling figure moves slowly, and a chart is no wider than this
 
@@ -49,7 +49,8 @@ def growth_chart(curves: Sequence[Curve], height: int = 360) -> Chart:
     values = np.concatenate([trace["y"] for trace in traces])
     axis: dict[str, Any] = {}
     if values.min() > 0 and values.max() > 3 * values.min():
-        axis = {"type": "log", "tickvals": _round_values(values.min(), values.max())}
+        ticks = _round_values(values.min(), values.max())
+        axis = {"type": "log", "tickvals": ticks, "ticktext": [f"{x:,.10g}" for x in ticks]}
     title = f"Growth of 1, after costs{' (log scale)' if axis else ''}"
     return Chart("growth", title, over_time(_layered(traces), ",.3f", height, **axis), wide=True)
 
@@ -102,7 +103,7 @@ def star_note(names: Sequence[str]) -> str:
     return "* Part of the year." if any(name.endswith("*") for name in names) else ""
 
 
-def return_grid(values: Array, rows: Sequence[str], columns: Sequence[str]) -> dict[str, Any]:
+def _return_grid(values: Array, rows: Sequence[str], columns: Sequence[str]) -> dict[str, Any]:
     """A heat map of returns, each written in its cell in percent."""
     limit = float(np.nanquantile(np.abs(values), 0.97)) or 1.0
     text = [[shown(100 * x, ".1f").replace("n/a", "") for x in row] for row in values.tolist()]
@@ -112,7 +113,7 @@ def return_grid(values: Array, rows: Sequence[str], columns: Sequence[str]) -> d
         "text": [[entry.replace("-", "−") for entry in row] for row in text],
         "customdata": [[f"{label(column)} {label(row)}" for column in columns] for row in rows],
         "texttemplate": "%{text}",
-        "textfont": {"color": INK},
+        "textfont": {"color": INK, "size": 12},
         "hovertemplate": "%{customdata}: %{z:.2%}<extra></extra>",
         "hoverongaps": False,
         "colorscale": DIVERGING,
@@ -132,7 +133,7 @@ def monthly_chart(curve: Curve) -> Chart | None:
     returns = calendar_returns(curve, curve.track.dates, "M")
     grid = returns.set_axis([returns.index.year, returns.index.month]).unstack()
     values = grid.reindex(columns=range(1, 13)).to_numpy()
-    drawn = return_grid(values, list(map(str, grid.index)), calendar.month_abbr[1:])
+    drawn = _return_grid(values, list(map(str, grid.index)), calendar.month_abbr[1:])
     return Chart("monthly_returns", "Return by month, in percent", drawn)
 
 
@@ -157,6 +158,8 @@ def yearly_chart(curves: Sequence[Curve]) -> Chart:
             }
         )
     drawn = _by_year(traces, names, xaxis=bar_axis(traces) | {"visible": False}, bargap=0.2)
+    between = [row + 0.5 for row in range(len(names))]
+    drawn["layout"]["yaxis"]["minor"] = {"tickvals": between, "showgrid": True, "gridcolor": GRID}
     return Chart("yearly_returns", "Return by year", drawn, star_note(names))
 
 
@@ -164,7 +167,7 @@ def bar_axis(traces: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Percentages across, with room for the text at the ends of the bars."""
     values = np.concatenate([[0.0], *(trace["x"] for trace in traces)])
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    room = 0.22 * (high - low) or 0.01
+    room = 0.28 * (high - low) or 0.01
     return {"tickformat": ",.3~%", "range": [low - room * (low < 0), high + room], "nticks": 6}
 
 
@@ -177,7 +180,7 @@ def rolling_window(track: Track) -> int | None:
 def window_name(track: Track, window: int) -> str:
     years = window / track.periods_per_year
     if abs(years - round(years)) > 0.01 or years < 0.5:
-        return f"{window} periods"
+        return counted(window, period_name(track.periods_per_year))
     return "one year" if round(years) == 1 else f"{round(years)} years"
 
 
@@ -212,9 +215,11 @@ def rolling_charts(curves: Sequence[Curve]) -> list[Chart]:
     span = window_name(track, window)
     volatility = over_time(lines(rolling_volatility), ".1%", rangemode="tozero")
     return [
-        Chart("rolling_volatility", f"Volatility over {span}", volatility),
+        Chart("rolling_volatility", f"Rolling volatility, {span}", volatility),
         Chart(
-            "rolling_sharpe", f"Sharpe ratio over {span}", over_time(lines(rolling_sharpe), ".2f")
+            "rolling_sharpe",
+            f"Rolling Sharpe ratio, {span}",
+            over_time(lines(rolling_sharpe), ".2f"),
         ),
     ]
 

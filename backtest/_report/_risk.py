@@ -56,13 +56,13 @@ def _forecast_charts(curve: Curve) -> list[Chart | Table | None]:
     return [
         Chart(
             "forecast",
-            f"Predicted and realised volatility over {span}",
+            f"Predicted and realised volatility, rolling {span}",
             over_time(levels, ".1%", rangemode="tozero"),
             "Each point sets the returns of a window beside the forecasts made for those returns.",
         ),
         Chart(
             "forecast_ratio",
-            "Realised over predicted volatility",
+            "Ratio of realised to predicted volatility",
             against_one,
             "Above 1, the portfolio was riskier than predicted.",
         ),

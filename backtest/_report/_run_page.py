@@ -1,6 +1,6 @@
 """The report of one run, its figures one by one, and its summary in a notebook."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from .._cautions import figure_cautions, run_cautions
@@ -8,7 +8,15 @@ from .._errors import BacktestError
 from .._metrics import Metrics, dated_metrics, measure
 from .._result import Result
 from .._track import Track
-from .._wording import HEADLINE, METRICS, benchmark_name, has_own_benchmark, scope, span
+from .._wording import (
+    HEADLINE,
+    METRICS,
+    benchmark_name,
+    has_own_benchmark,
+    metric_title,
+    scope,
+    span,
+)
 from ._blocks import Chart, Section, Table, metric, number
 from ._charts import BLUE
 from ._health import health_section
@@ -45,7 +53,7 @@ def run_page(result: Result) -> bytes:
         all_cautions(result, metrics),
         "run.html",
         verdict=_verdict(result, metrics, curves),
-        tiles=_tiles(metrics, benchmark_name(result)),
+        tiles=_tiles(metrics, curves),
         growth=growth_chart(curves, 400),
         assumptions=assumptions(result),
     )
@@ -81,8 +89,17 @@ def notebook_summary(result: Result) -> str:
 
 
 def all_cautions(result: Result, metrics: Metrics) -> list[str]:
-    warnings = [f"Data: {warning}" for warning in result.info["data"]["warnings"]]
-    return [*run_cautions(result), *figure_cautions(metrics), *warnings]
+    warnings = [f"In the data, {text.rstrip('.')}." for text in result.info["data"]["warnings"]]
+    return [*run_cautions(result), *warnings, *figure_cautions(metrics)]
+
+
+def metric_rows(
+    names: Sequence[str], columns: Collection[Metrics], periods_per_year: float
+) -> list[Sequence[object]]:
+    return [
+        (metric_title(name, periods_per_year), *(metric(figures, name) for figures in columns))
+        for name in names
+    ]
 
 
 def _curves(result: Result) -> list[Curve]:
@@ -93,7 +110,7 @@ def _curves(result: Result) -> list[Curve]:
 
 def _sections(result: Result, metrics: Metrics, curves: list[Curve]) -> list[Section]:
     track = curves[0].track
-    figures = [_return_table(metrics, curves), _other_table(metrics, benchmark_name(result))]
+    figures = [_return_table(metrics, curves), _other_table(metrics)]
     if len(track.returns) == 0:
         return [Section("Performance", figures), health_section(result), _record(result)]
     performance = [
@@ -138,22 +155,25 @@ def _verdict(result: Result, metrics: Metrics, curves: list[Curve]) -> str:
     return f"{opening}, the strategy returned {own}. {other} returned {theirs}."
 
 
-def _tiles(metrics: Metrics, benchmark: str) -> Iterator[tuple[str, str, str]]:
-    def figure(name: str, spec: str) -> str:
+def _tiles(metrics: Metrics, curves: list[Curve]) -> Iterator[tuple[str, str, str, str]]:
+    """A title, a figure, its standard error if it has one, and something to set beside it."""
+
+    def figure(name: str, spec: str = ",.1%") -> str:
         return number(metrics[name], spec).text
 
-    for name, spec in (
-        ("cagr", ",.1%"),
-        ("volatility", ".1%"),
-        ("sharpe", ".2f"),
-        ("max_drawdown", ".1%"),
-    ):
-        title = METRICS[name][0].replace("Maximum", "Max.")
-        if name == "sharpe" and metrics["sharpe_standard_error"] is not None:
-            title = f"Sharpe (± {figure('sharpe_standard_error', '.2f')})"
-        yield title, figure(name, spec), f"{benchmark} {figure(f'benchmark_{name}', spec)}"
-    yield "Beta", figure("beta", ".2f"), f"Alpha {figure('alpha', ',.1%')} a year"
-    yield "Turnover a year", figure("turnover", ",.0%"), f"Cost drag {figure('cost_drag', ',.2%')}"
+    # The benchmark's figure for a part of the run cannot stand beside the strategy's for all of it.
+    alike = len(curves) > 1 and curves[1].track.years >= 0.99 * curves[0].track.years
+    for name in ("cagr", "volatility", "sharpe", "max_drawdown"):
+        spec, error = ".2f" if name == "sharpe" else ",.1%", metrics.get(f"{name}_standard_error")
+        yield (
+            METRICS[name][0].replace("Maximum", "Max."),
+            figure(name, spec),
+            "" if error is None else format(error, spec),
+            f"{curves[1].name} {figure(f'benchmark_{name}', spec)}" if alike else "Whole run",
+        )
+    yield "Beta", figure("beta", ".2f"), "", f"Alpha {figure('alpha')} a year"
+    drag = f"Cost drag {figure('cost_drag', ',.2%')}"
+    yield "Turnover a year", figure("turnover", ",.0%"), "", drag
 
 
 def _return_table(metrics: Metrics, curves: list[Curve]) -> Table:
@@ -162,25 +182,27 @@ def _return_table(metrics: Metrics, curves: list[Curve]) -> Table:
         columns["On the benchmark's dates"] = dated_metrics(track, track.returns)
     if len(curves) > 1:
         columns[curves[1].name] = dated_metrics(track, track.benchmark)
-    rows = [(METRICS[name][0], *(metric(x, name) for x in columns.values())) for name in OF_RETURNS]
+    # A benchmark with gaps may have longer periods than the strategy.
+    alike = abs(track.periods_per_year / metrics["periods_per_year"] - 1) < 0.1
+    rows = metric_rows(OF_RETURNS, columns.values(), metrics["periods_per_year"] if alike else 0)
     return Table("Return and risk", ["", *columns], rows)
 
 
-def _other_table(metrics: Metrics, benchmark: str) -> Table:
-    rows = [(METRICS[name][0], metric(metrics, name)) for name in (*RELATIVE, *OF_PORTFOLIO)]
+def _other_table(metrics: Metrics) -> Table:
+    rows = metric_rows((*RELATIVE, *OF_PORTFOLIO), [metrics], metrics["periods_per_year"])
     caption = (
         "Sharpe, Sortino, beta and alpha are of returns over cash. One period in twenty is worse "
         "than the VaR, and the CVaR is the mean of those. Turnover counts purchases and sales. "
         "Holdings are means over the rebalances."
     )
-    return Table(f"Against {benchmark.lower()}, and the portfolio", ["", "Strategy"], rows, caption)
+    return Table("Relative figures, trading and holdings", ["", "Strategy"], rows, caption)
 
 
 def _record(result: Result) -> Section:
     info = result.info
     versions = ", ".join(f"{name} {version}" for name, version in info["versions"].items())
     rows = [
-        *settings(result).items(),
+        *settings(info["config"]),
         ("Hash of the data", info["data_hash"]),
         ("Versions", versions),
     ]

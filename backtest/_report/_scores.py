@@ -12,10 +12,7 @@ from ._charts import BLUE, GREY, INK, RED, figure, label, level
 
 _NEAREST = 8
 _TOLERANCE = 1e-6
-_SCORE = (
-    "An asset's score, bᵢᵀθ, is the covariance with the portfolio that it owes to the common "
-    "factors, over the portfolio's variance."
-)
+_SCORE = "An asset's score, bᵢᵀθ, is its beta to the portfolio through the common factors alone."
 
 
 def score_section(result: Result) -> Section:
@@ -84,7 +81,7 @@ def cut_off(assets: pd.DataFrame) -> float | None:
 
 
 def _score_chart(assets: pd.DataFrame, cut: float | None, day: str) -> Chart:
-    weight, few = assets["weight"], len(assets) <= 8
+    weight, named = assets["weight"], _named(assets)
     traces = []
     for name, part, marker in (
         ("Held", assets[weight > 0], {"color": BLUE, "size": 8, "opacity": 0.8}),
@@ -95,15 +92,17 @@ def _score_chart(assets: pd.DataFrame, cut: float | None, day: str) -> Chart:
             traces.append(
                 {
                     "type": "scatter",
-                    "mode": "markers+text" if few else "markers",
+                    "mode": "markers+text",
                     "name": f"{name} ({len(part):,})",
                     "x": part["score"].to_numpy(),
                     "y": part["weight"].to_numpy(),
-                    "text": [label(asset, 24) for asset in part.index],
+                    "text": [label(asset, 16) if asset in named else "" for asset in part.index],
+                    "customdata": list(map(label, part.index)),
+                    "textfont": {"size": 10},
                     "textposition": "top center",
                     "cliponaxis": False,
                     "marker": marker,
-                    "hovertemplate": "%{text}<br>score %{x:.3f}, weight %{y:.2%}<extra></extra>",
+                    "hovertemplate": "%{customdata}: %{x:.3f}, %{y:.2%}<extra></extra>",
                 }
             )
     marks: dict[str, Any] = {}
@@ -117,6 +116,17 @@ def _score_chart(assets: pd.DataFrame, cut: float | None, day: str) -> Chart:
     return Chart("scores", f"Score and weight on {day}", drawn, wide=True)
 
 
+def _named(assets: pd.DataFrame) -> list[str]:
+    """The largest holdings whose names would not run into each other."""
+    points = assets[["score", "weight"]]
+    room = (points.max() - points.min()) * [0.14, 0.07]
+    named: list[str] = []
+    for asset in points["weight"].abs().nlargest(5).index:
+        if ((points.loc[named] - points.loc[asset]).abs() > room).any(axis=1).all():
+            named.append(asset)
+    return named
+
+
 def _nearest(title: str, assets: pd.DataFrame, cut: float) -> Table | None:
     rows = [
         (
@@ -127,4 +137,6 @@ def _nearest(title: str, assets: pd.DataFrame, cut: float) -> Table | None:
         )
         for x in assets.itertuples()
     ]
-    return Table(title, ("Asset", "Score", "From the cut-off", "Weight"), rows) if rows else None
+    shown = 4 if assets["weight"].any() else 3
+    header = ("Asset", "Score", "From the cut-off", "Weight")
+    return Table(title, header[:shown], [row[:shown] for row in rows]) if rows else None

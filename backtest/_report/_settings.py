@@ -4,88 +4,108 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
+from ...optimizers._labels import listed
 from .._result import Result
-from .._wording import counted, has_own_benchmark
+from .._wording import counted
 
 _KINDS = {
-    "pca": "Principal components",
-    "sample": "Sample covariance",
-    "adaptive": "Adaptive factor model",
-    "min_variance": "Minimum variance",
-    "mean_variance": "Mean-variance",
-    "max_sharpe": "Maximum Sharpe ratio",
+    "pca": "principal components",
+    "sample": "sample covariance",
+    "adaptive": "adaptive factor model",
+    "min_variance": "minimum variance",
+    "min_tracking_error": "minimum tracking error",
+    "mean_variance": "mean-variance",
+    "max_sharpe": "maximum Sharpe ratio",
+    "max_diversification": "maximum diversification",
 }
 _IN_PERCENT = {
-    *("min_weight", "max_weight", "min_holding", "min", "max", "max_turnover", "max_gross", "band"),
-    *("min_return", "target_return", "target_volatility", "max_tracking_error", "max_leverage"),
-    *("borrow", "cash_rate", "delisting_return"),
+    *("min_weight", "max_weight", "min_holding", "max_turnover", "max_gross", "max_leverage"),
+    *("min_return", "target_return", "target_volatility", "max_tracking_error", "band", "borrow"),
+    *("cash_rate", "delisting_return", "assets", "groups", "weights"),
 }
+_EQUAL_WEIGHT = "Equal weight in the same assets, on the same schedule, without costs"
 
 
-def assumptions(result: Result) -> list[tuple[str, str]]:
-    """What was run, on what data, with which assumptions: every key that is not at its default."""
-    info = result.info
-    config, data, chosen = info["config"], info["data"], flattened(info["chosen"])
+def assumptions(result: Result, most: int = 6) -> dict[str, str]:
+    """The essentials, and every key that is not at its default, with `most` entries of a list."""
+    config, source = result.info["config"], result.info["data"]["source"]
+    data, window, bps = config["data"], config["window"], config["costs"]["bps"]
+    chosen = {
+        table: {key: _value(value, _in_percent(table, key), most) for key, value in keys.items()}
+        if isinstance(keys, Mapping)
+        else {"": _value(keys, False, most)}
+        for table, keys in result.info["chosen"].items()
+        if table != "name"
+    }
 
     def words(table: str, opening: str, *said: str) -> str:
-        keys = [key for key in chosen if key[0] == table]
-        rest = {key[1:]: chosen.pop(key) for key in keys}
-        phrases = [_phrase(key, value) for key, value in rest.items() if key[0] not in said]
-        text = "; ".join(filter(None, [opening, *phrases]))
-        return text[:1].upper() + text[1:]
+        rest = [item for item in chosen.pop(table, {}).items() if item[0] not in said]
+        phrases = (f"{key.replace('_', ' ')} {text}".lstrip() for key, text in rest)
+        return "; ".join(filter(None, [opening, *phrases]))
 
-    chosen.pop(("name",), None)
-    source = f"{config['data']['kind']} from {data['source']}, since {data['first_date']}"
-    window, rebalance, bps = config["window"], config["rebalance"], config["costs"]["bps"]
-    length = f"{'at least ' if window['expanding'] else 'the last '}{window['length']:,} returns"
-    every = rebalance["every"]
-    lag = f"{counted(rebalance['lag'], 'bar')} later" if rebalance["lag"] else "at the same close"
-    schedule = f"every {every if isinstance(every, str) else counted(every, 'bar')}, traded {lag}"
-    cash, calibrated = config["data"].get("cash_rate"), _is_calibrated(result)
+    cash, benchmark = (chosen.get("data", {}).pop(key, "") for key in ("cash_rate", "benchmark"))
+    origin = f"{'simulated ' if data['simulated'] else ''}{data['kind']} from {source}"
+    length = f"{'at least' if window['expanding'] else 'the last'} {window['length']:,} returns"
+    factors, calibrated = _factors(result), _is_calibrated(result)
+    model, means = _kind(config["estimator"]) + factors, _expectation(config)
     rows = {
-        "Data": words("data", source, "path", "kind", "simulated", "benchmark", "cash_rate"),
+        "Data": words("data", origin, "path", "kind", "simulated"),
         "Objective": words("optimizer", _kind(config["optimizer"]), "kind"),
-        "Risk model": words("estimator", _kind(config["estimator"]), "kind"),
+        "Risk model": words("estimator", model, "kind", "factors" if factors else ""),
+        "Expected returns": words("expected_returns", means, "kind" if means else ""),
         "Window": words("window", length, "length"),
-        "Constraints": words("constraints", "") or _unconstrained(config),
-        "Risk": words("risk", "forecasts calibrated" if calibrated else "", "calibrate"),
-        "Rebalance": words("rebalance", schedule, "every", "lag"),
-        "Costs": words("costs", f"{bps:g} bps of the value traded" if bps else "", "bps") or "None",
-        "Cash rate": _value(("cash_rate",), cash) if cash else "Zero",
-        "Benchmark": _value((), config["data"]["benchmark"])
-        if has_own_benchmark(result)
-        else "Equal weight in the same assets, on the same schedule, without costs",
+        "Constraints": words("constraints", _direction(config)) or "none",
+        "Risk": words("risk", "forecasts calibrated", "calibrate")
+        if calibrated
+        else words("risk", ""),
+        "Rebalance": words("rebalance", _schedule(config["rebalance"]), "every", "lag"),
+        "Costs": words("costs", f"{bps:g} bps of the value traded" if bps else "", "bps") or "none",
     }
-    for key, value in chosen.items():
-        name = key[0].replace("_", " ").capitalize()
-        rows[name] = "; ".join(filter(None, [rows.get(name), _phrase(key[1:], value)]))
-    return [(name, text) for name, text in rows.items() if text]
+    rows |= {table.replace("_", " ").capitalize(): words(table, "") for table in list(chosen)}
+    rows = {topic: text[0].upper() + text[1:] for topic, text in rows.items() if text}
+    return rows | {"Cash rate": cash or "Zero", "Benchmark": benchmark or _EQUAL_WEIGHT}
 
 
-def settings(result: Result) -> dict[str, str]:
+def settings(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Every dotted key that has a value, as text."""
-    config = flattened(result.info["config"])
-    return {".".join(key): _value((), value) for key, value in config.items() if value is not None}
-
-
-def flattened(table: Mapping[str, Any]) -> dict[tuple[str, ...], Any]:
-    def leaves(path: tuple[str, ...], value: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in table.items():
         if isinstance(value, Mapping):
-            for key, inner in value.items():
-                yield from leaves((*path, key), inner)
-        else:
-            yield path, value
-
-    return dict(leaves((), table))
+            yield from settings(value, f"{prefix}{key}.")
+        elif value not in (None, []):
+            yield prefix + key, _value(value, False, len(str(value)))
 
 
 def _kind(table: Mapping[str, Any]) -> str:
     return str(_KINDS.get(table["kind"], table["kind"].replace("_", " ")))
 
 
-def _unconstrained(config: Mapping[str, Any]) -> str:
-    given = config["optimizer"]["kind"] in ("custom", "fixed")  # their weights may be anything
-    return "None" if given else "Long only"
+def _factors(result: Result) -> str:
+    """The number that was used, which the settings may leave open."""
+    counts = result.rebalances["theta"].dropna().map(len)
+    if counts.empty or result.info["config"]["estimator"]["kind"] not in ("pca", "adaptive"):
+        return ""
+    least, most = counts.min(), counts.max()
+    return f", {counted(most, 'factor')}" if least == most else f", {least} to {most} factors"
+
+
+def _expectation(config: Mapping[str, Any]) -> str:
+    used = config["optimizer"]["kind"] in ("mean_variance", "max_sharpe")
+    used |= config["constraints"]["min_return"] is not None
+    return _kind(config["expected_returns"]) if used else ""
+
+
+def _direction(config: Mapping[str, Any]) -> str:
+    if config["optimizer"]["kind"] in ("custom", "fixed_weights"):  # these may be anything
+        return ""
+    rules = config["constraints"]
+    floors = [rules["min_weight"], *(ends["min"] or 0 for ends in rules["assets"].values())]
+    return "shorts allowed" if min(floors) < 0 else "long only"
+
+
+def _schedule(rebalance: Mapping[str, Any]) -> str:
+    every, lag = rebalance["every"], rebalance["lag"]
+    when = f"{counted(lag, 'bar')} later" if lag else "at the same close"
+    return f"every {every if isinstance(every, str) else counted(every, 'bar')}, traded {when}"
 
 
 def _is_calibrated(result: Result) -> bool:
@@ -93,21 +113,29 @@ def _is_calibrated(result: Result) -> bool:
     return bool((rows["predicted_volatility"] != rows["raw_predicted_volatility"]).any())
 
 
-def _phrase(key: tuple[str, ...], value: Any) -> str:
-    name = " ".join([*(part.replace("_", " ") for part in key[:1]), *key[1:]])
-    return f"{name} {_value(key, value)}".lstrip()
+def _in_percent(table: str, key: str) -> bool:
+    return key in _IN_PERCENT and (table, key) != ("costs", "assets")
 
 
-def _value(key: tuple[str, ...], value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
+def _value(value: Any, in_percent: bool, most: int) -> str:
+    if isinstance(value, Mapping):
+        # A file is known by its path, and a choice by its kind.
+        lead = next((key for key in ("path", "kind") if isinstance(value.get(key), str)), None)
+        entries = [
+            f"{key} {_value(inner, in_percent and not lead, most)}"
+            for key, inner in value.items()
+            if key != lead and inner not in (None, {}, [])
+        ]
+        if lead is None:
+            return listed(entries, most)
+        details = f" ({listed(entries, most)})" if entries else ""
+        return _value(value[lead], False, most) + details
     if isinstance(value, list):
-        return ", ".join(_value(key, entry) for entry in value)
+        return listed((_value(entry, in_percent, most) for entry in value), most)
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
     if isinstance(value, int | float):
-        share = bool(key) and key[-1] in _IN_PERCENT and key[0] != "exposures"
-        return f"{100 * value:,.10g}%" if share else f"{value:,.12g}"
+        return f"{100 * value:,.10g}%" if in_percent else f"{value:,.12g}"
     # A report is passed on, and the folders on its author's machine are nobody's business.
-    for path in (PurePosixPath(str(value)), PureWindowsPath(str(value))):
-        if path.is_absolute():
-            return path.name
-    return str(value)
+    paths = (PurePosixPath(value), PureWindowsPath(value))
+    return next((path.name for path in paths if path.is_absolute()), str(value))

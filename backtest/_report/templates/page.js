@@ -3,23 +3,31 @@
 const charts = [...document.querySelectorAll(".chart")];
 const touch = matchMedia("(pointer: coarse)").matches;
 
+const LEGEND_ROOM = 50; // pixels that a chart's own height allows for
+
 function draw(chart) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+  layout.width = chart.clientWidth;
   if (touch) layout.dragmode = false; // a finger on a chart should scroll the page
+  if (layout.width < 480 && data.length > 4) layout.legend = { font: { size: 10 }, ...layout.legend };
   const config = {
     displaylogo: false,
     displayModeBar: touch ? false : "hover",
     modeBarButtons: [["resetScale2d", "toImage"]],
     toImageButtonOptions: { filename: chart.id, scale: 2 },
   };
-  return Plotly.newPlot(chart, data, { ...layout, width: chart.clientWidth }, config);
+  const drawn = Plotly.newPlot(chart, data, layout, config);
+  // A legend of many rows makes the chart taller, and not its plot lower.
+  const legend = chart.querySelector(".legend .bg")?.getBBox().height ?? 0;
+  const height = layout.height + Math.max(0, Math.round(legend) - LEGEND_ROOM);
+  chart.style.height = `${height}px`;
+  return height > layout.height ? Plotly.relayout(chart, { height }) : drawn;
 }
 
 function fit() {
   for (const chart of charts) {
-    if (chart.layout && chart.layout.width !== chart.clientWidth) {
-      Plotly.relayout(chart, { width: chart.clientWidth });
-    }
+    const width = chart.clientWidth; // 0 while the page is hidden
+    if (width && chart.layout && chart.layout.width !== width) draw(chart);
   }
 }
 
@@ -53,9 +61,14 @@ for (const header of document.querySelectorAll(".sortable th")) {
   header.addEventListener("keydown", (event) => event.key === "Enter" && sortBy(header));
 }
 
-addEventListener("resize", fit);
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(fit, 150);
+});
 matchMedia("print").addEventListener("change", fit);
 addEventListener("beforeprint", () => {
+  for (const chart of charts) if (!chart.layout) draw(chart);
   for (const more of document.querySelectorAll(".cautions details")) more.open = true;
 });
 drawAll();

@@ -1,0 +1,79 @@
+import pandas as pd
+import pytest
+
+from support.browser import chromium, drawn_charts, opened
+from support.markets import random_prices
+from thetafolio.backtest import report, run
+from thetafolio.strategies import Strategy
+
+NAMES = ["</script><b>", "<i>x</i>&amp;", "%{y} $a$ {{7}}", "<!--<script>", "0005", "5", "'\"Ü"]
+CHARTS = {
+    *("growth", "drawdowns", "monthly_returns", "yearly_returns", "rolling_volatility"),
+    *("rolling_sharpe", "group_weights", "weights", "holdings", "turnover", "costs"),
+    *("group_contributions", "asset_contributions", "forecast", "forecast_ratio", "factor_risk"),
+    *("asset_risk", "group_risk", "scores", "iterations", "residuals", "time"),
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    groups = tmp_path_factory.mktemp("inputs") / "groups.csv"
+    pd.DataFrame({"asset": NAMES, "group": NAMES[:3] * 2 + NAMES[:1]}).to_csv(groups, index=False)
+    prices = random_prices(bars=300, assets=len(NAMES)).set_axis(NAMES, axis=1)
+    tables = {"data": {"groups": groups}, "constraints": {"min_weight": 0.01}}
+    return [
+        run(Strategy(name=name, window={"length": length}, costs={"bps": bps}, **tables), prices)
+        for name, length, bps in zip(NAMES, (60, 40, 50, 30), (5, 0, 20, 50), strict=False)
+    ]
+
+
+def texts(page, selector):
+    return set(page.locator(selector).all_text_contents())
+
+
+def hovered(page, chart, point):
+    page.evaluate("chart => Plotly.Fx.unhover(chart)", chart)
+    where = [chart, [{"curveNumber": 0, "pointNumber": point}]]
+    page.evaluate("([chart, points]) => Plotly.Fx.hover(chart, points)", where)
+    return page.text_content(f"#{chart} .hovertext .nums").split(": ")[0]
+
+
+def assert_fits_a_phone(page):
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('.main-svg')].every(x => x.clientWidth < 375)"
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_every_chart_of_a_run_is_drawn_and_names_stay_text(browser, results, tmp_path):
+    with opened(browser, report(results[0], tmp_path / "run.html")) as page:
+        assert drawn_charts(page) == dict.fromkeys(CHARTS, True)
+        assert (page.title(), page.inner_text("h1")) == (NAMES[0], NAMES[0])
+        assert page.locator("b, i, .chart a").count() == 0
+        assert texts(page, "#chart-weights .legendtext") == set(NAMES)
+        assert texts(page, "#chart-group_weights .legendtext") == set(NAMES[:3])
+        assert texts(page, "#chart-asset_contributions .ytick") == set(NAMES)
+        assert texts(page, "td") >= set(NAMES)
+        for chart in ("chart-asset_risk", "chart-scores"):
+            assert {hovered(page, chart, point) for point in range(len(NAMES))} == set(NAMES)
+        assert_fits_a_phone(page)
+
+
+def test_a_comparison_is_drawn_and_sorts(browser, results, tmp_path):
+    with opened(browser, report(results, tmp_path / "runs.html")) as page:
+        assert list(drawn_charts(page).values()) == [True] * 4
+        assert texts(page, "#chart-growth .legendtext") >= set(NAMES[:4])
+        assert page.locator("b, i").count() == 0
+        page.locator(".sortable th", has_text="Cost drag").click()
+        order = page.locator(".sortable td:first-child").all_text_contents()
+        assert order[:4] == [NAMES[i] for i in (3, 2, 0, 1)]
+        policy = page.get_attribute("meta[http-equiv=Content-Security-Policy]", "content")
+        assert policy.startswith("default-src 'none'")
+        assert_fits_a_phone(page)
