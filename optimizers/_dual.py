@@ -12,14 +12,13 @@ in place, only perturbs q in the last digit. It is computed afresh only after a 
 import numpy as np
 from numba import njit
 
-from ._dual_steps import FEASIBLE, exact_length, greatest_rise, inner, newton_direction
+from ._dual_steps import FEASIBLE, exact_length, greatest_rise, newton_direction
 from ._dual_terms import (
     all_limits,
     clip_to_pieces,
     cut_into_pieces,
     extend_free_pieces,
     free_block,
-    largest,
     pattern_of,
     pull,
     row_values,
@@ -31,6 +30,7 @@ from ._errors import InfeasibleError, NumericalError
 from ._labels import Array
 from ._problem import Answer, Problem
 from ._risk import FactorModel
+from ._short_vectors import exposure, inner, largest
 from ._solution import NO_MULTIPLIERS, Start
 
 _MAX_STEPS = 400
@@ -77,7 +77,7 @@ def dual_newton(
     floor, ceiling = all_limits(row_lower, row_upper, turnover, gross)
     m = len(floor)
     mu, size = np.zeros(m), np.zeros(m)
-    theta = theta_drift(B, delta, start, np.zeros(B.shape[1]))[0]
+    theta = exposure(B, start)
     for j in range(m if len(start_multipliers) == m else 0):
         value = start_multipliers[j] if j < m - 2 else -start_multipliers[j]
         mu[j] = value if abs(floor[j] if value > 0.0 else ceiling[j]) < np.inf else 0.0

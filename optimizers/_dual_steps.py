@@ -3,21 +3,12 @@
 import numpy as np
 from numba import njit
 
-from ._dual_terms import DELTA, END, START, largest
-from ._fixed_point import substitute
+from ._dual_terms import DELTA, END, START
 from ._labels import Array
+from ._short_vectors import inner, largest, substitute
 
 FEASIBLE = 1e-11  # a limit that is missed by this share of its largest coefficient is met
 _DEPENDENT = 1e-11
-
-
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def inner(a: Array, b: Array) -> float:
-    """aᵀb. On short vectors a loop is several times faster than a call to BLAS."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

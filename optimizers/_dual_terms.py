@@ -5,6 +5,7 @@ from numba import njit
 
 from ._fixed_point import whitened_block
 from ._labels import Array, Positions
+from ._short_vectors import exposure, largest, loaded
 
 START, END, DELTA, SIGNS = range(4)  # the rows of `pieces`; the signs take two
 
@@ -39,16 +40,16 @@ def pull(
     B: Array, rows: Array, asset: Positions, pieces: Array, theta: Array, mu: Array, noise: float
 ) -> Array:
     """(vᵀμ - bᵀθ) / δ for each piece, or 0 where the numerator is mere noise."""
-    loaded = np.dot(B, theta)
+    load = loaded(B, theta)
     for j in range(len(rows)):
         if mu[j] != 0.0:
             factor = mu[j]
-            for i in range(len(loaded)):
-                loaded[i] -= factor * rows[j, i]
+            for i in range(len(load)):
+                load[i] -= factor * rows[j, i]
     result = np.empty(len(asset))
     turnover, gross = mu[-2], mu[-1]
     for s in range(len(asset)):
-        result[s] = loaded[np.uint64(asset[s])]
+        result[s] = load[np.uint64(asset[s])]
     for s in range(len(asset)):
         total = turnover * pieces[SIGNS, s] + gross * pieces[SIGNS + 1, s] - result[s]
         result[s] = (total if abs(total) > noise else 0.0) / pieces[DELTA, s]
@@ -103,17 +104,6 @@ def row_values(rows: Array, anchor: Array, x: Array) -> Array:
         gross += abs(x[i])
     values[-2], values[-1] = turnover, gross
     return values
-
-
-@njit(cache=True, nogil=True)
-def largest(values: Array) -> float:
-    """max |valuesᵢ|. Without their sign, floats are ordered as their bits, which vectorises."""
-    bits, most = values.view(np.int64), np.zeros(1, np.int64)
-    found = 0
-    for i in range(len(bits)):
-        found = max(found, bits[i] & 0x7FFFFFFFFFFFFFFF)
-    most[0] = found
-    return float(most.view(np.float64)[0])
 
 
 @njit(cache=True, nogil=True)
@@ -190,13 +180,9 @@ def free_block(
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def theta_drift(B: Array, delta: Array, x: Array, theta: Array) -> tuple[Array, float]:
     """Bᵀx - θ, and its length as a share of the volatility."""
-    drift, length, variance = np.zeros(len(theta)), 0.0, 1e-300
+    drift, length, variance = exposure(B, x), 0.0, 1e-300
     for i in range(len(x)):
-        weight = x[i]
-        if weight != 0.0:
-            variance += delta[i] * weight * weight
-            for c in range(len(drift)):
-                drift[c] += weight * B[i, c]
+        variance += delta[i] * x[i] * x[i]
     for c in range(len(drift)):
         variance += drift[c] * drift[c]
         drift[c] -= theta[c]

@@ -9,23 +9,11 @@ import numpy as np
 from numba import njit
 
 from ._labels import Array, Positions
+from ._short_vectors import exposure, factorise, inner, largest, loaded, substitute
+from ._shortlist import shortlist
 
 _MAX_STEPS = 500
 _TIE = 1e-13  # a slack this small is zero: the asset may count as held or not
-
-
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def substitute(L: Array, x: Array) -> None:
-    """x ← (L Lᵀ)⁻¹ x."""
-    for i in range(len(x)):
-        total = x[i]
-        for j in range(i):
-            total -= L[i, j] * x[j]
-        x[i] = total / L[i, i]
-    for i in range(len(x) - 1, -1, -1):
-        x[i] = value = x[i] / L[i, i]
-        for j in range(i):
-            x[j] -= L[i, j] * value
 
 
 @njit(cache=True, nogil=True)
@@ -41,6 +29,7 @@ def whitened_block(B: Array, delta: Array, held: Positions) -> tuple[Array, Arra
     """W = Δ^-½ B and Δ^-½ 1 on the held rows, and the Cholesky factor of I + WᵀW or I + W Wᵀ.
 
     Whichever is smaller: factor space for PCA, asset space for shrinkage, where k is large.
+    The factor is in the lower triangle, and holds NaN if rounding has made the matrix singular.
     """
     W = np.empty((len(held), B.shape[1]))
     root = np.empty(len(held))
@@ -52,7 +41,8 @@ def whitened_block(B: Array, delta: Array, held: Positions) -> tuple[Array, Arra
     gram = np.dot(W.T, W) if W.shape[1] < W.shape[0] else np.dot(W, W.T)
     for j in range(len(gram)):
         gram[j, j] += 1.0
-    return W, root, np.ascontiguousarray(np.linalg.cholesky(gram))
+    factorise(gram)
+    return W, root, gram
 
 
 @njit(cache=True, nogil=True)
@@ -91,7 +81,7 @@ def refined_weights(W: Array, root: Array, L: Array, z: Array, held: Positions, 
 @njit(cache=True, nogil=True)
 def slack_at(B: Array, theta: Array) -> Array:
     """s = 1 - Bθ."""
-    slack: Array = np.dot(B, theta)
+    slack: Array = loaded(B, theta)
     for i in range(len(slack)):
         slack[i] = 1.0 - slack[i]
     return slack
@@ -164,12 +154,13 @@ def long_only(B: Array, delta: Array, start: Array) -> tuple[Array, int]:
     """y = (1 - Bθ)₊ / δ at the minimum of F, and the number of Newton steps.
 
     The first step holds the assets that `start` holds, which carries θ into any factor basis.
+    If it holds none, the start is cold.
     """
     n, k = B.shape
     theta, slack = np.zeros(k), np.ones(n)
-    held = positive(start)
+    held, guessing = positive(start), 0
     if len(held) == 0:
-        held = positive(delta)
+        held, guessing = shortlist(B, delta)
     steps = 0
     while True:
         steps += 1
@@ -179,7 +170,7 @@ def long_only(B: Array, delta: Array, start: Array) -> tuple[Array, int]:
         for row in range(len(held)):
             to_slack[held[row]] = z[row] / root[row]
         if is_fixed_point(to_slack, held) or steps == _MAX_STEPS:
-            return refined_weights(W, root, L, z, held, n), steps
+            return refined_weights(W, root, L, z, held, n), guessing + steps
         if steps > 1 and merit(to_theta, to_slack, delta) > 0.9999 * merit(theta, slack, delta):
             t = exact_step(theta, to_theta, slack, to_slack, delta)
             for j in range(k):
@@ -198,27 +189,25 @@ def long_short(B: Array, delta: Array) -> Array:
     return refined_weights(W, root, L, woodbury_solve(W, L, root)[0], held, len(delta))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 def certify(B: Array, delta: Array, y: Array, shorts: bool) -> tuple[float, Array, float]:
     """Scale y in place to x with Σx = 1; give xᵀΣx, θ and the KKT residual.
 
     The residual is the largest |(Σx)ᵢ / xᵀΣx - 1|, counting only its negative side where xᵢ = 0.
     """
-    total = specific = 0.0
+    floor, total, specific = -np.inf if shorts else 0.0, 0.0, 0.0
     for i in range(len(y)):
-        if not shorts and y[i] < 0.0:
-            y[i] = 0.0
+        y[i] = floor if y[i] < floor else y[i]
         total += y[i]
     for i in range(len(y)):
         y[i] /= total
         specific += delta[i] * y[i] * y[i]
-    theta = np.dot(y, B)
-    variance = specific + np.dot(theta, theta)
+    theta = exposure(B, y)
+    variance = specific + inner(theta, theta)
     for j in range(len(theta)):
         theta[j] /= variance
-    slack = slack_at(B, theta)
-    residual = 0.0
+    gaps = slack_at(B, theta)
     for i in range(len(y)):
-        gap = slack[i] - delta[i] * y[i] / variance
-        residual = max(residual, abs(gap) if shorts or y[i] > 0.0 else gap)
-    return variance, theta, residual if variance > 0.0 else np.inf
+        gap = gaps[i] - delta[i] * y[i] / variance
+        gaps[i] = 0.0 if (gap < 0.0) & (y[i] == floor) else gap
+    return variance, theta, largest(gaps) if variance > 0.0 else np.inf

@@ -3,10 +3,10 @@
 import numpy as np
 from numba import njit
 
-from ._dual_steps import inner
-from ._dual_terms import all_limits, largest, row_size, row_values
+from ._dual_terms import all_limits, row_size, row_values
 from ._labels import Array
 from ._problem import Answer, Problem
+from ._short_vectors import inner, largest
 
 TOLERANCE = 1e-9
 _NEAR = 1e-11  # a weight this close to a bound or a kink may use the slopes on both sides

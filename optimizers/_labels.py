@@ -35,7 +35,7 @@ def finite_number(value: Any, name: str) -> float:
 def labels_of(*candidates: Any) -> Labels:
     """The index of the first pandas object among the candidates."""
     for candidate in candidates:
-        if isinstance(candidate, pd.Series | pd.DataFrame):
+        if isinstance(candidate, (pd.Series, pd.DataFrame)):
             require_unique(candidate.index)
             return candidate.index
     return None
@@ -50,16 +50,15 @@ def per_asset(
     values: PerAsset, labels: Labels, size: int, name: str, default: float | None = None
 ) -> Array:
     """One number per asset, in the order of `labels`. Unnamed assets get `default`, if any."""
-    if isinstance(values, Mapping):
-        values = pd.Series(values, dtype=object)
-    if isinstance(values, pd.Series):
-        values = in_order(values, labels, size, name, default)
+    if not isinstance(values, np.ndarray) and isinstance(values, Mapping | pd.Series):
+        series = values if isinstance(values, pd.Series) else pd.Series(values, dtype=object)
+        values = in_order(series, labels, size, name, default)
     array = as_floats(values, name)
     if array.ndim == 0:
         array = np.full(size, array)
     if array.shape != (size,):
         raise InvalidProblemError(f"{name} has shape {array.shape}, but there are {size} assets")
-    if np.isnan(array).any():
+    if size and math.isnan(array[array.argmax()]):  # argmax stops at a NaN, with no mask to build
         raise InvalidProblemError(f"{name} is NaN for {name_assets(np.isnan(array), labels)}")
     return array
 

@@ -18,6 +18,8 @@ from ._problem import Problem
 from ._risk import FactorModel, as_risk
 from ._solution import Solution, as_start
 
+_COLD = np.empty(0)
+
 
 def min_variance(
     risk: Any,
@@ -110,13 +112,10 @@ def _by_fixed_point(risk: FactorModel, shorts: bool, warm_start: Any) -> Solutio
     start = as_start(warm_start, risk._labels, len(delta))
     if start is not None and (shorts or start.weights[start.weights.argmax()] <= 0):
         start = None
-    try:
-        if shorts:
-            x, steps = long_short(B, delta), 1
-        else:
-            x, steps = long_only(B, delta, delta if start is None else start.weights)
-    except np.linalg.LinAlgError:
-        return None
+    if shorts:
+        x, steps = long_short(B, delta), 1
+    else:
+        x, steps = long_only(B, delta, _COLD if start is None else start.weights)
     variance, theta, residual = certify(B, delta, x, shorts)
     if not residual < TOLERANCE:
         return None

@@ -40,7 +40,7 @@ class FactorModel:
             raise InvalidProblemError(f"B must be assets by factors; its shape is {loadings.shape}")
         _require_finite(loadings, labels, "B")
         delta = per_asset(specific_variance, labels, len(loadings), "specific_variance")
-        if not (delta.min() > 0 and delta.max() < math.inf):
+        if not (delta[delta.argmin()] > 0 and delta[delta.argmax()] < math.inf):
             culprits = name_assets((delta <= 0) | np.isinf(delta), labels)
             raise InvalidProblemError(
                 f"specific_variance must be positive and finite, and is not for {culprits}; "
