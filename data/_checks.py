@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._calendar import periods_per_year
+from ._dates import Days
+from ._headers import FRENCH
 from ._names import counted, some
+from ._numbers import Values
 from ._panel import ReturnPanel, row_blocks
 
 # The kinds of finding by asset, gravest first, each with its line for `short_warnings`.
@@ -15,7 +18,7 @@ SUMMARIES = {
     "100-fold flip": "prices jump about 100-fold, as between pence and pounds",
     "likely split": "a move looks like an unadjusted split",
     "extreme return": "a return is extreme",
-    "pinned": "the price stays put until its end, as in a takeover",
+    "pinned": "the price hardly moves before it ends, as in a takeover",
     "stale": "the price stays the same for a long time",
     "gap": "prices are missing for a while",
     "sparse": "many bars lack a price, as when calendars or frequencies differ",
@@ -25,7 +28,8 @@ SUMMARIES = {
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 _LARGE_FALL, _LARGE_RISE = -0.47, 0.9
 _STALE_BARS, _LONG_GAP, _SPARSE_SHARE = 10, 6, 0.1
-_MOST_NOTES = 4
+_PINNED_BARS, _PINNED_LOOKBACK = 20, 270
+_MOST_NOTES, _MOST = 4, 100_000
 
 
 @dataclass(frozen=True)
@@ -65,15 +69,19 @@ def examine(panel: ReturnPanel) -> tuple[list[str], list[Finding]]:
     wrong_units = list(_wrong_units(panel))
     findings = [
         *([] if wrong_units else _jumps(panel, large, assets, days)),
-        *_stale_spells(_runs(still, len(assets)), last, assets, days),
+        *_stale_spells(_runs(still, len(assets)), assets, days),
+        *_pinned(panel.returns, last, assets, days),
         *_gaps(gaps, first, last, assets, days),
     ]
     order = list(SUMMARIES)
     findings.sort(key=lambda one: (order.index(one.kind), one.date))
-    return [*wrong_units, *_uneven_dates(panel, days), *_survivors(first, last, days)], findings
+    whole = [*wrong_units, *_uneven_dates(panel, days)]
+    if panel._reading.facts.get("source") != FRENCH:
+        whole += _survivors(first, last, days)
+    return whole, findings
 
 
-def _scan(returns: NDArray[np.float64]) -> tuple[NDArray[np.int64], ...]:
+def _scan(returns: Values) -> tuple[NDArray[np.int64], ...]:
     """Flat positions: where runs of NaN start or stop, the same for zeros, and large moves."""
     width = returns.shape[1]
     edges: list[list[NDArray[np.int64]]] = [[], [], []]
@@ -98,20 +106,22 @@ def _runs(edges: NDArray[np.int64], width: int) -> NDArray[np.int64]:
 
 
 def _jumps(
-    panel: ReturnPanel, large: NDArray[np.int64], assets: list[str], days: NDArray[np.datetime64]
+    panel: ReturnPanel, large: NDArray[np.int64], assets: list[str], days: Days
 ) -> Iterator[Finding]:
     """Over a month or more, a price can halve or double in earnest."""
     is_frequent = periods_per_year(panel.dates) >= 52
-    rows, columns = np.divmod(large[:100_000], len(assets))
+    rows, columns = np.divmod(large[:_MOST], len(assets))
     for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
         change = float(panel.returns[row, column])
-        if change == -1:
+        if not -1 < change < np.inf:
             continue
         factor = max(1 + change, 1 / (1 + change))
         place, moved = (assets[column], str(days[row])), f"{change:+.1%}"
         split = _SPLITS[np.abs(factor / _SPLITS - 1).argmin()]
         if 75 < factor < 133:
             yield Finding("100-fold flip", *place, f"{moved}; check the currency unit")
+        elif row >= _LONG_GAP and np.isnan(panel.returns[row - _LONG_GAP : row, column]).all():
+            yield Finding("extreme return", *place, f"{moved}, after a gap", minor=factor < 4)
         elif is_frequent and abs(factor / split - 1) < 0.05:
             terms = f"{split}-for-1" if change < 0 else f"1-for-{split}"
             yield Finding("likely split", *place, f"{moved}, near a {terms} split")
@@ -119,18 +129,27 @@ def _jumps(
             yield Finding("extreme return", *place, moved, minor=factor < 4)
 
 
-def _stale_spells(
-    runs: NDArray[np.int64],
-    last: NDArray[np.int64],
-    assets: list[str],
-    days: NDArray[np.datetime64],
-) -> Iterator[Finding]:
-    ends_series = runs[:, 2] > last[runs[:, 0]]
-    long = runs[:, 2] - runs[:, 1] >= np.where(ends_series, _STALE_BARS // 2, _STALE_BARS)
-    for column, start, stop in runs[long].tolist():
-        kind = "pinned" if stop > last[column] else "stale"
+def _stale_spells(runs: NDArray[np.int64], assets: list[str], days: Days) -> Iterator[Finding]:
+    for column, start, stop in runs[runs[:, 2] - runs[:, 1] >= _STALE_BARS][:_MOST].tolist():
         detail = f"unchanged for {stop - start:,} bars, to {days[stop - 1]}"
-        yield Finding(kind, assets[column], str(days[start]), detail)
+        yield Finding("stale", assets[column], str(days[start]), detail)
+
+
+def _pinned(
+    returns: Values, last: NDArray[np.int64], assets: list[str], days: Days
+) -> Iterator[Finding]:
+    """After a cash offer, a price hardly moves until the stock is delisted."""
+    rows = last - np.arange(_PINNED_LOOKBACK)[:, None]
+    moves = np.abs(returns[np.maximum(rows, 0), np.arange(len(assets))])
+    moves[rows < 0] = np.nan
+    recent, earlier = moves[:_PINNED_BARS].mean(axis=0), moves[_PINNED_BARS:]
+    usual = np.nansum(earlier, axis=0) / np.maximum((earlier == earlier).sum(axis=0), _PINNED_BARS)
+    for column in np.flatnonzero((recent < usual / 5) & (usual > 0.003)):
+        detail = (
+            f"moves {recent[column]:.2%} a bar in its last {_PINNED_BARS}, "
+            f"against {usual[column]:.2%} before"
+        )
+        yield Finding("pinned", assets[column], str(days[last[column]]), detail)
 
 
 def _gaps(
@@ -138,14 +157,14 @@ def _gaps(
     first: NDArray[np.int64],
     last: NDArray[np.int64],
     assets: list[str],
-    days: NDArray[np.datetime64],
+    days: Days,
 ) -> Iterator[Finding]:
     """Short gaps are mostly one market's holidays, so an asset gets one line for them all."""
     for column in np.flatnonzero(first > last):
         yield Finding("no data", assets[column], "", "no return on any date")
     inner = runs[(runs[:, 1] > 0) & (runs[:, 2] < len(days))]
     is_long = inner[:, 2] - inner[:, 1] >= _LONG_GAP
-    for column, start, stop in inner[is_long][:100_000].tolist():
+    for column, start, stop in inner[is_long][:_MOST].tolist():
         detail = f"no price for {stop - start:,} bars, to {days[stop - 1]}"
         yield Finding("gap", assets[column], str(days[start]), detail)
     short = inner[~is_long]
@@ -179,7 +198,7 @@ def _wrong_units(panel: ReturnPanel) -> Iterator[str]:
         yield f'the usual return is {usual:.0%} a bar; if 1 means 1%, set units = "percent"'
 
 
-def _uneven_dates(panel: ReturnPanel, days: NDArray[np.datetime64]) -> Iterator[str]:
+def _uneven_dates(panel: ReturnPanel, days: Days) -> Iterator[str]:
     steps = np.diff(days).astype(int)
     if len(days) > 60:
         early, late = periods_per_year(panel.dates[:60]), periods_per_year(panel.dates[-60:])
@@ -194,9 +213,7 @@ def _uneven_dates(panel: ReturnPanel, days: NDArray[np.datetime64]) -> Iterator[
         yield f"there is no row between {days[holes[0]]} and {days[holes[0] + 1]}{more}"
 
 
-def _survivors(
-    first: NDArray[np.int64], last: NDArray[np.int64], days: NDArray[np.datetime64]
-) -> Iterator[str]:
+def _survivors(first: NDArray[np.int64], last: NDArray[np.int64], days: Days) -> Iterator[str]:
     """Among many stocks over years, some are bought or fail. A handful of funds may all last."""
     last, years = last[first <= last], (days[-1] - days[0]).astype(int) / 365.25
     if len(last) >= 20 and years >= 3 and (days[-1] - days[last]).astype(int).max() < 14:

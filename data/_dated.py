@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from ._dates import Days, cell_text
 from ._errors import DataError
 from ._files import Source, open_source, source_name
-from ._headers import DatedRows, find_dated_rows
-from ._layouts import Plan, plan_reading
+from ._headers import DatedRows, NoDates, find_dated_rows
+from ._layouts import Plan, intraday, plan_reading
 from ._limits import require_shape
-from ._names import clean_name, counted, match_assets, some, split_names
+from ._names import clean_name, counted, look_alikes, match_assets, some, split_names
 from ._numbers import Values
 from ._options import ReadOptions
 from ._table import Origin
@@ -25,7 +25,7 @@ from ._values import read_values
 _LAYOUTS = {
     "wide": "wide, a column for each asset",
     "long": "long, a row for each date and asset",
-    "single": "one asset, named after the file",
+    "single": "the fields of one asset",
 }
 
 
@@ -39,9 +39,7 @@ class Dated:
     values: Values
 
     def to_frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self.values, date_index(self.days), self.assets, copy=False)
-        frame.attrs["notes"] = [f"{self.origin.source}: {note}" for note in self.origin.notes]
-        return frame
+        return pd.DataFrame(self.values, date_index(self.days), self.assets, copy=False)
 
 
 class Selection:
@@ -79,20 +77,34 @@ def read_table(
     source: Source, role: str, options: ReadOptions, selection: Selection | None = None
 ) -> Dated:
     """`role` says which field is wanted where there are several: "prices", "volume" and so on."""
-    selection, name, parts = selection or Selection(), source_name(source), []
+    selection, name = selection or Selection(), source_name(source)
+    parts: list[Dated] = []
+    skipped: list[str] = []
     for opened, one_of_many in open_source(source, options):
-        dated = find_dated_rows(opened, options)
-        plan = plan_reading(dated, role, options, one_of_many)
-        dated.table.origin.facts["layout"] = _LAYOUTS[plan.layout]
-        if plan.field:
-            dated.table.origin.facts["field"] = plan.field
-        read = _read_wide if plan.asset_column is None else _read_long
-        parts.append(read(dated, plan, role, options, selection))
+        try:
+            tables = find_dated_rows(opened, options)
+        except NoDates:
+            if not one_of_many:
+                raise
+            skipped.append(opened.origin.stem)
+            continue
+        for dated in tables:
+            plan = plan_reading(dated, role, options, one_of_many or len(tables) > 1)
+            dated.table.origin.facts["layout"] = _LAYOUTS[plan.layout]
+            if plan.field:
+                dated.table.origin.facts["field"] = plan.field
+            read = _read_wide if plan.asset_column is None else _read_long
+            parts.append(read(dated, plan, role, options, selection))
+    if not parts:
+        raise DataError(f"no file in {name} has rows with a date and a number; check one by itself")
     selection.require_found(name)
     parts = [part for part in parts if part.assets]
     if not parts:
         raise DataError(f"no asset of {name} is left; check assets and exclude")
-    return parts[0] if len(parts) == 1 else _joined(parts, name)
+    table = parts[0] if len(parts) == 1 else _joined(parts, name)
+    if skipped:
+        table.origin.notes.insert(0, f"left out {some(skipped)}: no rows with a date and a number")
+    return table
 
 
 def _read_wide(
@@ -132,6 +144,10 @@ def _read_long(
             "fill it in, or remove the row"
         )
     names = sorted({spellings[code] for code in used} - {""})
+    for twins in look_alikes(names)[:3]:
+        origin.notes.append(
+            f"{some(twins)} were read as different assets; if they are one, spell it one way"
+        )
     assets = [name for name, wanted in zip(names, selection.wanted(names), strict=True) if wanted]
     columns = pd.Index(assets, dtype=object).get_indexer(spellings)[codes]
     rows, days = pd.factorize(dated.days.view(np.int64), sort=True)
@@ -157,10 +173,7 @@ def _repeated(dated: DatedRows, asset: str, one: int, other: int) -> DataError:
     first, second = (cell_text(stamp).strip() for stamp in stamps.to_pylist())
     source = dated.table.origin.source
     if first != second:
-        return DataError(
-            f"{source} has intraday rows, such as {first} and {second} for {asset}, and a bar must "
-            "be a day or longer; keep the last row of each day"
-        )
+        return intraday(source, f"such as {first} and {second} for {asset}")
     return DataError(
         f"{source}: {dated.days[one]} is repeated, with different values for {asset}; keep one "
         'row for each date and asset, or set layout = "long" if a column names the assets'
@@ -182,10 +195,10 @@ def _joined(parts: list[Dated], source: str) -> Dated:
     values = np.full((len(days), len(assets)), np.nan)
     positions = {asset: position for position, asset in enumerate(assets)}
     for part in parts:
-        cells = np.ix_(np.searchsorted(days, part.days), [positions[a] for a in part.assets])
+        cells = np.searchsorted(days, part.days)[:, None], [positions[a] for a in part.assets]
         for row, column in np.argwhere(_differ(values[cells], part.values))[:1]:
             raise DataError(
-                f"{part.origin.source} and another file give {part.assets[column]} different "
+                f"{part.origin.source} and another table give {part.assets[column]} different "
                 f"values on {part.days[row]}; keep one of them"
             )
         values[cells] = np.where(np.isnan(part.values), values[cells], part.values)
@@ -193,6 +206,6 @@ def _joined(parts: list[Dated], source: str) -> Dated:
     for key in dict.fromkeys(key for part in parts for key in part.origin.facts):
         kinds = dict.fromkeys(part.origin.facts[key] for part in parts if key in part.origin.facts)
         origin.facts[key] = " / ".join(kinds)
-    origin.facts["format"] = f"{len(parts):,} files: {origin.facts['format']}"
+    origin.facts["format"] = f"{len(parts):,} tables: {origin.facts['format']}"
     origin.notes = [f"{part.origin.stem}: {note}" for part in parts for note in part.origin.notes]
     return Dated(origin, days, assets, values)

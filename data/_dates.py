@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import functools
 import re
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -70,7 +71,8 @@ def to_days(column: pa.ChunkedArray, source: str, order: DateOrder | None) -> Da
         column = pa.chunked_array([pa.array(map(cell_text, column.to_pylist()), pa.string())])
     encoded = pc.dictionary_encode(column.fill_null("")).combine_chunks()
     try:
-        days = _within_range(encoded.dictionary.cast(pa.date32()).to_numpy(zero_copy_only=False))
+        iso = pc.replace_substring_regex(encoded.dictionary, r"[ T]\d\d:[-+:.\dZ]*$", "")
+        days = _within_range(iso.cast(pa.date32()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
         days = _read_cells(encoded.dictionary.to_pylist(), source, order)
     return np.asarray(days[encoded.indices.to_numpy()])
@@ -132,6 +134,7 @@ def _turns(dates: list[datetime.date]) -> int:
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
+@functools.lru_cache(maxsize=30_000)  # the files of a folder share their dates
 def _readings(cell: str) -> Readings:
     if len(cell) > 64:
         return {}

@@ -28,7 +28,7 @@ _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|xls[xmb]?|ods|zip|gz|bz2|xz))+$",
     re.IGNORECASE,
 )
-_NOT_DATA = re.compile(r"[._]|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
+_NOT_DATA = re.compile(r"\.|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -94,7 +94,7 @@ def _open(
         yield from _open(_unpacked(unpack, stream, size, source), source, name, options, True)
     elif magic.startswith(b"PAR1"):
         yield _parquet_table(stream, origin), False
-    elif magic.startswith((b"ARROW1", b"FEA1")):
+    elif magic.startswith(b"ARROW1"):
         yield _feather_table(stream, origin), False
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):
         yield workbook_sheet(stream, origin, options.sheet), False
@@ -155,6 +155,8 @@ def _parquet_table(stream: IO[bytes], origin: Origin) -> Table:
         file = parquet.ParquetFile(stream)
         schema, length = file.schema_arrow, file.metadata.num_rows
         require_shape(origin.source, length, len(schema))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        require_file_size(origin.source, sum(group.total_byte_size for group in groups))
         saved, names = schema.pandas_metadata or {}, schema.names
         types = dict(zip(names, schema.types, strict=True))
         if (
@@ -177,7 +179,7 @@ def _parquet_table(stream: IO[bytes], origin: Origin) -> Table:
             block.validate(full=True)
             if len(block) != length:
                 raise ValueError("rows are missing")
-            return [plain_column(block[name]) for name in wanted]
+            return [plain_column(block.column(name)) for name in wanted]
         except _ARROW_DAMAGE as error:
             raise unreadable(origin.source, "Parquet", error) from None
 
@@ -187,13 +189,18 @@ def _parquet_table(stream: IO[bytes], origin: Origin) -> Table:
 
 
 def _feather_table(stream: IO[bytes], origin: Origin) -> Table:
-    from pyarrow import feather
-
     origin.facts["format"] = "Feather"
     try:
-        table = feather.read_table(stream)
+        file, batches, size = pa.ipc.open_file(stream), [], 0
+        for index in range(file.num_record_batches):
+            batches.append(file.get_batch(index))
+            size += batches[-1].nbytes
+            require_file_size(origin.source, size)
+        table = pa.Table.from_batches(batches, file.schema)
         table.validate(full=True)
         frame = table.to_pandas()
+    except DataError:
+        raise
     except (*_ARROW_DAMAGE, AttributeError) as error:
         raise unreadable(origin.source, "Feather", error) from None
     return frame_table(frame, origin)

@@ -1,8 +1,7 @@
 """Find the header, the date column and the dated rows among titles, footers and other tables."""
 
-import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,18 +9,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import _words
+from ._column_names import column_names, tidy_row
 from ._dates import Days, is_date, is_plain_date, to_days
 from ._errors import DataError
-from ._names import clean_name, counted, shorten
+from ._names import counted, shorten
 from ._numbers import is_number, is_text
 from ._options import ReadOptions
 from ._table import Origin, Row, Sheet, Table, frame_table
 from ._words import word
 
 _HEAD_ROWS, _HEAD_CELLS, _LEADING_COLUMNS = 200, 60_000, 24
-_FRENCH = re.compile(r"file was created (by|using).*database|indicated by -99\.99", re.IGNORECASE)
-_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
-_FRACTION = re.compile(r"-?\d+[.,]\d+")
+FRENCH = "Ken French's data library"
+_FRENCH_PROSE = re.compile(
+    r"file was created (by|using).*database|indicated by -99\.99", re.IGNORECASE
+)
+
+
+class NoDates(DataError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -37,17 +42,25 @@ class DatedRows:
     from_french: bool
 
 
-def find_dated_rows(opened: Sheet | Table, options: ReadOptions) -> DatedRows:
+def find_dated_rows(opened: Sheet | Table, options: ReadOptions) -> list[DatedRows]:
+    """One table, or several that stand side by side."""
     table = _below_header(opened) if isinstance(opened, Sheet) else opened
+    return [_dated_rows(part, options) for part in _side_by_side(table)]
+
+
+def _dated_rows(table: Table, options: ReadOptions) -> DatedRows:
     source = table.origin.source
     date_column = find_date_column(table)
     if date_column is None:
         raise _no_dates(table.origin, table.above[-1] if table.above else [])
-    names, fields = _header(table, date_column)
-    from_french = any(_FRENCH.search(" ".join(row)) for row in table.above[:-1])
+    names, fields = column_names(table, date_column)
+    from_french = any(_FRENCH_PROSE.search(" ".join(row)) for row in table.above[:-1])
+    if from_french:
+        table.origin.facts["source"] = FRENCH
     days = to_days(table.column(date_column), source, options.date_order)
     rows = _dated_positions(table, days, date_column, names, from_french)
-    if len(short := np.intersect1d(rows, table.short_rows)) and _lacks_cells(table, names):
+    named = max((column for column, name in enumerate(names) if name), default=table.width - 1)
+    if table.row_sizes is not None and len(short := rows[table.row_sizes[rows] <= named]):
         table.origin.notes.append(
             f"{counted(len(short), 'row')} had too few cells, first on {days[short[0]]}, and the "
             "last columns were taken as empty; check that no cell is out of place or cut off"
@@ -85,7 +98,7 @@ def first_dated_row(head: list[Row]) -> int | None:
 
 def find_date_column(table: Table) -> int | None:
     """Whole dates come before bare numbers, and a header such as "date" before any other."""
-    header = _padded(table.above[-1] if table.above else [], table.width)
+    header = tidy_row(table.above[-1] if table.above else [], table.width)
     ranks = {
         column: _words.DATE.index(word(name))
         for column, name in enumerate(header)
@@ -127,11 +140,37 @@ def _below_header(sheet: Sheet) -> Table:
     table = sheet.split(head, start)
     header = table.above[-1] if table.above else []
     # R, and text separated by spaces, leave out the corner cell.
-    if len(header) == len(head[start]) - 1 > 0 and head[start][-1].strip():
+    if len(header) == len(head[start]) - 1 > 0 and sheet.origin.separator in (" ", "\t"):
         corner_is_there = not header[0].strip() or any(word(c) in _words.DATE for c in header)
         if not corner_is_there and all(len(row) > len(header) for row in head[start : start + 3]):
             header.insert(0, "")
     return table
+
+
+def _side_by_side(table: Table) -> list[Table]:
+    """Bloomberg and the like give each asset its own column of dates, under the asset's name."""
+
+    def holds_dates(column: int) -> bool:
+        return _mostly(is_plain_date, table.sample(column)) or (
+            word(header[column]) in _words.DATE and _mostly(is_date, table.sample(column))
+        )
+
+    if not table.first_rows or not table.above:
+        return [table]
+    header = tidy_row(table.above[-1], table.width)
+    step = next((c for c in range(2, min(table.width - 1, 10)) if holds_dates(c)), 0)
+    starts = range(0, table.width - 1, step or table.width)
+    labels = {word(header[column]) for column in starts}
+    if len(labels) > 1 and labels & set(_words.DATE):
+        return [table]
+    if not step or not all(map(holds_dates, starts)):
+        return [table]
+    parts = [table.part(start, min(start + step, table.width)) for start in starts]
+    for part in parts:
+        cells = (cell for row in part.above[:-3:-1] for cell in tidy_row(row, part.width))
+        names = (c for c in cells if c and word(c) not in (*_words.DATE, *_words.FIELDS))
+        part.origin.stem = next(names, part.origin.stem)
+    return parts
 
 
 def _has_dates_across(row: Row) -> bool:
@@ -150,69 +189,10 @@ def _transposed(sheet: Sheet, head: list[Row], across: int) -> Table:
 
 def _no_dates(origin: Origin, row: Row) -> DataError:
     seen = f" Its header seems to be {shorten(' | '.join(row))!r}." if any(row) else ""
-    return DataError(
+    return NoDates(
         f"{origin.source} has no rows with a date and a number.{seen} It needs a column of dates "
         'such as 2024-01-31; if the cells were not told apart, set separator = ";" or the like'
     )
-
-
-def _padded(row: Row, width: int) -> Row:
-    cells = ["" if _UNNAMED.fullmatch(cell) else clean_name(cell) for cell in row[:width]]
-    return cells + [""] * (width - len(cells))
-
-
-def _header(table: Table, date_column: int) -> tuple[Row, Row | None]:
-    width = max([table.width, *map(len, table.above[-1:])])
-    lines = [_padded(row, width) for row in table.above[-4:]]
-    if any(lines[-1][table.width :] if lines else []):
-        raise DataError(
-            f"{table.origin.source}: the header has {width} cells, but the rows have "
-            f"{table.width}; give each row a cell for each column"
-        )
-    lines = [line[: table.width] for line in lines]
-    others = [column for column in range(table.width) if column != date_column]
-    lines = [line for line in lines if any(line[column] for column in others)]
-    if not lines:
-        return [""] * table.width, None
-    last = lines[-1]
-    if (
-        table.first_rows
-        and any(_FRACTION.fullmatch(last[c]) for c in others)
-        and (word(last[date_column]) not in (*_words.DATE, "", "ticker"))
-    ):
-        raise DataError(
-            f"{table.origin.source}: {shorten(last[date_column])!r} is not a date, and its row is "
-            "no header; correct it, or remove the row"
-        )
-    columns = [column for column in others if last[column]]
-    for line in reversed(lines[-3:-1]):
-        upper = _unmerged(line, date_column)
-        pairs = {(upper[column], last[column]) for column in columns if upper[column]}
-        if len(pairs) < len(columns):
-            continue
-        upper_is_field, last_is_field = _names_fields(upper, columns), _names_fields(last, columns)
-        if upper_is_field and (not last_is_field or word(last[date_column]) in _words.ASSET):
-            return last, upper
-        if last_is_field and (not upper_is_field or word(line[date_column]) in _words.ASSET):
-            return upper, last
-    return last, None
-
-
-def _unmerged(line: Row, date_column: int) -> Row:
-    """A merged cell holds its text in its first column only."""
-    cells = ("" if column == date_column else cell for column, cell in enumerate(line))
-    return list(itertools.accumulate(cells, lambda before, cell: cell or before))
-
-
-def _names_fields(line: Row, columns: Sequence[int]) -> bool:
-    distinct = {line[column] for column in columns}
-    return 2 * sum(word(cell) in _words.FIELDS for cell in distinct) > len(distinct)
-
-
-def _lacks_cells(table: Table, names: Row) -> bool:
-    """Whether a short row lacks more than the separator that ends the others."""
-    last = max((column for column, name in enumerate(names) if name), default=table.width - 1)
-    return bool(table.column(last).take(np.array(table.short_rows)).null_count)
 
 
 def _dated_positions(
@@ -221,12 +201,12 @@ def _dated_positions(
     """Rows without a date may be empty, remarks or a repeated header, or begin another table."""
     origin, dated, undated = table.origin, ~np.isnat(days), np.flatnonzero(np.isnat(days))
     last = np.flatnonzero(dated)[-1] if dated.any() else -1
-    header = [_padded(row, table.width) for row in table.above[-3:]]
+    header = [tidy_row(row, table.width) for row in table.above[-3:]]
     dropped = []
     for position, row in zip(
-        undated, table.text_rows(undated) if len(undated) else [], strict=True
+        undated, table.text_rows(undated.tolist()) if len(undated) else [], strict=True
     ):
-        cells = _padded(row, table.width)
+        cells = tidy_row(row, table.width)
         date, filled = cells[date_column], [cell for cell in cells if cell]
         if not filled or (cells in header and not from_french):
             continue

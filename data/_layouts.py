@@ -1,5 +1,6 @@
 """Which columns of a dated table hold the wanted values, and whose they are."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ _ROLES = {
     "volume": _words.VOLUME + _words.VALUE,
     "anything": _PRICES + _words.RETURN + _words.VALUE,
 }
+_CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
 _ROW_NUMBERS = ("", "index", "level0")
 # Fields that are tickers too, or could be.
 _LIKE_TICKERS = {"nav", "prc", "ret", "last", "vol", "kurs", "rate", "retx"}
@@ -75,6 +77,10 @@ def _value_columns(dated: DatedRows) -> list[int]:
         may_count_rows = column < dated.date_column and has_header and word(name) in _ROW_NUMBERS
         if may_count_rows and all(cell.isdigit() for cell in table.sample(column)):
             continue
+        if word(name) in ("time", "hour") and all(map(_CLOCK.match, table.sample(column) or [""])):
+            if len(_filled_cells(dated, column)) > 1 and _has_repeats(dated):
+                raise intraday(table.origin.source, f"as its column {name} shows")
+            continue
         if not name and not _filled_cells(dated, column):
             continue
         if not name and has_header and column > dated.date_column and dated.fields is None:
@@ -86,6 +92,17 @@ def _value_columns(dated: DatedRows) -> list[int]:
             )
         columns.append(column)
     return columns
+
+
+def intraday(source: str, evidence: str) -> DataError:
+    return DataError(
+        f"{source} has intraday rows, {evidence}, and a bar must be a day or longer; "
+        "keep the last row of each day"
+    )
+
+
+def _has_repeats(dated: DatedRows) -> bool:
+    return len(np.unique(dated.days)) < len(dated.days)
 
 
 def _filled_cells(dated: DatedRows, column: int) -> list[str]:
@@ -121,8 +138,7 @@ def _asset_column(
             return column
         if (has_fields or others == 2) and len(_filled_cells(dated, column)) == 1:
             return column
-    repeats = len(np.unique(dated.days)) < len(dated.days) if texts else False
-    if texts and (options.layout or (repeats and (others == 1 or has_fields))):
+    if texts and (options.layout or ((others == 1 or has_fields) and _has_repeats(dated))):
         return texts[0]
     if options.layout and len(columns) > 1:
         return columns[0]
@@ -157,6 +173,8 @@ def _is_one_asset(
     if not telling:
         return not unknown and not any(name.isupper() for name in names)
     if not unknown or one_of_many or set(_words.OPEN_HIGH_LOW) <= set(words):
+        return True
+    if len(unknown) < len(names) / 2 and not any(name.isupper() for name in unknown):
         return True
     if len(unknown) > 3 * (len(names) - len(unknown)):
         return False
@@ -201,7 +219,7 @@ def _choose_field(fields: list[str], role: str, options: ReadOptions, source: st
         raise DataError(
             f"{source}: it is not clear which column holds the values, among "
             f'{some(fields, 12) or "none with numbers"}; set field = "{(fields or ["Close"])[-1]}" '
-            "or the like"
+            'or the like, or layout = "wide" if they are assets'
         )
     if words.count(words[found]) > 1:
         raise DataError(

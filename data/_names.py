@@ -19,12 +19,13 @@ def clean_name(text: str) -> str:
     """Without padding, and without the guards that keep a cell as text in a spreadsheet."""
     text = text.strip(PADDING)
     if text.isascii() and text[:1].isalnum():
-        return text
+        # A code that has been through a column of floats comes back as 10001.0.
+        return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
     if quoted := _QUOTED.fullmatch(text):
         text = quoted[1].strip(PADDING)
     elif text.startswith("'") and FORMULA.match(text):
         text = text[1:]
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def match_assets(names: Iterable[object], assets: Iterable[object]) -> NDArray[np.int64]:
@@ -42,6 +43,11 @@ def match_assets(names: Iterable[object], assets: Iterable[object]) -> NDArray[n
             if len(fits) == 1 and len(spellings[_loose(name)]) == 1:
                 found[name] = found[fits[0]]
     return np.array([found.get(name, -1) for name in wanted], dtype=np.int64)
+
+
+def look_alikes(names: Iterable[str]) -> list[list[str]]:
+    """The sets of distinct names that differ only in letter case and punctuation."""
+    return [forms for forms in _by_loose_form(names).values() if len(forms) > 1]
 
 
 def split_names(text: str) -> list[str]:
@@ -62,7 +68,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def _loose(name: str) -> str:
-    return _CLASS_MARKS.sub("-", name.strip().casefold())
+    return _CLASS_MARKS.sub("-", unicodedata.normalize("NFKC", name).casefold().strip(" ."))
 
 
 def _by_loose_form(names: Iterable[str]) -> dict[str, list[str]]:

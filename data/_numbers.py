@@ -26,7 +26,9 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
     rf"(?P<scale>[KMB])? ?(?P<percent>%)? ?{_CURRENCY}?(?P<after>-)?(?P<close>\))?"
 )
-_PLAIN_SIGNS = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_PLAIN_SIGNS = str.maketrans(
+    "−–’\xa0\u202f\u2009０１２３４５６７８９．，－％", "--'   0123456789.,-%"
+)
 _GRAMMAR = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,))"
@@ -59,7 +61,7 @@ def is_text(cell: str) -> bool:
 def shown_mark(columns: Iterable[pa.ChunkedArray]) -> DecimalMark | None:
     """The decimal mark of the first number that can be read one way only."""
     for column in filter(_holds_text, columns):
-        marked = column.filter(pc.match_substring_regex(column, r"^[^\d]{0,5}[\d' ]*[.,]\d"))
+        marked = column.filter(pc.match_substring_regex(column, r"[.,]\d"))
         telling = marked.filter(pc.invert(pc.match_substring_regex(marked, _EITHER_WAY)))
         for cell in telling[:100].to_pylist():
             by_point, by_comma = _parse(cell, "."), _parse(cell, ",")

@@ -10,7 +10,7 @@ from . import _words
 from ._dates import Days, is_plain_date, to_days
 from ._errors import DataError
 from ._files import Source, open_source
-from ._names import clean_name, counted, shorten
+from ._names import clean_name, counted, shorten, some
 from ._numbers import (
     NotANumber,
     Values,
@@ -26,6 +26,7 @@ from ._words import find, says_percent, word
 
 _HEADER_WORDS = {*_words.GROUP, *_words.START, *_words.END, *_words.SHARES, *_words.WEIGHT}
 _HEADER_WORDS |= {*_words.CLOSE, *_words.ASSET}
+_TOTALS = ("total", "totals", "grandtotal", "accounttotal", "summe", "gesamt")
 _TITLE_ROWS = 30
 _STILL_OPEN = ("present", "current", "now", "open", "ongoing", "active")
 
@@ -82,6 +83,8 @@ class Records:
                     f"for {self.assets[fault.row]}, which is not a number with "
                     f'decimal = "{mark}"; correct the cell'
                 ) from None
+            for row in np.flatnonzero(np.isinf(values))[:1]:
+                raise DataError(f"{source}: a value for {self.assets[row]} is infinite; correct it")
             units = options.units or ("percent" if says_percent(self.header[column]) else None)
             in_percent = units == "percent" or (signed is not None and signed)
             numbers.append(np.where(in_percent, values / 100, values))
@@ -120,39 +123,40 @@ def read_records(source: Source, options: ReadOptions, holds: str) -> Records:
     asset = find(_words.ASSET, [word(name) for name in header])
     if asset is None:
         asset = next((c for c in range(width) if any(row[c] for row in rows)), 0)
+        if header[asset].isupper() and not _names_a_column(header):
+            origin.notes.append(f"{some([cell for cell in header if cell])} was read as a header")
     if any(header):
         _require_header_over_cells(origin, header, rows, asset)
     records = [row for row in rows if row[asset] and not _is_remark(row, asset)]
     if nameless := sum(not row[asset] and any(map(is_number, row)) for row in rows):
         origin.notes.append(f"left out {counted(nameless, 'row')} without an asset")
+    if records and word(records[-1][asset]) in _TOTALS and holds == "numbers":
+        origin.notes.append(
+            f"left out its last row, {records.pop()[asset]}, as a sum of the others"
+        )
     return Records(origin, options, header, records, asset)
 
 
 def _first_record(rows: list[Row], holds: str) -> int:
     """The row after the header, or the first row of a table that has none."""
     top = [[cell for cell in row if cell] for row in rows[:_TITLE_ROWS]]
-    known = [sum(word(cell) in _HEADER_WORDS for cell in row) for row in top]
     for index, row in enumerate(top):
-        names_asset = any(word(cell) in _words.ASSET for cell in row)
-        # "NAME,Energy" is a row of a table without a header, if it does not come first.
-        if len(row) > 1 and known[index] > 1 and names_asset:
+        known = [cell for cell in row if word(cell) in _HEADER_WORDS]
+        # One word in capitals is not enough: COIN and FUND are tickers.
+        is_header = len(known) > 1 or (index == 0 and not all(map(str.isupper, known)))
+        if len(row) > 1 and is_header and any(word(cell) in _words.ASSET for cell in known):
             return index + 1
-    usual = min(2, max(map(len, top), default=0))
-    if holds != "text":
-        test = is_number if holds == "numbers" else is_plain_date
-        last_header = max(
-            (
-                i
-                for i, row in enumerate(top)
-                if known[i] and len(row) > 1 and not any(map(test, row))
-            ),
-            default=-1,
-        )
-        filled = (i for i, row in enumerate(top) if len(row) > 1 and any(map(test, row[1:])))
-        start = next(filled, len(top))
-        return last_header + 1 if 0 <= last_header < start else start
-    first = next((i for i, row in enumerate(top) if len(row) >= usual or not rows[i][0]), 0)
-    return first + bool(top and known[first])
+    if holds == "text":
+        first = next((i for i, row in enumerate(top) if len(row) > 1 or not rows[i][0]), len(top))
+        return first + any(not row[0] or _names_a_column(row) for row in rows[first : first + 1])
+    test = is_number if holds == "numbers" else is_plain_date
+    start = next((i for i, row in enumerate(top) if any(map(test, row[1:]))), len(top))
+    headers = [i for i in range(start) if _names_a_column(rows[i])]
+    return headers[-1] + 1 if headers else start
+
+
+def _names_a_column(row: Row) -> bool:
+    return any(word(cell) in _HEADER_WORDS for cell in row[1:])
 
 
 def _can_head(row: Row, below: list[Row]) -> bool:
@@ -161,7 +165,9 @@ def _can_head(row: Row, below: list[Row]) -> bool:
 
 def _is_remark(row: Row, asset: int) -> bool:
     alone = not any(cell for column, cell in enumerate(row) if column != asset)
-    return alone and (row[asset].startswith("#") or row[asset].count(" ") > 2 or ": " in row[asset])
+    return alone and (
+        row[asset].startswith(("#", "```")) or row[asset].count(" ") > 2 or ": " in row[asset]
+    )
 
 
 def _require_header_over_cells(origin: Origin, header: Row, rows: list[Row], asset: int) -> None:

@@ -4,8 +4,11 @@ Each result lists what the reader had to leave out or assume in `attrs["notes"]`
 """
 
 import dataclasses
+import functools
 import re
-from typing import TypeVar
+from collections.abc import Callable
+from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,9 +20,9 @@ from ._dates import is_plain_date
 from ._errors import DataError
 from ._files import Source, open_source
 from ._headers import find_date_column, find_dated_rows, first_dated_row, first_rows
-from ._names import match_assets, some
+from ._names import look_alikes, match_assets, some
 from ._numbers import is_missing, is_number, is_text
-from ._options import NO_OPTIONS, ReadOptions
+from ._options import NO_OPTIONS, Layout, ReadOptions
 from ._records import Records, read_records
 from ._table import Origin, Sheet
 from ._words import says_percent, word
@@ -34,23 +37,43 @@ __all__ = [
     "read_rates",
 ]
 
-Result = TypeVar("Result", pd.DataFrame, pd.Series)
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result", bound=pd.DataFrame | pd.Series)
 
 _SYNONYMS = {"shares": _words.SHARES, "price": _words.CLOSE, "weight": _words.WEIGHT}
 _FRED_RATES = re.compile(r"d?(gs|tb)\d+[a-z]{0,2}|dff|effr|fedfunds|sofr|ir3tib\w+|ecbdfr")
 _LARGEST_DECIMAL_RATE = 0.2
+_ADVICE = re.compile(rf'\b({"|".join(vars(NO_OPTIONS))}) = "[^"]*"')
 
 
+def _side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @functools.wraps(read)
+    def with_advice(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        try:
+            return read(*arguments, **keywords)
+        except DataError as error:
+            raise DataError(_with_place(str(error), next(iter(arguments), None))) from None
+
+    return with_advice
+
+
+@_side_file
 def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Columns `asset` and `group`. An asset may have several rows."""
     records = read_records(path, options, "text")
     column = _column(records, _words.GROUP, records.other_columns, "the groups")
-    pairs = zip(records.assets, records.cells(column), strict=True)
+    groups = records.cells(column)
+    spelling = {form: forms[0] for forms in look_alikes(dict.fromkeys(groups)) for form in forms}
     # NA is North America as often as it is nothing.
-    rows = dict.fromkeys(pair for pair in pairs if pair[1] == "NA" or not is_missing(pair[1]))
+    rows = dict.fromkeys(
+        (asset, spelling.get(group, group))
+        for asset, group in zip(records.assets, groups, strict=True)
+        if group == "NA" or not is_missing(group)
+    )
     return _noted(pd.DataFrame(list(rows), columns=["asset", "group"], dtype=str), records.origin)
 
 
+@_side_file
 def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Columns `asset`, `start` and `end`, which is exclusive. NaT leaves either one open."""
     records = read_records(path, options, "dates")
@@ -84,9 +107,11 @@ def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataF
     return _noted(frame, records.origin)
 
 
+@_side_file
 def read_rates(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.Series:
     """Annual rates as decimals, by date. Ken French's RF is compounded to a year."""
-    dated = find_dated_rows(next(open_source(path, options))[0], options)
+    tables = open_source(path, options)
+    dated = find_dated_rows(next(tables)[0], options)[0]
     names = [
         name for column, name in enumerate(dated.names) if name and column != dated.date_column
     ]
@@ -95,7 +120,7 @@ def read_rates(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.Series:
     is_fred = word(dated.names[dated.date_column]) == "observationdate"
     in_percent = is_fred or _FRED_RATES.fullmatch(word(name)) or says_percent(name)
     units = options.units or ("percent" if in_percent else None)
-    layout = None if dated.fields else "single"
+    layout: Layout | None = None if dated.fields else "single"
     options = dataclasses.replace(options, field=field, units=units, layout=layout)
     table = read_table(path, "anything", options)
     if len(table.assets) > 1:
@@ -112,14 +137,17 @@ def read_rates(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.Series:
     return _noted(rates, table.origin)
 
 
+@_side_file
 def read_dated(
     path: Source, field: str | None = None, options: ReadOptions = NO_OPTIONS
 ) -> pd.DataFrame:
     """Dates by assets, as written. `field` is what to look for if the table has several."""
     role = word(field) if field else "anything"
-    return read_table(path, role, options).to_frame()
+    table = read_table(path, role, options)
+    return _noted(table.to_frame(), table.origin)
 
 
+@_side_file
 def read_by_asset(
     path: Source, column: str | None = None, options: ReadOptions = NO_OPTIONS
 ) -> pd.DataFrame:
@@ -141,7 +169,7 @@ def read_by_asset(
         names = [records.header[c] or f"column {c + 1}" for c in columns]
     if not columns or len(set(names)) < len(names):
         raise DataError(
-            f"{source} needs columns of numbers beside the assets, each with its own name"
+            f"{source} needs columns of numbers beside the assets, each under its own name"
         )
     numbers = dict(zip(names, records.numbers(columns), strict=True))
     return _noted(pd.DataFrame(numbers, assets, dtype=float), records.origin)
@@ -162,7 +190,8 @@ def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
 
 
 def _noted(result: Result, origin: Origin) -> Result:
-    result.attrs["notes"] = [f"{origin.source}: {note}" for note in origin.notes]
+    notes = (_with_place(note, origin.source) for note in origin.notes)
+    result.attrs["notes"] = [f"{origin.source}: {note}" for note in notes]
     return result
 
 
@@ -180,7 +209,7 @@ def _column(records: Records, words: tuple[str, ...], fallbacks: list[int], what
         names = [records.header[column] or "(no header)" for column in records.other_columns]
         raise DataError(
             f"{records.origin.source}: it is not clear which column holds {what}, among "
-            f"{some(names, 12) or 'none'}; call it {(words or ('value',))[0]}, or name it with field"
+            f"{some(names, 12) or 'none'}; call it {(words or ('value',))[0]}, or set field"
         )
     return found
 
@@ -199,6 +228,15 @@ def _require_decimals(rates: pd.Series, origin: Origin) -> None:
 def _unclear_units(rates: pd.Series, origin: Origin) -> DataError:
     day = rates.abs().idxmax()
     return DataError(
-        f'{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}; set units = "percent" '
-        f'if that means {rates[day]:g}%, or units = "decimal" if it means {100 * rates[day]:g}%'
+        f"{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}, which may mean "
+        f"{rates[day]:g}% or {100 * rates[day]:g}%; set "
+        'units = "percent" for the first, or units = "decimal"'
     )
+
+
+def _with_place(message: str, path: object) -> str:
+    """In a strategy file, a side file's options go beside its path and not under [data]."""
+    advice = _ADVICE.search(message)
+    if not advice or not isinstance(path, str | Path):
+        return message
+    return f'{message}. For a side file: {{ path = "{Path(path).name}", {advice[0]} }}'

@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ._dates import cell_text
 from ._errors import DataError
@@ -41,7 +42,7 @@ class Table:
     fetch: Callable[[Sequence[int]], list[pa.ChunkedArray]]
     numeric: frozenset[int] = frozenset()
     first_rows: list[Row] | None = None
-    short_rows: Sequence[int] = ()
+    row_sizes: NDArray[np.int64] | None = None
 
     def column(self, position: int) -> pa.ChunkedArray:
         return self.fetch([position])[0]
@@ -61,6 +62,17 @@ class Table:
             return [cell for cell in cells if cell]
         rows = self.first_rows[:_SAMPLE_ROWS]
         return [row[position] for row in rows if position < len(row) and row[position].strip()]
+
+    def part(self, start: int, stop: int) -> "Table":
+        """Some columns of a table of text, as a table of their own."""
+        return Table(
+            replace(self.origin, notes=[]) if start else replace(self.origin),
+            [row[start:stop] for row in self.above],
+            stop - start,
+            self.length,
+            lambda positions: self.fetch([start + position for position in positions]),
+            first_rows=[row[start:stop] for row in self.first_rows or ()],
+        )
 
     def text_rows(self, rows: Sequence[int]) -> list[Row]:
         taken = pa.array(rows, pa.int64())
@@ -86,9 +98,9 @@ class Sheet:
         """The table whose cells begin in row `start`, given the first rows."""
         source, width = self.origin.source, len(head[start])
         require_shape(source, 0, max(map(len, head)))
-        columns, short = self.quick_columns(start, width), list[int]()
+        columns, sizes = self.quick_columns(start, width), None
         if columns is None:
-            columns, short = _padded_columns(itertools.islice(self.rows(), start, None), source)
+            columns, sizes = _padded_columns(itertools.islice(self.rows(), start, None), source)
         above = [row for row in head[:start] if any(cell.strip() for cell in row)]
         return Table(
             self.origin,
@@ -97,12 +109,14 @@ class Sheet:
             len(columns[0]),
             lambda positions: [columns[position] for position in positions],
             first_rows=head[start:],
-            short_rows=short,
+            row_sizes=sizes,
         )
 
 
-def _padded_columns(rows: Iterator[Row], source: str) -> tuple[list[pa.ChunkedArray], list[int]]:
-    """The columns, and the rows with fewer cells than the first."""
+def _padded_columns(
+    rows: Iterator[Row], source: str
+) -> tuple[list[pa.ChunkedArray], NDArray[np.int64]]:
+    """The columns, and the number of cells in each row."""
     chunks: list[list[pa.Array]] = []
     sizes: list[int] = []
     while block := _take(rows, _BLOCK_CELLS):
@@ -113,8 +127,7 @@ def _padded_columns(rows: Iterator[Row], source: str) -> tuple[list[pa.ChunkedAr
         cells = itertools.chain(itertools.zip_longest(*block), itertools.repeat([""] * len(block)))
         for chunk, column in zip(chunks, cells, strict=False):
             chunk.append(pa.array([cell or None for cell in column], pa.string()))
-    short = [row for row, size in enumerate(sizes) if size < sizes[0]]
-    return [pa.chunked_array(chunk) for chunk in chunks], short
+    return [pa.chunked_array(chunk) for chunk in chunks], np.array(sizes)
 
 
 def _take(rows: Iterable[Row], cells: int) -> list[Row]:
@@ -133,6 +146,8 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> Table:
     index = frame.index
     counts_rows = isinstance(index, pd.RangeIndex) and index.name is None
     levels = [] if counts_rows else [index.get_level_values(i) for i in range(index.nlevels)]
+    if frame.shape[1] == 0:
+        raise DataError(f"{origin.source} has no columns")
     above = [
         [cell_text(level.name) for level in levels]
         + [cell_text(name) for name in frame.columns.get_level_values(i).tolist()]

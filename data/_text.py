@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from ._errors import DataError
 from ._limits import MAX_LINE_BYTES
+from ._names import counted
 from ._options import ReadOptions
 from ._table import Origin, Row, Sheet
 
@@ -24,6 +25,9 @@ _BYTE_ORDER_MARKS = (
 )
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DECLARED = re.compile(rb'"?sep=(.)"?[^\w\r\n]*(\r\n|\r|\n)', re.IGNORECASE)
+_STRAY = re.compile("[\udc80-\udcff]")
+_CODE_PAGES = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1254", "gbk", "cp932", "cp949", "cp950"]
+_DATE_HEADERS = {"gbk": "日期", "cp932": "日付", "cp1251": "Дата"}
 # Western text has its accents one or two at a time; other scripts come in runs.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 
@@ -70,6 +74,8 @@ def _as_utf8(raw: bytes, origin: Origin, given: str | None) -> bytes:
         try:
             raw.decode()
         except UnicodeDecodeError:
+            if mended := _without_stray_bytes(raw, origin):
+                return _as_utf8(mended, origin, None)
             encoding = _code_page(raw, origin)
     origin.facts["format"] = f"text in {encoding or 'utf-8'}"
     try:
@@ -81,6 +87,19 @@ def _as_utf8(raw: bytes, origin: Origin, given: str | None) -> bytes:
         ) from None
 
 
+def _without_stray_bytes(raw: bytes, origin: Origin) -> bytes | None:
+    """UTF-8 in which a few letters were typed under a Windows code page."""
+    text = raw.decode(errors="surrogateescape")
+    strays = sum(1 for _ in _STRAY.finditer(text))
+    if len(raw) - len(text) <= 2 * strays:
+        return None
+    origin.notes.append(
+        f"read as UTF-8, with {counted(strays, 'stray byte')} as latin-1; "
+        'if names look wrong, set encoding = "cp1252" or the like'
+    )
+    return _STRAY.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), text).encode()
+
+
 def _code_page(raw: bytes, origin: Origin) -> str:
     """A guess, which can only affect names, and which the user is told of."""
     first = re.search(rb"[\x80-\xff]", raw)
@@ -88,11 +107,13 @@ def _code_page(raw: bytes, origin: Origin) -> str:
     words = re.findall(rb"[^\x00-\x1f,;|\"]+", near)
     foreign = [word for word in dict.fromkeys(words) if not word.isascii()][:500]
     encoding = "cp1252"
-    if _OTHER_SCRIPT.search(b" ".join(foreign)):
+    if known := [page for page, date in _DATE_HEADERS.items() if date.encode(page) in near[:200]]:
+        encoding = known[0]
+    elif _OTHER_SCRIPT.search(b" ".join(foreign)):
         from charset_normalizer import from_bytes
 
-        best = from_bytes(b" ".join(foreign)).best()
-        encoding = best.encoding if best and not best.encoding.startswith("utf") else "latin-1"
+        best = from_bytes(b" ".join(foreign), cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else "latin-1"
     example = foreign[0].decode(encoding, "replace")[:40] if foreign else ""
     origin.notes.append(
         f"the text is not UTF-8 and was read as {encoding}, which gives {example!r}; "

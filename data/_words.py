@@ -1,5 +1,6 @@
 """The words that headers use, each list in order of preference."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ def _words(text: str) -> tuple[str, ...]:
 
 DATE = _words(
     "date dates dlycaldt mthcaldt caldt observationdate tradedate tradingdate pricedate datadate "
-    "datetime timestamp asof asofdate datum fecha data dato day month period year time 日期 日付"
+    "datetime timestamp asof asofdate datum fecha data dato day month period year time 日期 日付 дата"
 )
 # These name the asset even where they hold numbers.
 IDENTIFIER = _words("permno gvkey")
@@ -57,6 +58,7 @@ SHARES = _words("shares share quantity qty units position positions sharesheld h
 WEIGHT = _words("weight weights weightpct targetweight indexweight allocation")
 
 
+@functools.lru_cache(maxsize=20_000)
 def word(header: str) -> str:
     """A header in the form of the lists: `Adj. Close (USD)` gives `adjclose`."""
     text = (_REMARK.sub("", header) or header).casefold()
