@@ -5,11 +5,12 @@ rounding leaves when Δ is small, it runs in x, from products with Σ alone.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numba import njit
 
-from ._conjugate_gradients import newton_direction
+from ._conjugate_gradients import Product, conjugate_gradients
 from ._errors import InfeasibleError, NumericalError
 from ._fixed_point import cholesky_solve, positive, whitened_block
 from ._labels import Array
@@ -108,38 +109,50 @@ def require_risk(variance: float, undiversified: float) -> None:
 def _newton_in_weights(
     risk: Risk, diagonal: Array, beta: Array, x: Array
 ) -> tuple[Array, int, float]:
-    volatility, last = np.sqrt(diagonal), math.inf
+    times, volatility, last = _product(risk), np.sqrt(diagonal), math.inf
     for steps in range(_MAX_STEPS):
-        marginal = risk._times(x)
-        variance = x @ marginal
-        require_risk(variance, volatility @ x)
+        marginal = times(x)
+        variance = float(x @ marginal)
+        require_risk(variance, float(volatility @ x))
         x, marginal = x / math.sqrt(variance), marginal / math.sqrt(variance)
         error = np.abs(x * marginal / beta - 1).max()
         residual = float((np.abs(marginal - beta / x) / volatility).max())
         if error < 1e-13 or (residual < 1e-10 and error > last / 2):
             return x, steps, residual
-        last = error
-        # Newton's steps hardly feel an asset with a tiny budget, and a sweep places it exactly.
-        coordinate_sweep(*as_arrays(risk), diagonal, beta, x)
-        x = _newton_step(risk, diagonal, beta, x, min(0.01, max(error, 1e-14 / error)))
+        if error > min(0.1, last / 2):
+            # Newton's steps hardly feel an asset with a tiny budget; a sweep places it exactly.
+            coordinate_sweep(*as_arrays(risk), diagonal, beta, x)
+            marginal = times(x)
+        accuracy, last = min(0.01, max(error, 1e-14 / error)), error
+        x = _newton_step(times, diagonal, beta, x, marginal, accuracy)
     raise NumericalError(
         f"risk parity stopped with a KKT residual of {residual:.1e}: the covariance is too close "
         "to singular; use a longer window, a factor model or shrinkage"
     )
 
 
-def _newton_step(risk: Risk, diagonal: Array, beta: Array, x: Array, accuracy: float) -> Array:
-    marginal, barrier = risk._times(x), beta / x**2
-    gradient = marginal - beta / x
-    direction = newton_direction(
-        lambda v: risk._times(v) + barrier * v, gradient, 1 / (diagonal + barrier), accuracy
+def _product(risk: Risk) -> Product:
+    """v -> Σv. The symmetric routine reads only half of a dense matrix."""
+    if isinstance(risk, FactorModel):
+        return risk._times
+    from scipy.linalg.blas import dsymv
+
+    return partial(dsymv, 1.0, risk._matrix.T)
+
+
+def _newton_step(
+    times: Product, diagonal: Array, beta: Array, x: Array, marginal: Array, accuracy: float
+) -> Array:
+    gradient, barrier = marginal - beta / x, beta / x**2
+    direction = conjugate_gradients(
+        lambda v: times(v) + barrier * v, gradient, 1 / (diagonal + barrier), accuracy
     )
     if direction is None:
         return x
     for _ in range(40):
         # A falling weight follows x / (1 - d/x), which has the same tangent and stays positive.
         move = direction / (1 - np.minimum(direction / x, 0))
-        change = move @ (marginal + risk._times(move) / 2) - beta @ np.log1p(move / x)
+        change = move @ (marginal + times(move) / 2) - beta @ np.log1p(move / x)
         if change <= 1e-4 * (gradient @ direction):
             return np.asarray(x + move)
         direction /= 2

@@ -1,14 +1,17 @@
 """Newton's direction from products with the Hessian, which is never formed."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from ._labels import Array
 
+Product: TypeAlias = Callable[[Array], Array]
 
-def newton_direction(
-    curve: Callable[[Array], Array],
+
+def conjugate_gradients(
+    curve: Product,
     gradient: Array,
     scale: Array,
     accuracy: float,
@@ -28,7 +31,7 @@ def newton_direction(
         if keep_sum:
             residual -= shares @ residual
         scaled = scale * residual
-        size = scaled @ residual
+        size = float(scaled @ residual)
         first = first or size
         if size <= accuracy**2 * first:
             break

@@ -5,19 +5,21 @@ alternate with projected Newton steps, which reach the last digits and settle ma
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ._conjugate_gradients import newton_direction
+from ._conjugate_gradients import conjugate_gradients
 from ._errors import NumericalError
 from ._labels import Array
 from ._pair_steps import as_arrays, deviations, pair_steps
 from ._risk import Risk
-from ._simplex import project
+from ._simplex import project, scaled_into
 
 _PAIR_TOLERANCE = 1e-6
 _PAIRS_A_ROUND = 4
+_STRANDED_SHARE = 0.01
 _MAX_ROUNDS = 1000
 _MAX_DAMPINGS = 30
 _MAX_FIXINGS = 20
@@ -43,6 +45,26 @@ class LeastSquares:
         self._risk, self._lower, self._upper, self._exact = risk, lower, upper, exact
         self._beta = beta / math.sqrt(beta @ beta)
         self._diagonal = risk._diagonal()
+
+    def search(self, near: Array) -> tuple[Array, int, float]:
+        """As `finish`, but also from equal weights if there are signs of other local minima.
+
+        They come from assets that hedge the rest: a small holding of one adds a negative
+        contribution, so each may be stranded at its lower bound.
+        """
+        best, steps, residual = self.finish(near)
+        stranded = (best * self._risk._times(best) <= 0) & (self._lower < self._upper)
+        if stranded.mean() < _STRANDED_SHARE:
+            return best, steps, residual
+        for pairs in (0, min(2 * len(best), 1000)):
+            x = scaled_into(np.ones(len(best)), self._lower, self._upper)
+            steps += self.decompose(x, pairs)
+            with suppress(NumericalError):
+                x, further, its_residual = self.finish(x)
+                steps += further
+                if self._value(x) < (1 - 1e-9) * self._value(best):
+                    best, residual = x, its_residual
+        return best, steps, residual
 
     def decompose(self, x: Array, most: int) -> int:
         """The paper's method alone, in place."""
@@ -112,7 +134,7 @@ class LeastSquares:
         accuracy = min(0.01, max(10 * residual, 1e-16 / residual))
         trial, slope, free = x, gradient, free.copy()
         for _ in range(_MAX_FIXINGS):
-            direction = newton_direction(curve, slope, scale * free, accuracy, keep_sum=True)
+            direction = conjugate_gradients(curve, slope, scale * free, accuracy, keep_sum=True)
             if direction is None:
                 return None
             lower, upper = np.where(free, self._lower, trial), np.where(free, self._upper, trial)
@@ -136,6 +158,9 @@ class LeastSquares:
             if free.sum() < 2:
                 break
         return trial
+
+    def _value(self, x: Array) -> float:
+        return float((self._off_budget(x * self._risk._times(x)) ** 2).sum())
 
     def _off_budget(self, contributions: Array) -> Array:
         return np.asarray(contributions - self._beta * (self._beta @ contributions))

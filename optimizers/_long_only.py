@@ -43,7 +43,20 @@ def volatilities(risk: Risk, held: Any = True) -> Array:
 
 
 def require_semidefinite(risk: Risk) -> None:
-    if not isinstance(risk, FactorModel):
-        from ._pivoting._convexity import require_convex
+    """Single precision, at half the cost, clears all but clearly indefinite matrices.
 
-        require_convex(risk._matrix, "the covariance")
+    What it lets through is harmless: these allocations check the variances that they use.
+    """
+    if isinstance(risk, FactorModel):
+        return
+    from scipy.linalg.lapack import spotrf
+
+    diagonal = risk._diagonal()
+    if diagonal.min() > 1e-30 and diagonal.max() < 1e30:
+        lifted = risk._matrix.astype(np.float32)
+        np.fill_diagonal(lifted, 1.0001 * diagonal)
+        if not spotrf(lifted.T, lower=True, clean=False, overwrite_a=True)[1]:
+            return
+    from ._pivoting._convexity import require_convex
+
+    require_convex(risk._matrix, "the covariance")

@@ -27,7 +27,7 @@ def as_arrays(risk: Risk) -> tuple[Array, Array]:
 @njit(cache=True, nogil=True)
 def times(M: Array, delta: Array, v: Array) -> Array:
     """Σv."""
-    product = np.dot(M, np.dot(v, M) if len(delta) else v)
+    product: Array = np.dot(M, np.dot(v, M) if len(delta) else v)
     for i in range(len(delta)):
         product[i] += delta[i] * v[i]
     return product

@@ -96,14 +96,15 @@ def share_risk(
         if origin is None:
             # Rounding wipes out the warm start's trace, so it cannot sway a non-convex search.
             near = scaled_into(near.astype(np.float32).astype(np.float64) + 1e-30, *box)
+            x[held], further, residual = problem.search(near)
         else:
             steps += problem.decompose(near, 10_000 + 200 * len(near))
-        x[held], further, residual = problem.finish(near)
+            x[held], further, residual = problem.finish(near)
         steps, method = steps + further, "decomposition"
 
     contributions = x * risk._times(x)
     variance = float(contributions.sum())
-    require_risk(variance, volatility @ x)
+    require_risk(variance, float(volatility @ x))
     contributions /= variance
     reached = bool((np.abs(contributions - beta) <= _PARITY * beta).all())
     return RiskParitySolution(

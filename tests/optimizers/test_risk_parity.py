@@ -117,6 +117,20 @@ def test_binding_bounds_are_stationary_and_rarely_worse_than_slsqp():
     assert np.mean(no_worse) >= 0.95
 
 
+def test_further_starts_keep_up_with_slsqp_where_local_minima_abound():
+    no_worse, budgets = [], np.ones(50)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        B, delta = rng.normal(0.1, 0.3, (50, 10)), rng.uniform(0.5, 1.5, 50)
+        upper = binding_bounds(rng, risk_parity(FactorModel(B, delta)).weights)[1]
+        x, covariance = risk_parity(FactorModel(B, delta), upper=upper).weights, dense(B, delta)
+        reversed_order = risk_parity(FactorModel(B[::-1], delta[::-1]), upper=upper).weights
+        assert_allclose(reversed_order[::-1], x, atol=1e-10)
+        theirs = least_squares(slsqp(covariance, budgets, 0, upper), covariance, budgets)[0]
+        no_worse.append(least_squares(x, covariance, budgets)[0] <= theirs * (1 + 1e-7))
+    assert np.mean(no_worse) >= 0.95
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_cap_on_hedged_assets_whose_volatilities_differ_a_hundredfold(seed):
     rng = np.random.default_rng(seed)
