@@ -83,6 +83,8 @@ class ScikitLearnAdapter(FactorEstimator):
             raise EstimationError(str(error)) from None
         if getattr(estimator, "random_state", 0) is None:
             estimator.random_state = 0  # a backtest must repeat
+        if hasattr(estimator, "store_precision"):
+            estimator.store_precision = False  # an inverse that costs more than the fit
         return estimator
 
 

@@ -35,11 +35,14 @@ def test_the_model_is_that_of_its_formulas(shape):
 
 def test_a_crash_counts_in_full_and_a_lone_jump_does_not():
     returns = factor_returns(252, 100)
+    returns[-5] = 0.0
     crash, jump = returns.copy(), returns.copy()
     crash[-5] = jump[-5, 0] = -0.3
     calm, crashed, jumped = (dense(AdaptiveFactorModel().fit(x)) for x in (returns, crash, jump))
-    assert crashed[0, 0] - calm[0, 0] == pytest.approx(0.3**2 * 0.0155, rel=0.1)
-    assert jumped[0, 0] - calm[0, 0] < 0.1 * (crashed[0, 0] - calm[0, 0])
+    weights = 0.5 ** (np.arange(252) / 42)
+    added = np.mean(crashed.diagonal() - calm.diagonal())
+    assert added == pytest.approx(0.3**2 * weights[4] / weights.sum(), rel=0.03)
+    assert jumped[0, 0] - calm[0, 0] < 0.1 * added
 
 
 def test_a_hedge_among_few_assets_keeps_its_sign():

@@ -37,7 +37,7 @@ def test_a_table_gives_the_estimator_that_python_gives(tmp_path, table, estimato
     file.write_text(f'data.kind = "returns"\nwindow.length = 50\n[estimator]\n{table}')
     from_file = run(file, data=RETURNS, report=False)
     from_python = run(Strategy(estimator=estimator, **TABLES), data=RETURNS, report=False)
-    assert np.array_equal(from_file.weights["weight"], from_python.weights["weight"])
+    assert np.array_equal(from_file.weights, from_python.weights)
 
 
 @pytest.mark.parametrize(
