@@ -5,9 +5,11 @@ An optimizer picks the portfolio whose risk its model understates most, so raw f
 
 import math
 
-_HALF_LIFE_YEARS = 0.5
+# The bias lasts, and a short memory adds noise that itself makes forecasts too low on average.
+_HALF_LIFE_YEARS = 2.0
 _MIN_HALF_LIFE_BARS = 24  # fewer squared errors than this are mostly noise
-_PRIOR_BARS = 10.0  # the belief that the forecast is right counts as this many bars
+# A strategy starts as if it had this record, which is usual for an optimized portfolio.
+_PRIOR_RATIO, _PRIOR_YEARS = 1.2, 0.5
 
 
 class Calibration:
@@ -16,7 +18,8 @@ class Calibration:
     def __init__(self, periods_per_year: float) -> None:
         self._periods_per_year = periods_per_year
         self._decay = 0.5 ** (1 / max(_HALF_LIFE_YEARS * periods_per_year, _MIN_HALF_LIFE_BARS))
-        self.squares = self.weight = _PRIOR_BARS
+        self.weight = _PRIOR_YEARS * periods_per_year
+        self.squares = self.weight * _PRIOR_RATIO**2
 
     def observe(self, bar_return: float, raw_forecast: float) -> None:
         if raw_forecast > 0:
