@@ -37,11 +37,8 @@ def cannot_hold(
     names: Sequence[str], figures: str = "", attainable: tuple[float, float] | None = None
 ) -> InfeasibleError:
     """The message ends with its main clause, so that a caller can append a date."""
-    if len(names) == 1:
-        clause = f"{names[0]} cannot hold in a fully invested portfolio"
-    else:
-        how = "both" if len(names) == 2 else "all"
-        clause = f"{', '.join(names[:-1])} and {names[-1]} cannot {how} hold"
+    *first, last = [*names, "full investment"] if len(names) == 1 else names
+    clause = f"{', '.join(first)} and {last} cannot {'both' if len(first) == 1 else 'all'} hold"
     return InfeasibleError(f"{figures}, so {clause}" if figures else clause, (*names,), attainable)
 
 

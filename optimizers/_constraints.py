@@ -15,6 +15,7 @@ from ._labels import (
     Array,
     Labels,
     PerAsset,
+    finite_number,
     finite_per_asset,
     listed,
     name_assets,
@@ -52,6 +53,7 @@ class Constraints:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and float(value) >= 0):
                 raise InvalidProblemError(f"{name} must be a number, at least 0, not {value!r}")
+        finite_number(self.min_holding, "min_holding")
         count = self.max_holdings
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise InvalidProblemError(f"max_holdings must be a whole number from 1, not {count!r}")
@@ -150,7 +152,7 @@ def as_mandate(
         max_turnover=_or_infinite(given.max_turnover) - forced,
         max_gross=_or_infinite(given.max_gross),
         max_holdings=given.max_holdings,
-        min_holding=float(given.min_holding or 0.0),
+        min_holding=float(given.min_holding),
         benchmark=benchmark,
         max_tracking_error=_or_infinite(given.max_tracking_error),
     )

@@ -33,7 +33,8 @@ from ._risk import FactorModel
 from ._short_vectors import exposure, inner, largest
 from ._solution import NO_MULTIPLIERS, Start
 
-_MAX_STEPS = 400
+_MAX_STEPS, _PATIENCE = 400, 12
+_NOISE = 1e-10  # in a sum of rows that should cancel, as a share of the largest multiplier
 _SOLVED, _INFEASIBLE, _STALLED = range(3)
 
 
@@ -102,6 +103,13 @@ def dual_newton(
             continue
         if steps == _MAX_STEPS or not error < np.inf:
             break
+        if steps >= _PATIENCE:
+            # Multipliers that zigzag off to infinity are themselves the direction of the proof.
+            length = largest(scaled)
+            dw = pull(B, rows, asset, pieces, np.zeros(len(theta)), mu, _NOISE * length)
+            if greatest_rise(w, dw, pieces) < inner(miss, scaled) - FEASIBLE * length:
+                status = _INFEASIBLE
+                break
         steps, peak = steps + 1, max(peak, largest(w))
         W, L, U = free_block(B, delta, rows, asset, pieces, free, working, size)
         if guided:
@@ -111,7 +119,7 @@ def dual_newton(
         descent = inner(drift, d_theta) + inner(miss, d_scaled)
         for row in range(len(working)):
             d_mu[working[row]] = d_scaled[row] / size[working[row]]
-        dw = pull(B, rows, asset, pieces, d_theta, d_mu, 1e-10 * length if flat else 0.0)
+        dw = pull(B, rows, asset, pieces, d_theta, d_mu, _NOISE * length if flat else 0.0)
         if flat:
             # Stopping just short keeps limits that can only just be met from looking infeasible.
             descent -= min(FEASIBLE * length, descent / 2)

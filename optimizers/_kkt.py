@@ -25,7 +25,8 @@ def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     missed, slopes, steepest, scale = violations(gradient, *problem[1:], x, multipliers)
     if steepest > TOLERANCE * scale:
         volatility = np.sqrt(np.abs(problem.risk._diagonal()))
-        unhedged = volatility @ np.abs(x)
+        # The floor is for a portfolio of riskless assets, whose other weights are zero to rounding.
+        unhedged = max(volatility @ np.abs(x), 0.05 * volatility.mean())
         terms = (volatility + unhedged) * unhedged + np.abs(multipliers[-2:]).sum()
         terms += np.abs(multipliers[:-2]) @ np.abs(problem.rows)
         steepest = np.maximum(np.abs(slopes) - _ROUNDING * terms, 0.0).max()

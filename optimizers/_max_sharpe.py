@@ -78,7 +78,7 @@ class _Tangency(Goal):
         while overshoot(low) > ON_TARGET * at(low).variance:
             _require_risk(problem, at(low))
             high, low = low, low / STRIDE
-        unit = at(low).variance or at(high).variance
+        unit = max(at(low).variance, at(high).variance)
         return at(root(lambda t: overshoot(t) / unit, low, high, power=1))
 
     def loss(self, problem: Problem, optimum: Optimum) -> float:
@@ -107,8 +107,7 @@ def _guess(problem: Problem, chain: Chain) -> float:
 
 
 def _require_risk(problem: Problem, optimum: Optimum) -> None:
-    gross_volatility = np.sqrt(np.abs(problem.risk._diagonal())).dot(np.abs(optimum.x))
-    if optimum.variance <= 1e-14 * gross_volatility**2:
+    if optimum.variance <= 1e-13 * problem.risk._diagonal().mean() * np.abs(optimum.x).sum() ** 2:
         raise UnboundedError(
             "a portfolio with no variance beats the risk-free rate, so the Sharpe ratio has no "
             "maximum; use a covariance of full rank, such as a shrinkage estimate"

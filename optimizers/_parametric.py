@@ -94,8 +94,11 @@ def scaled(problem: Problem, t: float) -> Problem:
 def first_parameter(problem: Problem) -> float:
     """A t at which gain and variance pull about equally hard; 0 if every gain is the same."""
     pull = float(np.ptp(problem.q) + problem.costs.max())
-    variance = float(problem.risk._diagonal().mean()) or 1.0
-    return variance / pull if pull > 0 else 0.0
+    return _typical_variance(problem) / pull if pull > 1e-14 * np.abs(problem.q).max() else 0.0
+
+
+def _typical_variance(problem: Problem) -> float:
+    return float(problem.risk._diagonal().mean()) or 1.0
 
 
 def ascent(
@@ -107,16 +110,19 @@ def ascent(
     That is tested whenever a larger t has gained nothing.
     """
     last, unit = -math.inf, float(np.abs(problem.q).max() + problem.costs.max())
+    variance = _typical_variance(problem)
     for _ in range(60):
         yield t
         optimum = at(t)
         reached = gain(problem, optimum.x)
         if np.abs(optimum.x).max() > _LARGEST_WEIGHT:
             raise UnboundedError("the weights grow without limit; bound them, or set max_gross")
-        if reached - last <= 1e-12 * unit:
+        # The weights lose digits as the gain outweighs the variance.
+        noise = unit * (1e-12 + 3e-14 * t * unit / variance) * np.abs(optimum.x).sum()
+        if reached - last <= noise:
             bold = scaled(problem, STRIDE**3 * t)
             moved = minimise(bold._replace(q=bold.q + problem.risk._times(optimum.x)))
-            if gain(problem, moved.x) - reached <= 1e-12 * unit:
+            if gain(problem, moved.x) - reached <= noise:
                 return
         last, t = reached, STRIDE * t
     raise NumericalError("the search for the greatest return did not settle")

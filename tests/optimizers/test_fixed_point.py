@@ -98,3 +98,48 @@ def test_labels_decide_and_not_positions():
 def test_bad_models_are_refused(B, delta, message):
     with pytest.raises(InvalidProblemError, match=message):
         FactorModel(B, delta)
+
+
+@pytest.mark.parametrize("k", [1, 6, 12])
+def test_the_shortlist_of_a_large_universe_misses_no_holding(k):
+    B, delta = random_model(np.random.default_rng(k), 3000, k)
+    B = B[np.argsort(B[:, 0])] if k == 6 else B
+    risk = FactorModel(B, delta)
+    cold, from_all = min_variance(risk), min_variance(risk, warm_start=np.ones(3000))
+    assert_allclose(cold.weights, from_all.weights, rtol=0, atol=1e-13)
+    gradient = B @ (cold.weights @ B) + delta * cold.weights
+    assert gradient.min() == pytest.approx(cold.variance, rel=1e-9)
+
+
+def test_a_start_that_holds_nothing_long_is_cold():
+    risk = FactorModel(*random_model(np.random.default_rng(6), 50, 3))
+    solution, cold = min_variance(risk, warm_start=-np.ones(50)), min_variance(risk)
+    assert (solution.warm_started, solution.iterations) == (False, cold.iterations)
+
+
+@pytest.mark.parametrize("bounds", [{}, {"lower": None}, {"lower": -0.2, "upper": 0.2}])
+@pytest.mark.parametrize("intensity", [1e-6, 1e-10, 1e-13, 1e-18])
+def test_specific_variances_that_vanish_beside_the_loadings(bounds, intensity):
+    rng = np.random.default_rng(7)
+    B = rng.normal(0, 0.01, (60, 10))
+    risk = FactorModel(B, intensity * (B**2).sum(axis=1).mean())
+    x = min_variance(risk, **bounds).weights
+    assert_allclose(min_variance(risk, warm_start=rng.random(60), **bounds).weights, x, atol=1e-9)
+    assert np.abs(x @ B).max() < 1e-6
+    if bounds and intensity >= 1e-10:
+        # In the limit, the shortest fully invested vector that has no factor exposure.
+        hedged = 1 - B @ np.linalg.lstsq(B, np.ones(60))[0]
+        assert_allclose(x, hedged / hedged.sum(), rtol=0, atol=100 * intensity)
+
+
+def test_a_model_without_factors():
+    risk = FactorModel(np.empty((3, 0)), [1.0, 1.0, 2.0])
+    assert_allclose(min_variance(risk).weights, [0.4, 0.4, 0.2])
+    assert_allclose(min_variance(risk, upper=0.35).weights, [0.35, 0.35, 0.3])
+
+
+def test_a_huge_dense_matrix_is_refused_before_it_is_built():
+    with pytest.raises(InvalidProblemError, match="20,000 assets"):
+        FactorModel(np.ones(200_000), 1.0).to_dense()
+    with pytest.raises(InvalidProblemError, match="20,000 assets"):
+        min_variance(np.broadcast_to(1.0, (200_000, 200_000)))
