@@ -40,8 +40,8 @@ def return_metrics(
     years: float | None = None,
 ) -> Metrics:
     """The metrics of period returns. Without `years`, the CAGR counts periods."""
-    returns = _or_unknown(returns)
-    count, scale, excess = len(returns), math.sqrt(periods_per_year), returns - cash
+    returns, excess = _or_unknown(returns), _or_unknown(returns - cash)
+    count, scale = len(returns), math.sqrt(periods_per_year)
     values, counted_years = growth(returns), count / periods_per_year
     tail = np.sort(returns)[: int((count - 1) * _TAIL) + 1]
     with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._constraints import as_mandate
 from ._errors import InvalidProblemError
 from ._labels import Array, PerAsset, as_floats, in_order, labelled, name_assets, per_asset
 from ._min_variance import min_variance
@@ -23,17 +24,11 @@ class Sensitivity:
     def __init__(self, risk: FactorModel, lower: PerAsset = 0.0, upper: PerAsset = None) -> None:
         if not isinstance(risk, FactorModel):
             raise InvalidProblemError("a sensitivity to B and Δ needs a FactorModel, not a matrix")
-        self._risk, labels, size = risk, risk._labels, len(risk)
+        self._risk, labels = risk, risk._labels
         self.weights = min_variance(risk, lower, upper).weights
         self._x = x = np.asarray(self.weights)
-        low, high = (
-            per_asset(absent if bound is None else bound, labels, size, name, default)
-            for bound, name, absent, default in (
-                (lower, "lower", -np.inf, 0.0),
-                (upper, "upper", np.inf, np.inf),
-            )
-        )
-        can_fall, can_rise = x > low + _TIE / size, x < high - _TIE / size
+        bounds, margin = as_mandate(risk, lower, upper, None, None, None), _TIE / len(x)
+        can_fall, can_rise = x > bounds.lower + margin, x < bounds.upper - margin
         self._free = np.flatnonzero(can_fall & can_rise)
         marginal = risk._times(x) / risk._variance(x)
         tied = can_rise & (marginal < marginal[can_fall].max(initial=-np.inf) + _TIE) & ~can_fall

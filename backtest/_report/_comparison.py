@@ -111,7 +111,7 @@ def _cautions(names: Sequence[str], results: Sequence[Result], metrics: list[Met
         for caution in dict.fromkeys(all_cautions(result, figures)):
             concerned.setdefault(caution, []).append(name)
     return [
-        f"{'All runs' if len(runs) == len(names) else ', '.join(runs)} – {caution}"
+        caution if len(runs) == len(names) else f"{'; '.join(runs)} – {caution}"
         for caution, runs in concerned.items()
     ]
 

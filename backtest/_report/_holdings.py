@@ -92,7 +92,8 @@ def trading_section(track: Track) -> Section:
         by_period(1 - kept, ".3%"),
         "The share of the portfolio paid in trading costs and borrow fees.",
     )
-    return Section("Trading", [turnover, costs if (track.gross != track.returns).any() else None])
+    paid = (track.gross != track.returns).any()
+    return Section("Trading", [turnover if traded.any() else None, costs if paid else None])
 
 
 def contribution_section(result: Result) -> Section:

@@ -70,7 +70,8 @@ def run_figure(result: Result, name: str) -> Any:
         raise BacktestError(f"this run has no figure {name!r}; use one of: {', '.join(charts)}")
     layout = charts[name].figure["layout"]
     title = {"text": charts[name].title, "x": 0.01, "y": 0.99, "yanchor": "top"}
-    alone = {"title": title, "height": layout["height"] + 60, "margin": {"t": 70}}
+    top = 70 if len(charts[name].figure["data"]) < 5 else 110  # for the title and the legend
+    alone = {"title": title, "height": layout["height"] + top, "margin": {"t": top}}
     return Figure(charts[name].figure).update_layout(
         alone, legend={"yref": "paper", "y": 1.02, "yanchor": "bottom"}
     )
@@ -133,10 +134,15 @@ def _sections(result: Result, metrics: Metrics, curves: list[Curve]) -> list[Sec
     ]
 
 
+def _leading_return(track: Track) -> str:
+    """A few months' return, raised to a year, would be a figure that nobody earned."""
+    return "cagr" if track.years >= 1 else "total_return"
+
+
 def _verdict(result: Result, metrics: Metrics, curves: list[Curve]) -> str:
     track = curves[-1].track
-    # A few months' return, raised to a year, would be a figure that nobody earned.
-    name, unit = ("cagr", " a year") if track.years >= 1 else ("total_return", "")
+    name = _leading_return(track)
+    unit = " a year" if name == "cagr" else ""
 
     def summary(figures: Metrics) -> str:
         text = f"{number(figures[name], ',.1%').text}{unit}"
@@ -163,7 +169,7 @@ def _tiles(metrics: Metrics, curves: list[Curve]) -> Iterator[tuple[str, str, st
 
     # The benchmark's figure for a part of the run cannot stand beside the strategy's for all of it.
     alike = len(curves) > 1 and curves[1].track.years >= 0.99 * curves[0].track.years
-    for name in ("cagr", "volatility", "sharpe", "max_drawdown"):
+    for name in (_leading_return(curves[0].track), "volatility", "sharpe", "max_drawdown"):
         spec, error = ".2f" if name == "sharpe" else ",.1%", metrics.get(f"{name}_standard_error")
         yield (
             METRICS[name][0].replace("Maximum", "Max."),
@@ -171,7 +177,7 @@ def _tiles(metrics: Metrics, curves: list[Curve]) -> Iterator[tuple[str, str, st
             "" if error is None else format(error, spec),
             f"{curves[1].name} {figure(f'benchmark_{name}', spec)}" if alike else "Whole run",
         )
-    yield "Beta", figure("beta", ".2f"), "", f"Alpha {figure('alpha')} a year"
+    yield "Beta", figure("beta", ".2f"), "", f"Yearly alpha {figure('alpha')}"
     drag = f"Cost drag {figure('cost_drag', ',.2%')}"
     yield "Turnover a year", figure("turnover", ",.0%"), "", drag
 

@@ -27,13 +27,13 @@ def score_section(result: Result) -> Section:
             "constraints, costs or an earlier trade shaped them too."
         )
         return Section(title, blocks, f"{_SCORE} {rule}")
-    rule = f"Minimum variance holds exactly the assets that score below {cut:.3g}."
+    rule = f"Minimum variance holds exactly the assets that score below {cut:.5g}."
     if assets["lower"].any() or (assets["upper"] <= 0).any():
         rule = (
-            f"As far as its bounds allow, an asset is held if it scores below {cut:.3g}, "
+            f"As far as its bounds allow, an asset is held if it scores below {cut:.5g}, "
             "and sold short if it scores above."
             if (assets["lower"] < 0).any()
-            else f"An asset that scores above {cut:.3g} is held at its minimum weight only."
+            else f"An asset that scores above {cut:.5g} is held at its minimum weight only."
         )
     rule += " The lower the score and the specific variance, the larger the weight."
     if abs(cut - 1) > _TOLERANCE:
@@ -108,7 +108,7 @@ def _score_chart(assets: pd.DataFrame, cut: float | None, day: str) -> Chart:
     marks: dict[str, Any] = {}
     if cut is not None:
         note = {"x": cut, "y": 1, "yref": "paper", "xanchor": "left", "showarrow": False}
-        note |= {"text": f" cut-off {cut:.3g}", "font": {"color": INK}}
+        note |= {"text": f" cut-off {cut:.5g}", "font": {"color": INK}}
         marks = {"shapes": [level(cut, "x")], "annotations": [note]}
     across = {"title": {"text": "Score"}, "zeroline": False}
     up = {"title": {"text": "Weight"}, "tickformat": ".3~%", "rangemode": "tozero"}

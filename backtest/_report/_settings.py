@@ -18,6 +18,7 @@ _KINDS = {
     "max_sharpe": "maximum Sharpe ratio",
     "max_diversification": "maximum diversification",
 }
+_KEYS = {("costs", "assets"): "bps for", ("rebalance", "on_failure"): "on failure:"}
 _IN_PERCENT = {
     *("min_weight", "max_weight", "min_holding", "max_turnover", "max_gross", "max_leverage"),
     *("min_return", "target_return", "target_volatility", "max_tracking_error", "band", "borrow"),
@@ -40,7 +41,9 @@ def assumptions(result: Result, most: int = 6) -> dict[str, str]:
 
     def words(table: str, opening: str, *said: str) -> str:
         rest = [item for item in chosen.pop(table, {}).items() if item[0] not in said]
-        phrases = (f"{key.replace('_', ' ')} {text}".lstrip() for key, text in rest)
+        phrases = (
+            f"{_KEYS.get((table, key), key).replace('_', ' ')} {x}".lstrip() for key, x in rest
+        )
         return "; ".join(filter(None, [opening, *phrases]))
 
     cash, benchmark = (chosen.get("data", {}).pop(key, "") for key in ("cash_rate", "benchmark"))
@@ -80,12 +83,11 @@ def _kind(table: Mapping[str, Any]) -> str:
 
 
 def _factors(result: Result) -> str:
-    """The number that was used, which the settings may leave open."""
-    counts = result.rebalances["theta"].dropna().map(len)
-    if counts.empty or result.info["config"]["estimator"]["kind"] not in ("pca", "adaptive"):
+    """The number of principal components that was used, which the settings may leave open."""
+    loadings = result._arrow("risk", ["loadings"])[0].drop_null()
+    if result.info["config"]["estimator"]["kind"] != "pca" or len(loadings) == 0:
         return ""
-    least, most = counts.min(), counts.max()
-    return f", {counted(most, 'factor')}" if least == most else f", {least} to {most} factors"
+    return f", {counted(len(loadings[0]), 'factor')}"
 
 
 def _expectation(config: Mapping[str, Any]) -> str:
@@ -119,15 +121,15 @@ def _in_percent(table: str, key: str) -> bool:
 
 def _value(value: Any, in_percent: bool, most: int) -> str:
     if isinstance(value, Mapping):
-        # A file is known by its path, and a choice by its kind.
+        # A file is known by its path, and a fallback by its kind, however it is started.
         lead = next((key for key in ("path", "kind") if isinstance(value.get(key), str)), None)
         entries = [
             f"{key} {_value(inner, in_percent and not lead, most)}"
             for key, inner in value.items()
-            if key != lead and inner not in (None, {}, [])
+            if key not in (lead, "warm_start") and inner not in (None, {}, [])
         ]
         if lead is None:
-            return listed(entries, most)
+            return " ".join(entries) if value.keys() <= {"min", "max"} else listed(entries, most)
         details = f" ({listed(entries, most)})" if entries else ""
         return _value(value[lead], False, most) + details
     if isinstance(value, list):

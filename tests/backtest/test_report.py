@@ -225,6 +225,20 @@ def test_odd_runs_have_reports(optimizer, step, bars):
         assert not re.search(r"\b(nan|inf|NaT)\b", words(report(runs)))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_run_whose_only_trade_is_on_its_last_bar_has_a_report():
+    prices = random_prices(bars=40)
+    prices.iloc[:8, 1:] = np.nan
+    result = backtest(
+        prices,
+        window={"length": 30, "min_history": 30},
+        constraints={"max_weight": 0.3},
+        rebalance={"every": 1, "on_failure": "hold"},
+    )
+    assert (result.metrics["periods"], result.metrics["cagr"]) == (0, None)
+    assert "rest on 0 periods" in words(report(result))
+
+
 def test_a_notebook_gets_a_summary_and_single_figures():
     result = backtest(name="<b>mine")
     summary = result._repr_html_()

@@ -9,7 +9,6 @@ function draw(chart) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   layout.width = chart.clientWidth;
   if (touch) layout.dragmode = false; // a finger on a chart should scroll the page
-  if (layout.width < 480 && data.length > 4) layout.legend = { font: { size: 10 }, ...layout.legend };
   const config = {
     displaylogo: false,
     displayModeBar: touch ? false : "hover",
