@@ -113,7 +113,7 @@ def _jumps(
     rows, columns = np.divmod(large[:_MOST], len(assets))
     for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
         change = float(panel.returns[row, column])
-        if not -1 < change < np.inf:
+        if change == -1:
             continue
         factor = max(1 + change, 1 / (1 + change))
         place, moved = (assets[column], str(days[row])), f"{change:+.1%}"

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from . import _words
 from ._errors import DataError
 from ._names import clean_name, shorten
+from ._numbers import is_number
 from ._table import Row, Table
 from ._words import word
 
@@ -74,7 +75,7 @@ def _header_lines(table: Table, date_column: int) -> list[Row]:
     corner = word(lines[-1][date_column])
     if corner in _words.DATE + _words.ASSET:
         return lines
-    if corner and any(map(_FRACTION.fullmatch, cells)):
+    if corner and any(map(is_number if corner[0].isdigit() else _FRACTION.fullmatch, cells)):
         raise DataError(
             f"{source}: {shorten(lines[-1][date_column])!r} is not a date, and its row is no "
             "header; correct it, or remove the row"

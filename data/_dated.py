@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ._dates import Days, cell_text
+from ._dates import Days, cell_texts
 from ._errors import DataError
 from ._files import Source, open_source, source_name
 from ._headers import DatedRows, NoDates, find_dated_rows
@@ -20,8 +20,10 @@ from ._names import clean_name, counted, look_alikes, match_assets, some, split_
 from ._numbers import Values
 from ._options import ReadOptions
 from ._table import Origin
-from ._values import read_values
+from ._values import read_field, read_values
 
+# Room for the days from 1700 to 2200. Those before 1970 are negative, and count from the end.
+_DAY_TABLE = 200_000
 _LAYOUTS = {
     "wide": "wide, a column for each asset",
     "long": "long, a row for each date and asset",
@@ -114,6 +116,11 @@ def _read_wide(
     assets, origin = [plan.assets[i] for i in wanted], dated.table.origin
     plan = Plan(plan.layout, [plan.columns[i] for i in wanted], assets, plan.field)
     values, days = read_values(dated, plan, role, options), dated.days
+    if role == "prices" and not (plan.field or options.layout) and _has_high_and_low(values):
+        origin.notes.append(
+            "the columns were read as assets, but look like one asset's open, high, low and close; "
+            f'if they are, name the close, as in field = "{assets[3]}"'
+        )
     if (days[1:] > days[:-1]).all():
         return Dated(origin, days, assets, values)
     days, first, rows = np.unique(days, return_index=True, return_inverse=True)
@@ -128,40 +135,69 @@ def _read_wide(
     return Dated(origin, days, assets, merged)
 
 
+def _has_high_and_low(values: Values) -> bool:
+    """Under headers in any language: two columns that always lie closely between two others."""
+    if not 4 <= values.shape[1] <= 12 or len(values) < 20:
+        return False
+    rows = values[:250]
+    is_below = np.asarray((rows[:, :, None] < rows[:, None, :]).any(axis=0))
+    is_above = ~is_below & ~np.isnan(rows).all(axis=0)
+    for high, low in np.argwhere(is_above @ is_above.astype(int) >= 4):
+        between = np.flatnonzero(is_above[high] & is_above[:, low])
+        they_cross = not (is_above | is_above.T)[np.ix_(between, between)].all()
+        if they_cross and np.mean(rows[:, high] < 1.06 * rows[:, low]) > 0.5:
+            return True
+    return False
+
+
 def _read_long(
     dated: DatedRows, plan: Plan, role: str, options: ReadOptions, selection: Selection
 ) -> Dated:
     assert plan.asset_column is not None
-    origin, values = dated.table.origin, read_values(dated, plan, role, options)[:, 0]
-    encoded = pc.dictionary_encode(dated.table.column(plan.asset_column), "encode").combine_chunks()
-    spellings = [clean_name(cell_text(cell)) for cell in encoded.dictionary.to_pylist()]
-    codes = encoded.indices.to_numpy()[dated.rows]
-    used = np.flatnonzero(np.bincount(codes, minlength=len(spellings)))
-    nameless = np.array([not name for name in spellings], bool)[codes] & ~np.isnan(values)
-    if nameless.any():
+    origin, values = dated.table.origin, read_field(dated, plan, role, options)
+    encoded = pc.dictionary_encode(dated.cells(plan.asset_column), "encode").combine_chunks()
+    spellings = list(map(clean_name, cell_texts(encoded.dictionary)))
+    codes, filled = encoded.indices.to_numpy(), values == values
+    if "" in spellings and (nameless := np.equal(spellings, "")[codes] & filled).any():
         raise DataError(
             f"{origin.source}: a row on {dated.days[nameless.argmax()]} has a value but no asset; "
             "fill it in, or remove the row"
         )
-    names = sorted({spellings[code] for code in used} - {""})
+    names = sorted(set(spellings) - {""})
     for twins in look_alikes(names)[:3]:
         origin.notes.append(
             f"{some(twins)} were read as different assets; if they are one, spell it one way"
         )
     assets = [name for name, wanted in zip(names, selection.wanted(names), strict=True) if wanted]
-    columns = pd.Index(assets, dtype=object).get_indexer(spellings)[codes]
-    rows, days = pd.factorize(dated.days.view(np.int64), sort=True)
+    columns = pd.Index(assets, dtype=object).get_indexer(spellings)
+    if (columns < 0).any():
+        filled &= (columns >= 0)[codes]
+    days, cells = _distinct_days(dated.days)
     require_shape(origin.source, len(days), len(assets))
-    filled = np.flatnonzero((columns >= 0) & ~np.isnan(values))
-    cells = rows[filled] * len(assets) + columns[filled]
+    cells *= len(assets)
+    cells += columns.astype(np.int32)[codes]
+    if not filled.all():
+        cells, values = cells[filled], values[filled]
     table = np.full((len(days), len(assets)), np.nan)
-    table.ravel()[cells] = values[filled]
-    if np.count_nonzero(table == table) < len(filled):
-        if len(clashes := np.flatnonzero(table.ravel()[cells] != values[filled])):
-            pair = filled[cells == cells[clashes[0]]]
-            raise _repeated(dated, assets[columns[pair[0]]], pair[0], pair[-1])
-        _note_repeats(dated, filled[pd.Index(cells).duplicated()])
-    return Dated(origin, days.view("datetime64[D]"), assets, table)
+    table.ravel()[cells] = values
+    if np.count_nonzero(table == table) < len(cells):
+        rows = np.flatnonzero(filled)
+        if len(clashes := np.flatnonzero(table.ravel()[cells] != values)):
+            pair = rows[cells == cells[clashes[0]]]
+            raise _repeated(dated, spellings[codes[pair[0]]], pair[0], pair[-1])
+        _note_repeats(dated, rows[pd.Index(cells).duplicated()])
+    return Dated(origin, days, assets, table)
+
+
+def _distinct_days(days: Days) -> tuple[Days, NDArray[np.int32]]:
+    """In order, and the place of each among them. A table of days spares the sort."""
+    numbers = days.view(np.int64)
+    occurs = np.zeros(_DAY_TABLE, bool)
+    occurs[numbers] = True
+    distinct = np.flatnonzero(np.roll(occurs, _DAY_TABLE // 2)) - _DAY_TABLE // 2
+    places = np.zeros(_DAY_TABLE, np.int32)
+    places[distinct] = np.arange(len(distinct))
+    return distinct.astype("datetime64[D]"), places[numbers]
 
 
 def _differ(one: Values, other: Values) -> NDArray[np.bool_]:
@@ -170,7 +206,7 @@ def _differ(one: Values, other: Values) -> NDArray[np.bool_]:
 
 def _repeated(dated: DatedRows, asset: str, one: int, other: int) -> DataError:
     stamps = dated.table.column(dated.date_column).take(pa.array(dated.rows[[one, other]]))
-    first, second = (cell_text(stamp).strip() for stamp in stamps.to_pylist())
+    first, second = (stamp.strip() for stamp in cell_texts(stamps))
     source = dated.table.origin.source
     if first != second:
         return intraday(source, f"such as {first} and {second} for {asset}")

@@ -64,11 +64,15 @@ def is_plain_date(cell: str) -> bool:
 
 def to_days(column: pa.ChunkedArray, source: str, order: DateOrder | None) -> Days:
     """NaT for each cell that is not a date."""
-    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-        stamps = pd.DatetimeIndex(column.to_pandas(date_as_object=False)).tz_localize(None)
+    if pa.types.is_date(column.type):
+        return _within_range(column.to_numpy().astype("datetime64[D]", copy=False))
+    if pa.types.is_timestamp(column.type):
+        stamps = pd.DatetimeIndex(column.to_pandas()).tz_localize(None)
         return _within_range(stamps.to_numpy().astype("datetime64[D]"))
-    if not pa.types.is_string(column.type):
-        column = pa.chunked_array([pa.array(map(cell_text, column.to_pylist()), pa.string())])
+    if pa.types.is_integer(column.type):
+        column = column.cast(pa.string())
+    elif not pa.types.is_string(column.type):
+        column = pa.chunked_array([cell_texts(column)], pa.string())
     encoded = pc.dictionary_encode(column.fill_null("")).combine_chunks()
     try:
         iso = pc.replace_substring_regex(encoded.dictionary, r"[ T]\d\d:[-+:.\dZ]*$", "")
@@ -89,9 +93,18 @@ def cell_text(value: object) -> str:
     return "" if value is None or value is pd.NaT or value is pd.NA else str(value)
 
 
+def cell_texts(column: pa.ChunkedArray | pa.Array) -> list[str]:
+    try:
+        return list(map(cell_text, column.to_pylist()))
+    except (OverflowError, ValueError, LookupError):  # a date or a time zone that Python lacks
+        return ["?"] * len(column)
+
+
 def _within_range(days: Days) -> Days:
-    inside = (days >= np.datetime64(f"{_FIRST_YEAR}")) & (days < np.datetime64(f"{_LAST_YEAR + 1}"))
-    return np.where(inside, days, np.datetime64("NaT", "D"))
+    first, stop = np.array([f"{_FIRST_YEAR}", f"{_LAST_YEAR + 1}"], "datetime64[D]").view(np.int64)
+    numbers = days.view(np.int64)
+    inside = (numbers >= first) & (numbers < stop)
+    return days if inside.all() else np.where(inside, days, np.datetime64("NaT", "D"))
 
 
 def _read_cells(cells: Sequence[str], source: str, order: DateOrder | None) -> Days:

@@ -152,7 +152,9 @@ def _parquet_table(stream: IO[bytes], origin: Origin) -> Table:
 
     origin.facts["format"] = "Parquet"
     try:
-        file = parquet.ParquetFile(stream)
+        # Arrow's threads must not have to call back into a Python file.
+        on_disk = isinstance(stream, io.BufferedReader)
+        file = parquet.ParquetFile(pa.OSFile(origin.source) if on_disk else stream)
         schema, length = file.schema_arrow, file.metadata.num_rows
         require_shape(origin.source, length, len(schema))
         groups = map(file.metadata.row_group, range(file.num_row_groups))
@@ -175,7 +177,7 @@ def _parquet_table(stream: IO[bytes], origin: Origin) -> Table:
     def fetch(positions: Sequence[int]) -> list[pa.ChunkedArray]:
         wanted = [names[position] for position in positions]
         try:
-            block = file.read(wanted, use_threads=False)
+            block = file.read(wanted, use_threads=on_disk)
             block.validate(full=True)
             if len(block) != length:
                 raise ValueError("rows are missing")

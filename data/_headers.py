@@ -3,14 +3,16 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from . import _words
 from ._column_names import column_names, tidy_row
-from ._dates import Days, is_date, is_plain_date, to_days
+from ._dates import Days, cell_texts, is_date, is_plain_date, to_days
 from ._errors import DataError
 from ._names import counted, shorten
 from ._numbers import is_number, is_text
@@ -18,8 +20,11 @@ from ._options import ReadOptions
 from ._table import Origin, Row, Sheet, Table, frame_table
 from ._words import word
 
+Positions: TypeAlias = NDArray[np.int64]
+
 _HEAD_ROWS, _HEAD_CELLS, _LEADING_COLUMNS = 200, 60_000, 24
 FRENCH = "Ken French's data library"
+_LATE_IN_UTC = re.compile(r"[ T][12]\d:\d\d.*(Z|UTC|\+00:?00)$")
 _FRENCH_PROSE = re.compile(
     r"file was created (by|using).*database|indicated by -99\.99", re.IGNORECASE
 )
@@ -37,9 +42,15 @@ class DatedRows:
     names: Row
     fields: Row | None
     date_column: int
-    rows: NDArray[np.int64]
+    rows: Positions
     days: Days
     from_french: bool
+
+    def cells(self, column: int) -> pa.ChunkedArray:
+        return self.dated_only(self.table.column(column))
+
+    def dated_only(self, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        return cells.take(self.rows) if len(self.rows) < len(cells) else cells
 
 
 def find_dated_rows(opened: Sheet | Table, options: ReadOptions) -> list[DatedRows]:
@@ -58,14 +69,51 @@ def _dated_rows(table: Table, options: ReadOptions) -> DatedRows:
     if from_french:
         table.origin.facts["source"] = FRENCH
     days = to_days(table.column(date_column), source, options.date_order)
+    days = _with_month_and_day(table, days, date_column, names)
     rows = _dated_positions(table, days, date_column, names, from_french)
+    rows = _without_a_cut_row(table, rows, days, names)
+    _note_days_moved_by_utc(table, date_column, rows, days)
+    days = days[rows] if len(rows) < len(days) else days
+    return DatedRows(table, names, fields, date_column, rows, days, from_french)
+
+
+def _with_month_and_day(table: Table, days: Days, date_column: int, names: Row) -> Days:
+    """For a date that is spread over the columns Year, Month and perhaps Day."""
+    if word(names[date_column]) != "year" or "month" not in (words := list(map(word, names))):
+        return days
+    columns = (table.column(words.index(one)) for one in ("year", "month", "day") if one in words)
+    cells = ["-".join(map(str.strip, row)) for row in zip(*map(cell_texts, columns), strict=True)]
+    return to_days(pa.chunked_array([cells], pa.string()), table.origin.source, None)
+
+
+def _without_a_cut_row(table: Table, rows: Positions, days: Days, names: Row) -> Positions:
+    """Some programs leave off a row's empty cells. If only the last is short, the file was cut."""
     named = max((column for column, name in enumerate(names) if name), default=table.width - 1)
-    if table.row_sizes is not None and len(short := rows[table.row_sizes[rows] <= named]):
+    if table.row_sizes is None or not len(short := rows[table.row_sizes[rows] <= named]):
+        return rows
+    if short[0] == table.length - 1:
         table.origin.notes.append(
-            f"{counted(len(short), 'row')} had too few cells, first on {days[short[0]]}, and the "
-            "last columns were taken as empty; check that no cell is out of place or cut off"
+            "left out its last row, which has too few cells and may be cut off"
         )
-    return DatedRows(table, names, fields, date_column, rows, days[rows], from_french)
+        return rows[:-1]
+    table.origin.notes.append(
+        f"{counted(len(short), 'row')} had too few cells, first on {days[short[0]]}, and the "
+        "last columns were taken as empty; check that no cell is out of place"
+    )
+    return rows
+
+
+def _note_days_moved_by_utc(table: Table, date_column: int, rows: Positions, days: Days) -> None:
+    """Monday's midnight in Tokyo is a Sunday in UTC, and the file does not say where it was."""
+    first = rows[:_HEAD_ROWS]
+    weekdays = (days[first].view(np.int64) + 3) % 7
+    if 6 in weekdays and 5 not in weekdays:
+        (cell,) = cell_texts(table.column(date_column).take(first[weekdays == 6][:1]))
+        if _LATE_IN_UTC.search(cell):
+            table.origin.notes.append(
+                f"{cell} was read as a Sunday; if it is Monday's bar in UTC, each date is a day "
+                "early, so convert the times to the exchange's zone"
+            )
 
 
 def first_rows(sheet: Sheet) -> list[Row]:
@@ -111,18 +159,18 @@ def find_date_column(table: Table) -> int | None:
         if _mostly(is_plain_date, table.sample(column)):
             return column
     first = next((column for column in leading if table.sample(column)), None)
-    if (
-        first is not None
-        and word(header[first]) not in _words.ASSET
-        and _is_bare_index(header[first])
-    ):
+    if first is not None and _may_hold_bare_dates(table, first):
         named.append(first)
     return next((column for column in named if _mostly(is_date, table.sample(column))), None)
 
 
-def _is_bare_index(name: str) -> bool:
-    """A column named like a ticker holds prices, even if they could be serial numbers."""
-    return not name.strip().isupper() or word(name) in ("yyyymm", "ym")
+def _may_hold_bare_dates(table: Table, column: int) -> bool:
+    """Serial numbers and years run one way, as prices do not, and no header calls them assets."""
+    corners = [word("".join(row[column : column + 1])) for row in table.above[-2:]]
+    if corners and corners[-1] in _words.ASSET and "price" not in corners:
+        return False
+    cells = [cell.strip() for cell in table.sample(column)[:12] if is_date(cell)]
+    return not corners or not corners[-1] or sorted(cells) in (cells, cells[::-1])
 
 
 def _mostly(test: Callable[[str], bool], cells: Row) -> bool:
@@ -197,15 +245,16 @@ def _no_dates(origin: Origin, row: Row) -> DataError:
 
 def _dated_positions(
     table: Table, days: Days, date_column: int, names: Row, from_french: bool
-) -> NDArray[np.int64]:
+) -> Positions:
     """Rows without a date may be empty, remarks or a repeated header, or begin another table."""
-    origin, dated, undated = table.origin, ~np.isnat(days), np.flatnonzero(np.isnat(days))
+    origin, dated = table.origin, ~np.isnat(days)
+    if dated.all():
+        return np.arange(len(days))
+    undated = np.flatnonzero(~dated).tolist()
     last = np.flatnonzero(dated)[-1] if dated.any() else -1
     header = [tidy_row(row, table.width) for row in table.above[-3:]]
     dropped = []
-    for position, row in zip(
-        undated, table.text_rows(undated.tolist()) if len(undated) else [], strict=True
-    ):
+    for position, row in zip(undated, table.text_rows(undated), strict=True):
         cells = tidy_row(row, table.width)
         date, filled = cells[date_column], [cell for cell in cells if cell]
         if not filled or (cells in header and not from_french):

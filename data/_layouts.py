@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from . import _words
+from ._dates import cell_texts
 from ._errors import DataError
 from ._headers import DatedRows
 from ._names import some
@@ -26,7 +27,7 @@ _ROLES = {
     "anything": _PRICES + _words.RETURN + _words.VALUE,
 }
 _CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
-_ROW_NUMBERS = ("", "index", "level0")
+_COUNTERS = ("index", "level0", "no", "nr", "row", "year", "quarter", "month", "week", "day")
 # Fields that are tickers too, or could be.
 _LIKE_TICKERS = {"nav", "prc", "ret", "last", "vol", "kurs", "rate", "retx"}
 
@@ -74,8 +75,11 @@ def _value_columns(dated: DatedRows) -> list[int]:
     for column, name in enumerate(names):
         if column == dated.date_column:
             continue
-        may_count_rows = column < dated.date_column and has_header and word(name) in _ROW_NUMBERS
-        if may_count_rows and all(cell.isdigit() for cell in table.sample(column)):
+        is_index = not name and has_header and column < dated.date_column
+        if is_index and all(cell.isdecimal() for cell in table.sample(column)):
+            continue
+        if word(name) in _COUNTERS and _counts(table.sample(column)):
+            table.origin.facts["left out"] = f"{name}, which only counts"
             continue
         if word(name) in ("time", "hour") and all(map(_CLOCK.match, table.sample(column) or [""])):
             if len(_filled_cells(dated, column)) > 1 and _has_repeats(dated):
@@ -84,7 +88,7 @@ def _value_columns(dated: DatedRows) -> list[int]:
         if not name and not _filled_cells(dated, column):
             continue
         if not name and has_header and column > dated.date_column and dated.fields is None:
-            cells = table.column(column).take(dated.rows)
+            cells = dated.cells(column)
             raise DataError(
                 f"{table.origin.source}: on {dated.days[pc.index(cells.is_valid(), True).as_py()]},"
                 f" column {column + 1} has a value but no header. Name the column; or, if numbers "
@@ -92,6 +96,14 @@ def _value_columns(dated: DatedRows) -> list[int]:
             )
         columns.append(column)
     return columns
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether these number the rows or repeat a part of the date. DAY and Index can be assets."""
+    if not cells or not all(cell.strip().isdecimal() and len(cell) < 12 for cell in cells):
+        return False
+    steps = np.abs(np.diff(list(map(int, cells))))
+    return bool(2 * (steps <= 1).sum() >= len(steps))
 
 
 def intraday(source: str, evidence: str) -> DataError:
@@ -106,8 +118,8 @@ def _has_repeats(dated: DatedRows) -> bool:
 
 
 def _filled_cells(dated: DatedRows, column: int) -> list[str]:
-    cells = pc.unique(dated.table.column(column).take(dated.rows)).drop_null().to_pylist()
-    return [str(cell) for cell in cells if str(cell).strip()]
+    cells = cell_texts(pc.unique(dated.cells(column)))
+    return [cell for cell in cells if cell.strip()]
 
 
 def _holds_only_text(dated: DatedRows, column: int) -> bool:
@@ -116,6 +128,8 @@ def _holds_only_text(dated: DatedRows, column: int) -> bool:
     sample = dated.table.sample(column)
     if sample and not any(map(is_text, sample[:3])):
         return False
+    if sample and word(dated.names[column]) in _words.ASSET and all(map(is_text, sample)):
+        return True
     cells = _filled_cells(dated, column)
     return any(map(is_text, cells)) and (
         not any(map(is_number, cells)) or 2 * sum(map(is_text, cells)) > len(cells) > 3
@@ -171,7 +185,8 @@ def _is_one_asset(
     if all(name.isupper() for name in names) and not one_of_many:
         telling -= _LIKE_TICKERS
     if not telling:
-        return not unknown and not any(name.isupper() for name in names)
+        has_trades = set(words) & set(_words.OPEN_HIGH_LOW + _words.VOLUME)
+        return bool(has_trades) and not unknown and not any(name.isupper() for name in names)
     if not unknown or one_of_many or set(_words.OPEN_HIGH_LOW) <= set(words):
         return True
     if len(unknown) < len(names) / 2 and not any(name.isupper() for name in unknown):

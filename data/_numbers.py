@@ -100,7 +100,8 @@ def to_floats(
 ) -> tuple[Values, NDArray[np.bool_] | None]:
     """The numbers, and which of them carry a percent sign. With `codes`, a letter is no value."""
     if not _holds_text(column):
-        return column.cast(pa.float64(), safe=False).to_numpy(), None
+        exact = column if column.type == pa.float64() else column.cast(pa.float64(), safe=False)
+        return exact.to_numpy(), None
     if mark == ".":
         try:
             column[:20].cast(pa.float64())  # a cast that fails is slow, so try a few cells first

@@ -18,6 +18,7 @@ from ._trading_days import fold_closed_rows, open_rows
 __all__ = ["Kind", "Reading", "ReturnPanel", "build_panel", "row_blocks"]
 
 _BLOCK_CELLS = 65_536
+_HUGE = 1e100  # as good as infinite, and no ratio of two prices overflows
 
 
 @dataclass(frozen=True)
@@ -103,13 +104,13 @@ def _filled_rows(
     table: Dated, days: NDArray[np.datetime64], values: Values, kind: Kind
 ) -> NDArray[np.bool_]:
     """Which rows hold a value. Values out of range are refused on the way."""
-    least = np.finfo(float).tiny if kind == "prices" else -1
+    least = 1 / _HUGE if kind == "prices" else -1
     lowest = np.fmin.reduce(values, axis=1)
-    unusable = (lowest < least) | (np.fmax.reduce(values, axis=1) == np.inf)
+    unusable = (lowest < least) | (np.fmax.reduce(values, axis=1) > _HUGE)
     if not unusable.any():
         return np.asarray(~np.isnan(lowest))
     row = unusable.argmax()
-    column = ((values[row] < least) | (values[row] == np.inf)).argmax()
+    column = ((values[row] < least) | (values[row] > _HUGE)).argmax()
     remedy = (
         'a price must be positive and finite. Empty the cell, or set kind = "returns" for returns'
         if kind == "prices"
@@ -145,6 +146,5 @@ def _to_returns(prices: Values) -> None:
             latest = np.where(missing[:, gappy], 0, np.arange(len(before))[:, None])
             before[:, gappy] = before[np.maximum.accumulate(latest), gappy]
         last = before[-1]
-        with np.errstate(over="ignore"):
-            block /= before[:-1]
+        block /= before[:-1]
         block -= 1

@@ -184,8 +184,11 @@ def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
                 return one_of_many
             table = table.split(head, start)
         column = find_date_column(table)
-        # Without a header, a bare number is an asset's code rather than a year.
-        return column is not None and (bool(table.above) or is_plain_date(table.sample(column)[0]))
+        if column is None:
+            return False
+        # A bare number is an asset's code, unless its header says otherwise.
+        labels = {word("".join(row[column : column + 1])) for row in table.above[-1:]}
+        return bool(labels & {"", *_words.DATE}) or is_plain_date(table.sample(column)[0])
     return False
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ._dates import cell_text
+from ._dates import cell_text, cell_texts
 from ._errors import DataError
 from ._limits import require_shape
 
@@ -58,7 +58,7 @@ class Table:
     def sample(self, position: int) -> Row:
         """The first few filled cells of a column."""
         if self.first_rows is None:
-            cells = map(cell_text, self.column(position).drop_null()[:_SAMPLE_ROWS].to_pylist())
+            cells = cell_texts(self.column(position).drop_null()[:_SAMPLE_ROWS])
             return [cell for cell in cells if cell]
         rows = self.first_rows[:_SAMPLE_ROWS]
         return [row[position] for row in rows if position < len(row) and row[position].strip()]
@@ -71,13 +71,14 @@ class Table:
             stop - start,
             self.length,
             lambda positions: self.fetch([start + position for position in positions]),
+            frozenset(position - start for position in self.numeric if start <= position < stop),
             first_rows=[row[start:stop] for row in self.first_rows or ()],
         )
 
     def text_rows(self, rows: Sequence[int]) -> list[Row]:
         taken = pa.array(rows, pa.int64())
-        cells = (column.take(taken).to_pylist() for column in self.columns(range(self.width)))
-        return [list(map(cell_text, row)) for row in zip(*cells, strict=True)]
+        cells = (cell_texts(column.take(taken)) for column in self.columns(range(self.width)))
+        return [list(row) for row in zip(*cells, strict=True)]
 
     def rows(self) -> Iterator[Row]:
         return itertools.chain(self.above, self.text_rows(range(self.length)))
@@ -87,18 +88,20 @@ class Table:
 class Sheet:
     """Rows of text, among which the header has yet to be found.
 
-    `quick_columns(skip, width)` gives the columns below the first rows, if they are regular.
+    `quick_columns(head, skip)` gives the columns below `skip` rows, if they are regular.
     """
 
     origin: Origin
     rows: Callable[[], Iterator[Row]]
-    quick_columns: Callable[[int, int], list[pa.ChunkedArray] | None] = lambda skip, width: None
+    quick_columns: Callable[[list[Row], int], list[pa.ChunkedArray] | None] = lambda head, skip: (
+        None
+    )
 
     def split(self, head: list[Row], start: int) -> Table:
         """The table whose cells begin in row `start`, given the first rows."""
-        source, width = self.origin.source, len(head[start])
+        source = self.origin.source
         require_shape(source, 0, max(map(len, head)))
-        columns, sizes = self.quick_columns(start, width), None
+        columns, sizes = self.quick_columns(head, start), None
         if columns is None:
             columns, sizes = _padded_columns(itertools.islice(self.rows(), start, None), source)
         above = [row for row in head[:start] if any(cell.strip() for cell in row)]
@@ -108,6 +111,7 @@ class Sheet:
             len(columns),
             len(columns[0]),
             lambda positions: [columns[position] for position in positions],
+            frozenset(i for i, column in enumerate(columns) if is_numeric(column.type)),
             first_rows=head[start:],
             row_sizes=sizes,
         )
@@ -188,7 +192,7 @@ def plain_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
     try:
         return column.cast(pa.string())
     except pa.ArrowException:
-        return pa.chunked_array([[cell_text(c) or None for c in column.to_pylist()]], pa.string())
+        return pa.chunked_array([[cell or None for cell in cell_texts(column)]], pa.string())
 
 
 def is_numeric(kind: pa.DataType) -> bool:

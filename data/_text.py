@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ._errors import DataError
 from ._limits import MAX_LINE_BYTES
 from ._names import counted
 from ._options import ReadOptions
+from ._regular import regular_columns
 from ._table import Origin, Row, Sheet
 
 _BYTE_ORDER_MARKS = (
@@ -24,7 +24,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_DECLARED = re.compile(rb'"?sep=(.)"?[^\w\r\n]*(\r\n|\r|\n)', re.IGNORECASE)
+_DECLARED = re.compile(rb'"?sep=([ -~\t])"?[^\w\r\n]*(\r\n|\r|\n)', re.IGNORECASE)
+_MARKUP = re.compile(rb'\s*(<(!|\?xml|html|head|body|table|div)|\{\s*"|\[\s*[\[{])', re.IGNORECASE)
 _STRAY = re.compile("[\udc80-\udcff]")
 _CODE_PAGES = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1254", "gbk", "cp932", "cp949", "cp950"]
 _DATE_HEADERS = {"gbk": "日期", "cp932": "日付", "cp1251": "Дата"}
@@ -36,7 +37,7 @@ def text_sheet(raw: bytes, origin: Origin, options: ReadOptions) -> Sheet:
     text = _as_utf8(raw, origin, options.encoding).removeprefix(codecs.BOM_UTF8)
     if b"\0" in text:
         raise DataError(f"{origin.source} is not a table of text, or is damaged; save it as CSV")
-    if text[:500].lstrip()[:1] in (b"{", b"[") or re.match(rb"(?i)\s*<[!?hdt]\w", text[:500]):
+    if _MARKUP.match(text[:500]):
         raise DataError(f"{origin.source} holds JSON, XML or a web page; save the table as CSV")
     declared = _DECLARED.match(text)
     if declared and declared[1] not in b'"\r':
@@ -50,7 +51,7 @@ def text_sheet(raw: bytes, origin: Origin, options: ReadOptions) -> Sheet:
     def rows() -> Iterator[Row]:
         return _rows(_lines(text, origin), separator, origin)
 
-    def quick_columns(skip: int, width: int) -> list[pa.ChunkedArray] | None:
+    def quick_columns(head: list[Row], skip: int) -> list[pa.ChunkedArray] | None:
         if separator == " ":
             return None
         sizes: list[int] = []
@@ -61,7 +62,7 @@ def text_sheet(raw: bytes, origin: Origin, options: ReadOptions) -> Sheet:
                 yield line
 
         list(itertools.islice(_rows(measured_lines(), separator, origin), skip))
-        return _regular_columns(text, sum(sizes), separator, width)
+        return regular_columns(text, sum(sizes), separator, head[skip:], options.decimal)
 
     return Sheet(origin, rows, quick_columns)
 
@@ -166,34 +167,3 @@ def _sniff(text: bytes, origin: Origin) -> str:
     if 2 * len(spaced) > len(lines) or (not support(best) and support(" ")):
         return " "
     return best if support(best) else ","
-
-
-def _regular_columns(
-    text: bytes, offset: int, separator: str, width: int
-) -> list[pa.ChunkedArray] | None:
-    from pyarrow import csv as arrow_csv
-
-    names = [str(position) for position in range(width)]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text)[offset:]),
-            # Each block costs a little for each column, so wide files get large blocks.
-            arrow_csv.ReadOptions(
-                column_names=names,
-                block_size=min(max(2**20, 2**13 * width), 2**26),
-                use_threads=False,
-            ),
-            arrow_csv.ParseOptions(delimiter=separator),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
-                check_utf8=False,
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    # A stray quotation mark can take whole rows into one cell, which `_rows` reports.
-    if b'"' in text and any(pc.any(pc.match_substring(c, "\n")).as_py() for c in table.columns):
-        return None
-    return list(table.columns)

@@ -19,36 +19,51 @@ _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret", "dlret")
 
 def read_values(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> Values:
     """A new array, with a column for each of the plan's, filled a block of columns at a time."""
-    table, origin = dated.table, dated.table.origin
-    if dated.from_french and role == "prices" and not options.units:
-        raise DataError(
-            f'{origin.source} is from Ken French and holds returns; set kind = "returns"'
-        )
-    mark = options.decimal or _decimal_mark(dated, plan, role)
-    if table.first_rows:
-        origin.facts["decimal mark"] = "comma" if mark == "," else "point"
-    if role != "prices":
-        origin.facts["units"] = "decimals"
+    if plan.layout == "single" and plan.columns:
+        return np.array(read_field(dated, plan, role, options)[:, None])
+    table, mark = dated.table, _settle_format(dated, plan, role, options)
     values, done = np.empty((len(dated.rows), len(plan.columns))), 0
     for block in table.blocks(plan.columns):
         pairs = zip(block, table.fetch(block), strict=True)
         numbers = [_column(dated, plan, *pair, mark, role, options) for pair in pairs]
-        values[:, done : done + len(block)] = np.array(numbers).T
+        values[:, done : done + len(block)] = np.transpose(numbers)
         done += len(block)
-    words = [word(name) for name in dated.names] if plan.field else []
-    if word(plan.field or "") == "ret" and "dlret" in words:
-        column = words.index("dlret")
-        last = _column(dated, plan, column, table.column(column), mark, role, options)
-        rows = np.flatnonzero(~np.isnan(last))
-        values[rows, 0] = (1 + np.nan_to_num(values[rows, 0])) * (1 + last[rows]) - 1
-        origin.facts["field"] = f"{plan.field}, compounded with {dated.names[column]}"
     return values
+
+
+def read_field(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> Values:
+    """The plan's one column, with CRSP's delisting returns compounded in."""
+    table, mark = dated.table, _settle_format(dated, plan, role, options)
+
+    def read(column: int) -> Values:
+        return _column(dated, plan, column, table.column(column), mark, role, options)
+
+    values, words = read(plan.columns[0]), [word(name) for name in dated.names]
+    if word(plan.field or "") != "ret" or "dlret" not in words:
+        return values
+    last = read(words.index("dlret"))
+    table.origin.facts["field"] = f"{plan.field}, compounded with DLRET"
+    return np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
+
+
+def _settle_format(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> DecimalMark:
+    origin = dated.table.origin
+    if dated.from_french and role == "prices":
+        raise DataError(
+            f'{origin.source} is from Ken French and holds returns; set kind = "returns"'
+        )
+    mark = options.decimal or _decimal_mark(dated, plan, role)
+    if dated.table.first_rows:
+        origin.facts["decimal mark"] = "comma" if mark == "," else "point"
+    if role != "prices":
+        origin.facts["units"] = "decimals"
+    return mark
 
 
 def _decimal_mark(dated: DatedRows, plan: Plan, role: str) -> DecimalMark:
     table = dated.table
     wanted = [column for column in plan.columns if column not in table.numeric]
-    if not wanted:
+    if not wanted or (table.first_rows and table.numeric):
         return "."
     spent = {dated.date_column, plan.asset_column, *wanted, *table.numeric}
     others = [column for column in range(table.width) if column not in spent]
@@ -68,8 +83,7 @@ def _column(
 ) -> Values:
     origin, name = dated.table.origin, dated.names[column] or "the value"
     is_crsp = bool(plan.field) and word(name) in _CRSP_RETURNS
-    if len(dated.rows) < len(cells):
-        cells = cells.take(dated.rows)
+    cells = dated.dated_only(cells)
     if not pa.types.is_string(cells.type) and column not in dated.table.numeric:
         cells = pc.cast(cells, pa.string())
     try:

@@ -16,7 +16,8 @@ def _words(text: str) -> tuple[str, ...]:
 
 DATE = _words(
     "date dates dlycaldt mthcaldt caldt observationdate tradedate tradingdate pricedate datadate "
-    "datetime timestamp asof asofdate datum fecha data dato day month period year time 日期 日付 дата"
+    "datetime timestamp asof asofdate datum fecha data dato day month period year time"
+    " 日期 日付 дата"
 )
 # These name the asset even where they hold numbers.
 IDENTIFIER = _words("permno gvkey")

@@ -89,7 +89,7 @@ def _save_rows(rng, rows, stem, container):
         stem.name + {"text": ".csv", "gzip": ".csv.gz"}.get(container, f".{container}")
     )
     if container == "xlsx":
-        pd.DataFrame(rows).to_excel(path, header=False, index=False)
+        pd.DataFrame(map(pd.Series, rows)).to_excel(path, header=False, index=False)
         return path
     text, separator, trailing = io.StringIO(), rng.choice(",;\t|"), rng.choice([[], [""]])
     text.write(rng.choice(["", "", f"sep={separator}\n"]))

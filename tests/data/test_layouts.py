@@ -33,6 +33,10 @@ TWO_ASSETS = {
     "45303,10,20\n45305,#N/A N/A,#N/A N/A\n45306,11,19\n45307,12.1,20.9\n",
     "dates for each asset": "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n2024-01-12,10,,2024-01-16,20.9\n"
     "2024-01-15,11,,2024-01-15,19\n2024-01-16,12.1,,2024-01-12,20\n",
+    "year, month and day": "No,Year,Month,Day,A,B\n1,2024,1,12,10,20\n2,2024,1,15,11,19\n"
+    "3,2024,1,16,12.1,20.9\n",
+    "a last row cut off": "Date,A,B\n" + ROWS + "2024-01-17,1",
+    "Stooq": "<DATE>,<TICKER>,<CLOSE>\n" + LONG,
     "quantmod": "Index,A.Close,A.Adjusted,B.Close,B.Adjusted\n" + PAIRED,
     "flattened": "Date,Close_A,Close_B,Volume_A,Volume_B\n" + FOUR,
     "dates across": PRICES.T.to_csv(),
@@ -197,6 +201,7 @@ def test_an_ambiguity_names_the_key_that_settles_it(write, text, key, options, f
         ("Date,A,B\n" + ROWS.replace("19", '"19'), "quotation mark"),
         ("Date,A,B\n" + ROWS.replace("01-15", "01-45"), "'2024-01-45' is not a date"),
         ("Date,A,B\n" + ROWS.replace("01-15", "01-12"), "2024-01-12 is repeated.* A"),
+        ("Date,A,B\n" + ROWS.replace("01-12", "01-1x"), "'2024-01-1x' is not a date"),
         ("Date,A,A\n" + ROWS, "several columns called A"),
         (ROWS, "no header"),
         ("Date,A\n2024-01-12 09:30,1\n2024-01-12 09:31,2\n2024-01-15 09:30,3\n", "intraday"),
@@ -218,6 +223,9 @@ def test_what_is_left_out_or_assumed_is_noted(write):
 
     assert notes("Date,A,B\n" + ROWS) == ""
     assert "too few cells, first on 2024-01-15" in notes("Date,A,B\n" + ROWS.replace(",19", ""))
+    assert "a day early" in notes("d,A\n2024-01-11T15:00:00Z,1\n2024-01-14T15:00:00Z,1\n")
+    days = (f"2024-01-{d:02},{d + 99},{d + 101},{d + 97},{d + 98 + d % 3}\n" for d in range(1, 29))
+    assert 'field = "Päätös"' in notes("Päivä,Avaus,Ylin,Alin,Päätös\n" + "".join(days))
     assert "'Average'" in notes(TWO_ASSETS["footers"])
     assert "only the first was read" in notes(TWO_ASSETS["a second table"])
     assert 'encoding = "cp1252"' in notes(f"Date,Nestlé,B\n{ROWS}".encode("cp1252"))

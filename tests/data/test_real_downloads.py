@@ -41,6 +41,7 @@ def test_prices(shared_data, name, field, options):
 def test_ken_french(shared_data, name, skip, rows):
     path = shared_data / "downloads" / name
     table = pd.read_csv(path, skiprows=skip, nrows=rows, index_col=0).rename(columns=str.strip)
+    table.index = table.index.astype(str)
     if rows < 2000:
         table.index = pd.to_datetime(table.index, format="%Y%m") + pd.offsets.MonthEnd()
     else:

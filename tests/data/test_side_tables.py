@@ -69,7 +69,7 @@ def test_plain_rates_are_never_misread_in_silence(tmp_path):
         return side.read_rates(tmp_path / "r.parquet", ReadOptions(**options))
 
     for percent in ([5.25, 5.3], [0.3, 0.3], [0.05, 0.04, 0.06, 0.05, 0.03]):
-        with pytest.raises(DataError, match='path = "r.parquet", units = "percent"'):
+        with pytest.raises(DataError, match=r'path = "r\.parquet", units = "percent"'):
             read(percent)
         np.testing.assert_allclose(100 * read(percent, units="percent"), percent)
     assert "0.05 is 5%" in read([0.05, 0.05]).attrs["notes"][0]
