@@ -62,5 +62,5 @@ def progress(label: str) -> Iterator[Callable[[int, int], None] | None]:
     def advance(done: int, total: int) -> None:
         bar.update(task, description=label, completed=done, total=total)
 
-    with bar, event.install_listener("numba:compile", Compiling()):  # type: ignore[no-untyped-call]
+    with bar, event.install_listener("numba:compile", Compiling()):
         yield advance

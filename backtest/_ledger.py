@@ -1,5 +1,7 @@
 """Holdings and cash, in money. Knows bars but no dates, and nothing of how targets are chosen."""
 
+import math
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -113,7 +115,7 @@ def drift(
 @njit(cache=True, nogil=True)
 def trade_cost(size: float, rate: float, fee: float, impact: float) -> float:
     """c|v| + a|v|^1.5 + fee, for size = |v|."""
-    return size * (rate + impact * size**0.5) + fee
+    return size * (rate + impact * math.sqrt(size)) + fee
 
 
 @njit(cache=True, nogil=True)

@@ -27,16 +27,16 @@ class Range(Section):
 
 class ConstraintsSection(Section):
     min_weight: Number = 0.0
-    max_weight: Number | None = Field(None, gt=0)
+    max_weight: Number | None = Field(default=None, gt=0)
     assets: dict[str, Range] = Field(default_factory=dict)
     groups: dict[str, Range] = Field(default_factory=dict)
     exposures: dict[str, Range] = Field(default_factory=dict)
     min_return: Number | None = None
-    max_turnover: Number | None = Field(None, ge=0)
-    max_gross: Number | None = Field(None, ge=1)
-    max_tracking_error: Number | None = Field(None, gt=0, le=1)
-    max_holdings: Count | None = Field(None, ge=1)
-    min_holding: Number = Field(0.0, ge=0, le=1)
+    max_turnover: Number | None = Field(default=None, ge=0)
+    max_gross: Number | None = Field(default=None, ge=1)
+    max_tracking_error: Number | None = Field(default=None, gt=0, le=1)
+    max_holdings: Count | None = Field(default=None, ge=1)
+    min_holding: Number = Field(default=0.0, ge=0, le=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -71,7 +71,7 @@ class DataSection(ReadingKeys):
     kind: Kind = "prices"
     start: datetime.date | None = None
     end: datetime.date | None = None
-    assets: tuple[str, ...] | None = Field(None, min_length=1)
+    assets: tuple[str, ...] | None = Field(default=None, min_length=1)
     exclude: tuple[str, ...] = ()
     calendar: Calendar | None = None
     groups: SideFile | None = None
@@ -81,9 +81,9 @@ class DataSection(ReadingKeys):
     benchmark: BenchmarkFile | None = None
     benchmark_weights: Literal["equal"] | SideFile | None = None
     cash_rate: float | SideFile = 0.0
-    periods_per_year: Number | None = Field(None, gt=0)
-    delist_after: Count = Field(10, ge=1)
-    delisting_return: Number = Field(0.0, ge=-1)
+    periods_per_year: Number | None = Field(default=None, gt=0)
+    delist_after: Count = Field(default=10, ge=1)
+    delisting_return: Number = Field(default=0.0, ge=-1)
     simulated: bool = False
 
     @property

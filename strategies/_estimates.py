@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..estimators import EstimationError, FactorEstimator
+from ..estimators import EstimationError, FactorEstimator, ScikitLearnAdapter
 from ..optimizers import FactorModel, OptimizerError
 from ..optimizers._labels import Positions, in_order
 from ..optimizers._risk import DenseCovariance, Risk
@@ -71,8 +71,11 @@ def _fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], R
 
     def refit(start: int, bar: int, columns: Positions) -> Risk:
         window = market.window(start, bar, columns)
-        estimator.fit(window)
-        return _unlabelled(_fitted_risk(estimator), window.columns)
+        # scikit-learn's own estimators refuse gaps, which the adapter fills.
+        adapt = type(estimator).__module__.startswith("sklearn.") and window.isna().any(axis=None)
+        model = ScikitLearnAdapter(estimator) if adapt else estimator
+        model.fit(window)
+        return _unlabelled(_fitted_risk(model), window.columns)
 
     return refit
 

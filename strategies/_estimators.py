@@ -75,6 +75,15 @@ class OwnEstimator(EstimatorSection):
     def build(self) -> Any:
         return clone(self.estimator, safe=False)
 
+    def inputs(self) -> dict[str, pd.DataFrame]:
+        """Its dated tables, which its description shows only the ends of."""
+        parameters = self.estimator.get_params() if hasattr(self.estimator, "get_params") else {}
+        return {
+            f"estimator.{name}": pd.DataFrame(value).select_dtypes("number").tz_localize(None)
+            for name, value in parameters.items()
+            if isinstance(getattr(value, "index", None), pd.DatetimeIndex)
+        }
+
     @field_serializer("estimator")
     def _describe(self, estimator: Any) -> str:
         return repr(estimator) if hasattr(estimator, "get_params") else type(estimator).__qualname__

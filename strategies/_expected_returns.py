@@ -19,8 +19,8 @@ _KIND_OF_KEY = {"half_life": "exponential", "skip": "momentum", "path": "file"}
 
 class ExpectedReturnsSection(ReadingKeys):
     kind: Method | Literal["file"] = "historical"
-    half_life: Number | None = Field(None, gt=0)
-    skip: Count | None = Field(None, ge=0)
+    half_life: Number | None = Field(default=None, gt=0)
+    skip: Count | None = Field(default=None, ge=0)
     path: FilePath | None = None
 
     @model_validator(mode="before")

@@ -112,7 +112,7 @@ class Market:
             inputs["data.membership"] = pd.DataFrame(priced_members, dates, assets, copy=False)
         for key, table in (self.tables | self.factors).items():
             dated = isinstance(table.index, pd.DatetimeIndex)
-            inputs[key] = table.loc[: dates[-1]] if dated else table.where(table != 0)
+            inputs[key] = table.sort_index().loc[: dates[-1]] if dated else table.where(table != 0)
         return inputs
 
 

@@ -40,8 +40,8 @@ def _dump_policy(policy: Any, info: Any) -> Any:
 
 class RebalanceSection(Section):
     every: Period | int = "month"
-    lag: Count = Field(1, ge=0)
-    band: Number = Field(0.0, ge=0, lt=1)
+    lag: Count = Field(default=1, ge=0)
+    band: Number = Field(default=0.0, ge=0, lt=1)
     on_failure: Annotated[
         Literal["stop", "hold"] | Objective,
         PlainValidator(_parse_policy),
@@ -61,8 +61,8 @@ class RebalanceSection(Section):
 
 class RiskSection(Section):
     calibrate: bool | None = None
-    target_volatility: Number | None = Field(None, gt=0, le=1)
-    max_leverage: Number | None = Field(None, gt=0)
+    target_volatility: Number | None = Field(default=None, gt=0, le=1)
+    max_leverage: Number | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _leverage_needs_a_target(self) -> Self:
@@ -79,9 +79,9 @@ class RiskSection(Section):
 class CostsSection(Section):
     bps: BasisPoints = 0.0
     assets: dict[str, BasisPoints] = Field(default_factory=dict)
-    fee: Number = Field(0.0, ge=0)
-    borrow: Number = Field(0.0, ge=0, le=1)
-    impact: Number = Field(0.0, ge=0)
+    fee: Number = Field(default=0.0, ge=0)
+    borrow: Number = Field(default=0.0, ge=0, le=1)
+    impact: Number = Field(default=0.0, ge=0)
 
     def for_market(self, market: Market) -> Costs:
         bps = np.full(len(market.panel.assets), self.bps)
@@ -91,6 +91,6 @@ class CostsSection(Section):
 
 
 class OrdersSection(Section):
-    lot_size: Count = Field(1, ge=1)
+    lot_size: Count = Field(default=1, ge=1)
     lot_sizes: dict[str, Annotated[Count, Field(ge=1)]] = Field(default_factory=dict)
-    min_trade: Number = Field(0.0, ge=0)
+    min_trade: Number = Field(default=0.0, ge=0)

@@ -15,12 +15,15 @@ from ._errors import ConfigError
 from ._estimators import EstimatorSection, parse_estimator
 from ._expected_returns import ExpectedReturnsSection
 from ._files import read_tables
-from ._objectives import Objective, parse_objective
+from ._objectives import parse_objective
+from ._objectives.base import Objective
 from ._overrides import overridden
 from ._schema import Number, Section, explain
 from ._sections import CostsSection, OrdersSection, RebalanceSection, RiskSection
 from ._window import WindowSection
 
+_Estimator = Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)]
+_Optimizer = Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objective)]
 _NEEDS = {
     "constraints.groups": "data.groups",
     "constraints.exposures": "data.exposures",
@@ -31,16 +34,11 @@ _NEEDS = {
 
 class Settings(Section):
     name: str = "Strategy"
-    capital: Number = Field(1.0, gt=0)
+    capital: Number = Field(default=1.0, gt=0)
     data: DataSection = Field(default_factory=DataSection)
     window: WindowSection = Field(default_factory=WindowSection)
-    estimator: Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)] = (
-        Field({}, validate_default=True)  # type: ignore[assignment]
-    )
-    optimizer: Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objective)] = Field(
-        {},  # type: ignore[assignment]
-        validate_default=True,
-    )
+    estimator: _Estimator = Field(default={}, validate_default=True)
+    optimizer: _Optimizer = Field(default={}, validate_default=True)
     expected_returns: ExpectedReturnsSection = Field(default_factory=ExpectedReturnsSection)
     constraints: ConstraintsSection = Field(default_factory=ConstraintsSection)
     risk: RiskSection = Field(default_factory=RiskSection)

@@ -9,11 +9,11 @@ from ._schema import Count, Number, Section
 
 
 class WindowSection(Section):
-    length: Count = Field(252, ge=2)
+    length: Count = Field(default=252, ge=2)
     expanding: bool = False
-    min_history: Count | None = Field(None, ge=2)
-    min_moving: Number = Field(0.25, ge=0, le=1)
-    max_stale: Count = Field(10, ge=1)
+    min_history: Count | None = Field(default=None, ge=2)
+    min_moving: Number = Field(default=0.25, ge=0, le=1)
+    max_stale: Count = Field(default=10, ge=1)
 
     @model_validator(mode="after")
     def _history_fits(self) -> Self:

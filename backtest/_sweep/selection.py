@@ -7,21 +7,21 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from ...optimizers._labels import Array
+from ...optimizers._labels import Array, Positions
 
 BLOCKS = 16
 
 
-def moments(values: Array, starts: Array) -> Array:
+def moments(values: Array, starts: Positions) -> Array:
     """The count, sum and sum of squares of each stretch that begins at one of `starts`."""
     powers = np.stack([np.ones(len(values)), values, values * values])
-    return np.asarray(np.add.reduceat(powers, starts.astype(np.intp), axis=1))
+    return np.asarray(np.add.reduceat(powers, starts, axis=1))
 
 
 def block_moments(excess: Array) -> Array:
     """Of equal blocks. The few returns that are left over at the end are not used."""
     length = len(excess) // BLOCKS
-    return moments(excess[: length * BLOCKS], np.arange(BLOCKS, dtype=float) * length)
+    return moments(excess[: length * BLOCKS], np.arange(BLOCKS) * length)
 
 
 def sharpe(count: Array, total: Array, squares: Array) -> Array:

@@ -82,6 +82,6 @@ def _as_loaded(market: Market) -> Market:
     returns = market.panel.returns
     if type(returns) is np.ndarray and returns.flags.aligned and not returns.flags.writeable:
         return market
-    returns = np.require(returns, requirements="CAE").view()
+    returns = np.require(np.asarray(returns), requirements=["C", "A"]).view()
     returns.flags.writeable = False
     return replace(market, panel=replace(market.panel, returns=returns))

@@ -86,6 +86,6 @@ class Programme(Objective):
     """
 
     solver: Literal["auto", "theta", "pivoting"] = "auto"
-    cost_weight: Number = Field(0.0, ge=0)
+    cost_weight: Number = Field(default=0.0, ge=0)
 
     honours: ClassVar[frozenset[str]] = ALL_CONSTRAINTS

@@ -13,8 +13,8 @@ _GOALS = ("target_return", "min_return", "risk_aversion", "target_volatility")
 class MeanVariance(Programme):
     target_return: Number | None = None
     min_return: Number | None = None
-    risk_aversion: Number | None = Field(None, gt=0)
-    target_volatility: Number | None = Field(None, gt=0)
+    risk_aversion: Number | None = Field(default=None, gt=0)
+    target_volatility: Number | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _one_goal(self) -> Self:

@@ -13,6 +13,7 @@ import pytest
 
 from support.markets import assert_same_figures, assert_same_results, random_prices
 from thetafolio.backtest import BacktestError, _simulation, load, run
+from thetafolio.estimators import RegressionFactorModel
 from thetafolio.strategies import Strategy
 
 TABLES = {
@@ -119,6 +120,18 @@ def test_resume_says_what_changed(tmp_path):
         assert_same_results(load(tmp_path), first, tolerance=0)
     into(tmp_path, prices.iloc[:, ::-1], overrides={"name": "Renamed"}, resume=True)
     np.testing.assert_allclose(load(tmp_path).nav, run(STRATEGY, prices).nav, rtol=1e-10)
+
+
+def test_resume_notices_a_change_inside_an_estimators_table(tmp_path):
+    def with_factor(factor):
+        return Strategy(**TABLES, estimator=RegressionFactorModel(factor.to_frame("market")))
+
+    prices = random_prices()
+    factor = prices.pct_change().mean(axis=1).dropna()
+    into(tmp_path, prices[:100], with_factor(factor))
+    factor["2020-03-02"] += 0.01
+    with pytest.raises(BacktestError, match="factor_returns changed for market"):
+        into(tmp_path, prices, with_factor(factor), resume=True)
 
 
 def test_ctrl_c_leaves_earlier_results_and_can_be_resumed(tmp_path, small_batches):

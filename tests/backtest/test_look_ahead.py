@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support.estimators import ESTIMATORS
 from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import run
 from thetafolio.strategies import Strategy
+from thetafolio.strategies._objectives import OBJECTIVES
 
 
 def assert_blind_to_the_future(strategy, prices, cut):
@@ -13,8 +15,7 @@ def assert_blind_to_the_future(strategy, prices, cut):
     changed = prices.copy()
     changed.iloc[cut + 1 :] *= rng.uniform(0.8, 1.25, changed.iloc[cut + 1 :].shape)
     changed.iloc[cut + 1 :, rng.integers(prices.shape[1])] = np.nan
-    changed["later"] = np.where(np.arange(len(prices)) > cut, rng.uniform(9, 11, len(prices)), None)
-    changed["later"] = changed["later"].astype(float)
+    changed.loc[prices.index[cut + 1 :], "later"] = rng.uniform(9, 11, len(prices) - cut - 1)
     whole = run(strategy, prices)
     assert_same_results(whole, run(strategy, changed), until=prices.index[cut])
     # The final bar ends a period only once a later bar shows that it did.
@@ -38,6 +39,33 @@ def test_later_data_never_changes_earlier_results(seed, cut, every, lag, expandi
         costs={"bps": 10},
     )
     assert_blind_to_the_future(strategy, random_prices(seed, untidy=True), cut)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+def test_no_estimator_looks_ahead(estimator):
+    strategy = Strategy(
+        window={"length": 30},
+        estimator=estimator,
+        constraints={"max_weight": 0.4, "max_turnover": 0.3},
+        risk={"calibrate": True, "target_volatility": 0.1},
+        rebalance={"every": 3},
+    )
+    assert_blind_to_the_future(strategy, random_prices(7, untidy=True), 110)
+
+
+@pytest.mark.parametrize("kind", OBJECTIVES)
+def test_no_objective_looks_ahead(kind):
+    keys = {
+        "mean_variance": {"risk_aversion": 20},
+        "fixed_weights": {"weights": {"A4": 0.6, "A2": 0.4}},
+    }
+    strategy = Strategy(
+        data={"benchmark_weights": "equal"},
+        window={"length": 30},
+        optimizer={"kind": kind, **keys.get(kind, {})},
+        rebalance={"every": 3, "on_failure": "equal_weight"},
+    )
+    assert_blind_to_the_future(strategy, random_prices(7, untidy=True), 110)
 
 
 @pytest.mark.parametrize("expanding", [False, True])

@@ -77,6 +77,13 @@ def test_own_estimators_and_functions_equal_the_built_in_ones():
         pd.testing.assert_frame_equal(own.weights, built_in.weights, atol=1e-9)
 
 
+def test_a_scikit_learn_estimator_runs_on_data_with_gaps():
+    prices, window = random_prices(untidy=True), {"length": 40}
+    named = run(Strategy(window=window, estimator={"kind": "sklearn", "estimator": "OAS"}), prices)
+    own = run(Strategy(window=window, estimator=OAS()), prices)
+    pd.testing.assert_frame_equal(own.weights, named.weights, atol=1e-9)
+
+
 def test_returns_and_prices_give_the_same_run():
     prices = random_prices()
     strategy = Strategy(window={"length": 40})
