@@ -13,6 +13,9 @@ from ._labels import Array, name_assets
 from ._mandate import Mandate
 from ._parametric import Chain
 from ._risk import FactorModel, Risk
+from ._solution import Start
+
+_MOST_NAMED = 15
 
 
 class _Limit(NamedTuple):
@@ -38,6 +41,8 @@ def cannot_hold(
 ) -> InfeasibleError:
     """The message ends with its main clause, so that a caller can append a date."""
     *first, last = [*names, "full investment"] if len(names) == 1 else names
+    if len(first) > _MOST_NAMED:
+        first[_MOST_NAMED - 1 :] = [f"{len(first) - _MOST_NAMED + 1} other limits"]
     clause = f"{', '.join(first)} and {last} cannot {'both' if len(first) == 1 else 'all'} hold"
     return InfeasibleError(f"{figures}, so {clause}" if figures else clause, (*names,), attainable)
 
@@ -68,18 +73,24 @@ def require_room_in_bounds(risk: Risk, mandate: Mandate) -> None:
 def find_conflict(risk: Risk, mandate: Mandate) -> InfeasibleError | None:
     """A minimal conflicting set, or None if the mandate is feasible. Holdings are not counted.
 
-    Each limit in turn is lifted for good if the rest still conflict. Turnover goes first, so it is
-    named only if the others can hold without it.
+    Limits are lifted for good if the rest still conflict, in batches that halve when they do not.
+    Turnover goes first, so it is named only if the others can hold without it.
     """
-    if _is_feasible(risk, mandate):
+    oracle = _Feasibility(risk)
+    if oracle.admits(mandate):
         return None
-    needed = []
-    for limit in _limits(mandate):
-        without = limit.lifted(mandate)
-        if _is_feasible(risk, without):
-            needed.append(limit)
-        else:
+    needed: list[_Limit] = []
+    batches = [list(_limits(mandate))]
+    while batches:
+        batch, without = batches.pop(), mandate
+        for limit in batch:
+            without = limit.lifted(without)
+        if not oracle.admits(without):
             mandate = without
+        elif len(batch) == 1:
+            needed += batch
+        else:
+            batches += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
     needed.sort(key=lambda limit: limit.row is None)
     names = [limit.name for limit in needed]
     if not names:
@@ -100,18 +111,25 @@ def risk_for_feasibility(risk: Risk, mandate: Mandate) -> Risk:
     return FactorModel(np.zeros((len(risk), 1)), 1.0)
 
 
-def _is_feasible(risk: Risk, mandate: Mandate) -> bool:
-    """Where rounding leaves it in doubt, True: no limit is blamed without proof."""
-    problem = mandate._replace(costs=None).problem(risk_for_feasibility(risk, mandate))
-    if mandate.benchmark is not None and mandate.max_tracking_error < math.inf:
-        problem = problem._replace(q=risk._times(mandate.benchmark))
-    try:
-        Chain(mandate).minimise(problem)
-    except InfeasibleError:
-        return False
-    except NumericalError:
-        pass
-    return True
+class _Feasibility:
+    """Tests one mandate after another, each from the last portfolio found."""
+
+    def __init__(self, risk: Risk) -> None:
+        self._risk = risk
+        self._start: Start | None = None
+
+    def admits(self, mandate: Mandate) -> bool:
+        """Where rounding leaves it in doubt, True: nothing is called a conflict without proof."""
+        problem = mandate._replace(costs=None).problem(risk_for_feasibility(self._risk, mandate))
+        if mandate.benchmark is not None and mandate.max_tracking_error < math.inf:
+            problem = problem._replace(q=self._risk._times(mandate.benchmark))
+        try:
+            self._start = Chain(mandate, self._start).minimise(problem).start
+        except InfeasibleError:
+            return False
+        except NumericalError:
+            pass
+        return True
 
 
 def _limits(mandate: Mandate) -> Iterator[_Limit]:

@@ -33,7 +33,7 @@ from ._risk import FactorModel
 from ._short_vectors import exposure, inner, largest
 from ._solution import NO_MULTIPLIERS, Start
 
-_MAX_STEPS, _PATIENCE = 400, 12
+_MAX_STEPS, _STEPS_PER_ROW, _PATIENCE = 300, 10, 12
 _NOISE = 1e-10  # in a sum of rows that should cancel, as a share of the largest multiplier
 _SOLVED, _INFEASIBLE, _STALLED = range(3)
 
@@ -101,7 +101,7 @@ def dual_newton(
             w = unclipped(B, q, rows, costs, asset, pieces, theta, mu)
             last_error, peak = np.inf, 0.0
             continue
-        if steps == _MAX_STEPS or not error < np.inf:
+        if steps == _MAX_STEPS + _STEPS_PER_ROW * m or not error < np.inf:
             break
         if steps >= _PATIENCE:
             # Multipliers that zigzag off to infinity are themselves the direction of the proof.
