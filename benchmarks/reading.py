@@ -41,13 +41,18 @@ def write_csv(path, layout, days, assets):
     return (prices.iloc[-1] / prices.iloc[-2] - 1).to_numpy()
 
 
+def pandas_long_returns(path):
+    table = pd.read_csv(path).pivot(index="date", columns="ticker", values="close")
+    return table.set_axis(pd.to_datetime(table.index)).pct_change().shape
+
+
 def measure_csv(path, layout, days, assets):
     expected = write_csv(path, layout, days, assets)
     ours, last = best_time(lambda: read_panel(path).returns[-1].copy(), budget=5)
     gap = require_within(np.abs(last - expected).max(), 1e-14, "The error of the last returns")
     theirs, _ = best_time(lambda: pd.read_csv(path).shape, budget=5)
     megabytes = path.stat().st_size / 1e6
-    return {
+    row = {
         "Layout": layout,
         "Days × assets": f"{days:,} × {assets:,}",
         "MB": figure(megabytes),
@@ -57,6 +62,10 @@ def measure_csv(path, layout, days, assets):
         "Ours / pandas": ratio(ours, theirs),
         "Error": f"{gap:.0e}",
     }
+    if layout == "long":
+        pivoted, _ = best_time(partial(pandas_long_returns, path), budget=5)
+        row["pandas, with pivot"] = f"{duration(pivoted)} (ours: {ratio(ours, pivoted)})"
+    return row
 
 
 def measure_memory(name, source, peer):
