@@ -8,14 +8,14 @@ import numpy as np
 
 from ._conflicts import find_conflict, require_room_in_bounds
 from ._constraints import Constraints, as_mandate
+from ._engines import _checked, solve
 from ._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
-from ._kkt import TOLERANCE, kkt_residual, remove_dust
 from ._labels import Array, PerAsset, finite_number, finite_per_asset, labelled
 from ._mandate import Mandate
 from ._pivoting import Segments, trace_frontier
 from ._problem import Answer, Problem
 from ._risk import FactorModel, as_risk
-from ._solution import Solution
+from ._solution import Solution, Start
 
 _RETURN_ROW = 1
 
@@ -60,22 +60,31 @@ def _cannot_honour(name: str) -> InvalidProblemError:
     )
 
 
+def _tie(values: Array, tolerance: float) -> Array:
+    """Neighbours within `tolerance` are made equal, so that rounding does not rank them."""
+    order = np.argsort(values)
+    apart = np.append(True, np.diff(values[order]) > tolerance)
+    tied = np.empty(len(values))
+    tied[order] = values[order[apart]][np.cumsum(apart) - 1]
+    return tied if apart[1:].any() else np.zeros(len(values))
+
+
 class Frontier:
     """What `efficient_frontier` returns. Each portfolio is checked when it is asked for."""
 
     def __init__(self, problem: Problem, mean: Array) -> None:
         # Means are measured from their middle, so that close ones do not mimic the budget row.
         self._centre = float(mean.max() + mean.min()) / 2
-        spread = mean - self._centre
         self._mean, self._rounding = mean, 1e-14 * float(np.abs(mean).max())
-        if np.abs(spread).max() <= self._rounding:
-            spread[:] = 0.0
+        spread = _tie(mean - self._centre, self._rounding + 1e-11 * float(np.ptp(mean)))
         self._problem = problem._replace(
             rows=np.concatenate([problem.rows[:1], spread[None], problem.rows[1:]]),
             row_lower=np.concatenate([[1.0, -math.inf], problem.row_lower[1:]]),
             row_upper=np.concatenate([[1.0, math.inf], problem.row_upper[1:]]),
         )
-        self._segments: Segments = trace_frontier(self._problem, _RETURN_ROW)
+        # The engine in θ finds the least variance in a few steps, where pivots take one per asset.
+        start = solve(self._problem, None).start if isinstance(problem.risk, FactorModel) else None
+        self._segments: Segments = trace_frontier(self._problem, _RETURN_ROW, start)
 
     @property
     def corners(self) -> Sequence[Solution]:
@@ -185,25 +194,24 @@ class Frontier:
         return self._solution(self._segments.corner(index))
 
     def _solution(self, answer: Answer) -> Solution:
-        problem, (x, multipliers, pivots) = self._problem, answer
-        risk = problem.risk
-        remove_dust(x, problem.lower, problem.upper, problem.anchor)
+        problem, risk = self._problem, self._problem.risk
         floors, ceilings = problem.row_lower.copy(), problem.row_upper.copy()
-        floors[_RETURN_ROW] = ceilings[_RETURN_ROW] = problem.rows[_RETURN_ROW] @ x
-        gradient = risk._times(x)
+        floors[_RETURN_ROW] = ceilings[_RETURN_ROW] = problem.rows[_RETURN_ROW].dot(answer.x)
         posed = problem._replace(row_lower=floors, row_upper=ceilings)
-        residual = kkt_residual(posed, answer, gradient)
-        if not residual < TOLERANCE:
-            raise NumericalError(f"the KKT residual is {residual:.1e}; shrink the covariance")
+        try:
+            optimum = _checked(posed, answer, "pivoting")
+        except NumericalError:
+            # The path gathers rounding, which a solve from its basis removes.
+            optimum = solve(posed, Start(answer.x, answer.multipliers), "pivoting")
+        x, multipliers, variance = optimum.x, optimum.multipliers, optimum.variance
         multipliers[0] -= self._centre * multipliers[_RETURN_ROW]
-        variance = max(float(x @ gradient), 0.0)
         return Solution(
             weights=labelled(x, risk._labels),
             variance=variance,
-            expected_return=float(self._mean @ x),
-            theta=x @ risk._B / variance if isinstance(risk, FactorModel) else None,
-            iterations=pivots,
-            kkt_residual=residual,
+            expected_return=float(self._mean.dot(x)),
+            theta=x.dot(risk._B) / variance if isinstance(risk, FactorModel) else None,
+            iterations=answer.iterations,
+            kkt_residual=optimum.residual,
             solver="pivoting",
             multipliers=multipliers,
         )

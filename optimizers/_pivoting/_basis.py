@@ -3,23 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .._labels import Array, Positions
 from ._block import Factors, Updates, apply_inverse
-from ._system import System, multiply
+from ._system import System, as_bits, from_bits, kernel, multiply, summing
 
 # A parked variable is held where it stands, off its bounds, until its gradient asks it to move.
 AT_LOWER, BETWEEN, AT_UPPER, PARKED = -1, 0, 1, 2
-ROUNDING = 2e-15
 
 
 class Basis(NamedTuple):
     """For an index `inside` the block, wⱼ is fixed at `level` and zⱼ moves; outside, the reverse.
 
     The one that moves must stay from `floor` to `ceiling`. At the parameter μ, each of the three
-    is displaced by μ times its shift. `pardon` is a violation that is known to be rounding.
+    is displaced by μ times its shift. `pardon` is a violation, or its rate, that is known to be rounding.
     """
 
     side: Positions
@@ -33,7 +31,7 @@ class Basis(NamedTuple):
     pardon: Array
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def place(system: System, basis: Basis, j: int, side: int) -> None:
     """Put index j at a limit, or between its limits. A parked variable keeps its level."""
     variable = j < len(system.c)
@@ -51,13 +49,13 @@ def place(system: System, basis: Basis, j: int, side: int) -> None:
     basis.level[j], basis.floor[j], basis.ceiling[j] = level, floor, ceiling
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def place_all(system: System, basis: Basis) -> None:
     for j in range(len(basis.side)):
         place(system, basis, j, basis.side[j])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def exchange(system: System, basis: Basis, j: int, toward: int, shift: float) -> None:
     """Fix the quantity of index j at the limit it has reached, and let its complement move."""
     side, former = basis.side[j], basis.level_shift[j]
@@ -67,7 +65,7 @@ def exchange(system: System, basis: Basis, j: int, toward: int, shift: float) ->
     basis.ceiling_shift[j] = former if side in (BETWEEN, AT_UPPER) else 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@summing
 def settle(
     system: System,
     factors: Factors,
@@ -75,43 +73,52 @@ def settle(
     inside: NDArray[np.bool_],
     fixed: Array,
     point: Array,
+    target: float,
 ) -> float:
     """Refine point = (z, Kz) until z = `fixed` outside the block and Kz = `fixed` inside it.
 
-    Returns the residual that remains, relative to z.
+    Returns the residual relative to z, once it is at `target` or has stopped falling.
     """
-    z, w = point[0], point[1]
-    residual, step = np.empty(len(z)), np.empty(len(z))
-    for j in range(len(z)):
-        z[j] = z[j] if inside[j] else fixed[j]
+    z, w, count = point[0], point[1], len(fixed)
+    residual, step = updates.scratch[0, :count], updates.scratch[1, :count]
+    given = held = 0
+    for j in range(count):
+        current, level = z[j], fixed[j]
+        z[j] = current = current if inside[j] else level
+        given, held = given | as_bits(level), held | as_bits(current)
     error = np.inf
     for attempt in range(5):
-        multiply(system, z, w)
-        worst, size = 0.0, 1e-300
-        for j in range(len(z)):
-            residual[j] = fixed[j] - w[j] if inside[j] else 0.0
-            worst = max(worst, abs(residual[j]))
-            size = max(size, abs(z[j]), abs(fixed[j]))
-        slow, error = worst / size > 0.25 * error, worst / size
-        if error < (ROUNDING if attempt else 0.1 * ROUNDING) or attempt == 4:
-            break
-        if slow and attempt > 1:
+        if attempt == 0 and not (given and held):
+            for j in range(count):
+                z[j] = w[j] = 0.0
+        else:
+            multiply(system, z, w, step)
+        squares, size = 0.0, 1e-300
+        for j in range(count):
+            difference = fixed[j] - w[j]
+            residual[j] = left = difference if inside[j] else 0.0
+            squares += left * left
+            size += z[j] * z[j] + fixed[j] * fixed[j]
+        before, error = error, np.sqrt(squares / size)
+        if error <= target or attempt == 4 or (attempt > 1 and error > before / 4):
             break
         apply_inverse(factors, updates, residual, step)
-        for j in range(len(z)):
-            z[j] += step[j] if inside[j] else 0.0
+        for j in range(count):
+            change = step[j]
+            z[j] += change if inside[j] else 0.0
     return error
 
 
-@njit(cache=True, nogil=True)
-def sizes(system: System, side: Positions, point: Array) -> tuple[float, float]:
+@kernel
+def sizes(system: System, point: Array) -> tuple[float, float]:
     """The magnitudes that rounding is relative to: of x and Ax, then of y and Px."""
-    n, diagonal = len(system.c), system.diagonal
-    primal = dual = 0.0
-    for j in range(n):
-        primal = max(primal, abs(point[0, j]))
-        dual = max(dual, diagonal[j] * abs(point[0, j]))
-    for j in range(n, len(side)):
-        primal = max(primal, abs(point[1, j]))
-        dual = max(dual, abs(point[0, j]))
-    return primal, dual
+    deviation, z, w = system.deviation, point[0], point[1]
+    primal = dual = 0
+    for j in range(len(deviation)):
+        primal = max(primal, as_bits(z[j]))
+        dual = max(dual, as_bits(z[j] * deviation[j] * deviation[j]))
+    for j in range(len(deviation), len(z)):
+        primal, dual = max(primal, as_bits(w[j])), max(dual, as_bits(z[j]))
+    x, y = from_bits(primal), from_bits(dual)
+    # Where one half is zero, it holds only rounding from the other.
+    return max(x, 1e-3 * min(y, system.least_limit)), max(y, 1e-6 * x)

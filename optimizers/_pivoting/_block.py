@@ -1,12 +1,20 @@
-"""The inverse of the active block of K: one factorisation, and a term of rank one for each pivot."""
+"""The inverse of the active block of K: a factorisation, and a term of rank one for each pivot."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from .._labels import Array, Positions
-from ._system import NO_MATRIX, NO_POSITIONS, NO_VALUES, Compressed, System, add_multiple, dot
+from ._system import (
+    NO_MATRIX,
+    NO_POSITIONS,
+    NO_VALUES,
+    Compressed,
+    System,
+    add_multiple,
+    dot,
+    kernel,
+)
 
 # Dividing by a specific variance that is a smaller share of the asset's variance loses digits.
 LEAST_SPECIFIC_SHARE = 1e-6
@@ -36,13 +44,29 @@ class Factors(NamedTuple):
 class Updates(NamedTuple):
     """The inverse has gained Vᵀ M V since it was factorised, with M tridiagonal.
 
-    V is the first `count[0]` of `vectors`. `beside[t]` is M[t - 1, t].
+    V is the first `used[0]` of `vectors`, and `beside[t]` is M[t - 1, t]. V has columns only for
+    the first `used[1]` of `support`, the indices that have been in the block, and row t has
+    `lengths[t]` of them.
     """
 
     vectors: Array
+    lengths: Positions
     diagonal: Array
     beside: Array
-    count: Positions
+    support: Positions
+    used: Positions
+    scratch: Array
+
+    @classmethod
+    def empty(cls, system: System, room: int) -> "Updates":
+        size = len(system.lower)
+        lengths, support, used = (np.zeros(length, dtype=np.int64) for length in (room, size, 2))
+        scratch = np.empty((4, size + len(system.factors) + room + 2))
+        diagonal, beside = np.zeros((2, room + 1))
+        return cls(np.empty((room, size)), lengths, diagonal, beside, support, used, scratch)
+
+    def clear(self, members: Positions) -> None:
+        self.support[: len(members)], self.used[:] = members, (0, len(members))
 
 
 def factorise(system: System, members: Positions, least_pivot: float) -> Factors | None:
@@ -53,11 +77,11 @@ def factorise(system: System, members: Positions, least_pivot: float) -> Factors
     if factors is None:
         return None
     sizes = np.abs(factors.pivots)
-    return factors if sizes.min() > least_pivot * sizes.max() else None
+    return factors if sizes.min() > least_pivot * max(sizes.max(), 1.0) else None
 
 
 def independent(system: System, members: Positions) -> Positions:
-    """A largest subset with a regular block: by symmetry, any largest set of independent columns."""
+    """A largest subset with a regular block: by symmetry, that of independent columns."""
     from scipy.linalg import qr
 
     if not len(system.sparse.starts):
@@ -83,16 +107,13 @@ def _sparse_block(system: System, members: Positions) -> Any:
 
 
 def _sparse_lu(system: System, members: Positions) -> Factors | None:
-    from scipy.sparse.csgraph import structural_rank
+    from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
 
-    block = _sparse_block(system, members)
-    block.indices, block.indptr = block.indices.astype(np.int32), block.indptr.astype(np.int32)
     # SuperLU is not safe on a matrix that is singular by its pattern alone.
-    if structural_rank(block) < len(members):
-        return None
+    block = _sparse_block(system, members) + 1e-40 * eye_array(len(members), format="csc")
     try:
-        lu = splu(block)
+        lu = splu(block, diag_pivot_thresh=0.1)
     except RuntimeError:
         return None
     left, right = (
@@ -133,7 +154,8 @@ def _reduced_block(
     eliminated, k = NO_POSITIONS, 0
     if len(system.specific) and len(free) > 2 * len(system.factors) + 20:
         assets = system.asset[free]
-        chosen = scale * system.specific[assets] > LEAST_SPECIFIC_SHARE * system.diagonal[free]
+        least = LEAST_SPECIFIC_SHARE * system.deviation[free] ** 2
+        chosen = scale * system.specific[assets] > least
         if n > len(system.specific):
             first = np.zeros(len(free), dtype=bool)
             first[np.unique(assets, return_index=True)[1]] = True
@@ -167,7 +189,7 @@ def _reduced_block(
     return matrix, unknowns, eliminated, reciprocal, coupling
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _substitute(factors: Factors, t: Array) -> None:
     """t ← U⁻¹L⁻¹t."""
     lu, pivots = factors.lu, factors.pivots
@@ -178,7 +200,8 @@ def _substitute(factors: Factors, t: Array) -> None:
             t[j] /= pivots[j]
             add_multiple(-t[j], lu[j, :j], t)
         return
-    for backward, (starts, indices, values) in enumerate((factors.left, factors.right)):
+    for backward in range(2):
+        starts, indices, values = factors.right if backward else factors.left
         for step in range(len(t)):
             j = len(t) - 1 - step if backward else step
             if t[j] != 0.0:
@@ -188,12 +211,13 @@ def _substitute(factors: Factors, t: Array) -> None:
                 t[j] = solved
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def apply_inverse(factors: Factors, updates: Updates, r: Array, out: Array) -> None:
     """out = (H + Vᵀ M V) r, where H is the inverse of the factorised block, padded with zeros."""
     equations, unknowns, eliminated = factors.equations, factors.unknowns, factors.eliminated
     coupling, reciprocal = factors.coupling, factors.reciprocal
-    t, part = np.empty(len(equations)), np.empty(len(eliminated))
+    vectors, lengths, diagonal, beside, support, used, scratch = updates
+    t, part, along = scratch[2, : len(equations)], scratch[3, : len(eliminated)], scratch[2]
     for i in range(len(part)):
         part[i] = reciprocal[i] * r[eliminated[i]]
     for i in range(len(t)):
@@ -201,8 +225,10 @@ def apply_inverse(factors: Factors, updates: Updates, r: Array, out: Array) -> N
     for i in range(len(coupling)):
         t[i] -= dot(part, coupling[factors.order[i]])
     _substitute(factors, t)
-    out[:] = 0.0
-    part[:] = 0.0
+    for i in range(len(out)):
+        out[i] = 0.0
+    for i in range(len(part)):
+        part[i] = 0.0
     for i in range(len(t)):
         if unknowns[i] >= 0:
             out[unknowns[i]] = t[i]
@@ -210,10 +236,16 @@ def apply_inverse(factors: Factors, updates: Updates, r: Array, out: Array) -> N
         add_multiple(t[i], coupling[i], part)
     for i in range(len(part)):
         out[eliminated[i]] = reciprocal[i] * (r[eliminated[i]] - part[i])
-    vectors, diagonal, beside, count = updates
-    along = np.zeros(count[0] + 2)
-    for i in range(count[0]):
-        along[i + 1] = dot(r, vectors[i])
-    for i in range(count[0]):
+    packed = scratch[3]
+    for i in range(used[1]):
+        packed[i] = r[support[i]]
+    along[0] = along[used[0] + 1] = 0.0
+    for i in range(used[0]):
+        along[i + 1] = dot(vectors[i, : lengths[i]], packed)
+    for i in range(used[1]):
+        packed[i] = 0.0
+    for i in range(used[0]):
         weight = beside[i] * along[i] + diagonal[i] * along[i + 1] + beside[i + 1] * along[i + 2]
-        add_multiple(weight, vectors[i], out)
+        add_multiple(weight, vectors[i, : lengths[i]], packed)
+    for i in range(used[1]):
+        out[support[i]] += packed[i]

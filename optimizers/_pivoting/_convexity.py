@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._errors import NonConvexError
-from ._system import require_dense_room
 
 # Each diagonal entry is raised by this share of itself for each row, which bounds what rounding
 # can take from the least eigenvalue of the correlations.
@@ -14,8 +13,6 @@ ROUNDING = 1e-11
 
 def require_convex(matrix: Any, name: str) -> None:
     """One Cholesky factorisation of a dense or sparse symmetric matrix."""
-    if isinstance(matrix, np.ndarray):
-        require_dense_room(len(matrix), name)
     diagonal = matrix.diagonal()
     lift = len(diagonal) * ROUNDING * np.abs(diagonal) + 1e-15 * np.abs(diagonal).max() + 1e-300
     if not (_dense_test if isinstance(matrix, np.ndarray) else _sparse_test)(matrix, lift):

@@ -33,9 +33,9 @@ class Pieces(NamedTuple):
 
     def join(self, variables: Array, size: int) -> Array:
         """The weights. One that rests on a bound or a bend gets that value exactly."""
-        variables = np.clip(variables, self.left - self.origin, self.right - self.origin)
         if len(variables) == size:
-            return variables
+            return np.minimum(np.maximum(variables, self.left), self.right)
+        variables = np.clip(variables, self.left - self.origin, self.right - self.origin)
         x = np.bincount(self.asset, variables).astype(np.float64)
         rounding = 1e-15 * np.bincount(self.asset, np.abs(variables))[self.asset]
         for end in (self.left, self.right):
@@ -48,14 +48,14 @@ def solve_by_pivoting(problem: Problem, start: Start | None) -> Answer:
     """The optimum and its multipliers. `iterations` counts a double pivot as two."""
     pieces = cut(problem)
     system, row_scale = as_system(problem, pieces)
-    table = optimal_table(system, None if start is None else _warm(system, pieces, start, problem))
+    table = optimal_table(system, warm_table(system, pieces, start, problem))
     multipliers = table.multipliers[len(table.x) :] * row_scale / system.scale
     x = pieces.join(table.x, len(problem.q))
     return Answer(x, answer_multipliers(problem, multipliers), table.pivots)
 
 
 def answer_multipliers(problem: Problem, values: Array) -> Array:
-    """From those of the system's rows, along the last axis, to the layout and signs of an Answer."""
+    """From those of the system's rows, along the last axis, to those of an Answer."""
     multipliers = np.zeros((*values.shape[:-1], len(problem.rows) + 2))
     multipliers[..., _present_rows(problem)] = values
     multipliers[..., -2:] = np.abs(multipliers[..., -2:])
@@ -116,7 +116,7 @@ def as_system(problem: Problem, pieces: Pieces) -> tuple[System, Array]:
         c=scale * c,
         lower=np.concatenate([left - origin, np.concatenate(row_lower) * row_scale]),
         upper=np.concatenate([right - origin, np.concatenate(row_upper) * row_scale]),
-        diagonal=scale * variances[asset],
+        deviation=np.sqrt(scale * variances[asset]),
         rows=np.ascontiguousarray(matrix * row_scale[:, None]),
         asset=asset,
         scale=scale,
@@ -133,8 +133,10 @@ def _present_rows(problem: Problem) -> Positions:
     return np.flatnonzero([True] * len(problem.rows) + limits)
 
 
-def _warm(system: System, pieces: Pieces, start: Start, problem: Problem) -> Table | None:
-    if not np.abs(start.weights).max() < 1e12:
+def warm_table(
+    system: System, pieces: Pieces, start: Start | None, problem: Problem
+) -> Table | None:
+    if start is None or not np.abs(start.weights).max() < 1e12:
         return None
     x, n = pieces.split(start.weights), len(system.c)
     multipliers = np.empty(0)

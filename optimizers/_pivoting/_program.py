@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._errors import InvalidProblemError
 from .._labels import Array, Labels, as_floats, in_order, labels_of, require_unique
-from ._system import LARGEST_DENSE, Compressed, System, power_of_two, require_dense_room
+from .._risk import _MAX_DENSE
+from ._system import Compressed, System, power_of_two
 
 # Files of test problems write infinity as 1e20, or as its nearest neighbour.
 INFINITE = 1e19
@@ -52,8 +53,8 @@ def as_program(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any)
         raise InvalidProblemError("there are no variables; give at least one matrix or vector")
     quadratic = sparse.csr_array((n, n)) if P[0] is None else _symmetric(P[0])
     linear = as_vector(0.0 if q is None else q, "q", n, labels)
-    G_rows, ceilings = _rows(*G, h, "G", "h", n)
-    A_rows, values = _rows(*A, b, "A", "b", n)
+    G_rows, ceilings = _rows(G, h, "G", "h", n)
+    A_rows, values = _rows(A, b, "A", "b", n)
     if not (np.isfinite(linear).all() and np.isfinite(values).all()):
         raise InvalidProblemError("q and b must be finite")
     lb = _limits(as_vector(-np.inf if lb is None else lb, "lb", n, labels))
@@ -66,7 +67,7 @@ def as_program(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any)
     return Program(quadratic, linear, rows, lower, upper, len(ceilings), (labels, G[1], A[1]))
 
 
-def equilibrate(program: Program) -> Scaled:
+def equilibrate(program: Program, geometric: bool) -> Scaled:
     """Scale the variables, the rows and the objective so that the entries of K are near 1."""
     from scipy import sparse
 
@@ -75,7 +76,9 @@ def equilibrate(program: Program) -> Scaled:
     size = K.shape[0]
     row, column = np.repeat(np.arange(size), np.diff(K.indptr)), K.indices
     linear, diagonal = (row >= n) | (column >= n), np.abs(program.P.diagonal())
-    units, weight = _balance(row[linear], column[linear], K.data[linear], size), 1.0
+    units, weight = np.ones(size), 1.0
+    if geometric:
+        units = _balance(row[linear], column[linear], K.data[linear], size)
     curved, present = diagonal > 0, np.diff(K.indptr) > 0
     if curved.any():
         alone = curved & (np.bincount(row[linear], minlength=size)[:n] == 0)
@@ -89,13 +92,18 @@ def equilibrate(program: Program) -> Scaled:
     units = power_of_two(units)
     K.data *= units[row] * units[column]
     to_scaled = np.concatenate([1 / units[:n], units[n:]])
+    limits = np.abs([program.lower, program.upper]) * to_scaled
+    c, finite = program.q * units[:n], limits[(limits > 0) & (limits < np.inf)]
+    if c.any() and not curved.any():
+        weight = float(power_of_two((np.median(finite) if len(finite) else 1.0) / np.abs(c).max()))
     system = System(
-        weight * program.q * units[:n],
+        weight * c,
         program.lower * to_scaled,
         program.upper * to_scaled,
-        np.abs(K.diagonal()[:n]),
+        np.sqrt(np.abs(K.diagonal()[:n])),
+        least_limit=float(finite.min(initial=np.inf)),
     )
-    if n * size <= min(10_000 + 5 * K.nnz, LARGEST_DENSE**2):
+    if n * size <= min(10_000 + 5 * K.nnz, _MAX_DENSE**2):
         matrix = K[:, :n].toarray()
         system = system._replace(dense=matrix[:n], rows=matrix[n:], asset=np.arange(n))
     else:
@@ -108,15 +116,15 @@ def kkt_residual(program: Program, x: Array, multipliers: Array) -> float:
     """The worst of feasibility, stationarity and the duality gap, each relative to its terms."""
     P, q, rows, lower, upper, _, _ = program
     n, tiny = len(x), 1e-300
-    value, largest = np.concatenate([x, rows @ x]), np.abs(x).max()
-    magnitudes = abs(rows)
+    value, magnitudes, curvatures = np.concatenate([x, rows @ x]), abs(rows), abs(P)
+    largest = max(np.abs(x).max(), _least_scale(program))
     # Rounding in the largest variable reaches the others, so a little of it counts in each row.
     spread = np.abs(x) + 1e-5 * largest
     terms = np.concatenate([spread, magnitudes @ spread]) + tiny
     feasibility = (np.maximum(lower - value, value - upper) / terms).max()
 
     gradient = P @ x + q - rows.T @ multipliers[n:] - multipliers[:n]
-    forces = abs(P) @ np.abs(x) + np.abs(q) + magnitudes.T @ np.abs(multipliers[n:])
+    forces = curvatures @ spread + np.abs(q) + magnitudes.T @ np.abs(multipliers[n:])
     stationarity = np.abs(gradient).max() / (forces.max() + tiny)
 
     limit = np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, value))
@@ -125,10 +133,26 @@ def kkt_residual(program: Program, x: Array, multipliers: Array) -> float:
     return float(np.max([feasibility, stationarity, gap]))
 
 
+def _least_scale(program: Program) -> float:
+    """A size for x where the optimum is 0: the nearest limit that is not 0, or the step q/P."""
+    n = len(program.q)
+    lengths = np.concatenate([np.ones(n), abs(program.rows).sum(axis=1)])
+    limits = np.abs([program.lower, program.upper])[:, lengths > 0] / lengths[lengths > 0]
+    step = np.abs(program.q).max() / abs(program.P).max() if program.P.nnz else 0.0
+    least = min(limits[limits > 0].min(initial=np.inf), step or np.inf)
+    return float(least) if least < np.inf else 1.0
+
+
 def _balance(row: Any, column: Any, values: Array, size: int) -> Array:
     """Units that bring the geometric mean of each row and column of A near 1."""
-    logs, counts = np.log2(np.abs(values)), np.maximum(np.bincount(row, minlength=size), 1)
-    exponents, is_row = np.zeros(size), np.bincount(row[row > column], minlength=size) > 0
+    logs, exponents = np.log2(np.abs(values)), np.zeros(size)
+    is_row = np.bincount(row[row > column], minlength=size) > 0
+    largest = np.full(size, -np.inf)
+    np.maximum.at(largest, row, logs)
+    # An entry that is dust beside both its row and its column says nothing about their units.
+    telling = logs > np.minimum(largest[row], largest[column]) - 20
+    row, column, logs = row[telling], column[telling], logs[telling]
+    counts = np.maximum(np.bincount(row, minlength=size), 1)
     for sweep in range(9):
         mean = np.bincount(row, logs + exponents[column], minlength=size) / counts
         exponents = np.where(is_row == (sweep % 2 == 0), -mean, exponents)
@@ -153,8 +177,11 @@ def _matrix(matrix: Any, name: str, labels: Labels) -> tuple[Any, Labels]:
         return None, None
     row_labels = labels_of(matrix) if isinstance(matrix, pd.DataFrame) else None
     if not sparse.issparse(matrix):
-        if len(shape := getattr(matrix, "shape", ())) == 2:
-            require_dense_room(min(shape), name)
+        if (rows := min(getattr(matrix, "shape", None) or (0,))) > _MAX_DENSE and matrix.ndim > 1:
+            raise InvalidProblemError(
+                f"{name} is dense with {rows:,} rows and columns or more, and the limit is "
+                f"{_MAX_DENSE:,}; pass it as a scipy sparse matrix"
+            )
         if isinstance(matrix, pd.DataFrame):
             matrix = _aligned(matrix.T, labels, f"the columns of {name}").T
         elif isinstance(matrix, pd.Series):
@@ -180,9 +207,10 @@ def _symmetric(P: Any) -> Any:
     return (P + P.T) / 2
 
 
-def _rows(matrix: Any, labels: Labels, side: Any, name: str, side_name: str, n: int) -> Any:
+def _rows(named: tuple[Any, Labels], side: Any, name: str, side_name: str, n: int) -> Any:
     from scipy import sparse
 
+    matrix, labels = named
     if matrix is None and (side is None or np.size(side) == 0):
         return sparse.csr_array((0, n)), np.empty(0)
     if matrix is None or side is None:

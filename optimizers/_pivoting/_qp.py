@@ -1,19 +1,23 @@
 """Convex quadratic programs and systems of linear inequalities."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
 from .._labels import Array, Labels, labelled, listed
 from ._convexity import require_convex
-from ._pivots import ARRIVED, INFEASIBLE, UNBOUNDED
+from ._pivots import ARRIVED, UNBOUNDED
 from ._program import Program, Scaled, as_program, as_vector, equilibrate, kkt_residual
-from ._rules import Rule, pivot_by_rule
+from ._selection import DEVIATION, EDGE, INDEX
 from ._table import Table, binding_rows, solve_system
 
 LARGEST_RESIDUAL = 1e-7
+RULES = {"deviation": DEVIATION, "distance": DEVIATION, "edge": EDGE, "index": INDEX}
 
 
 class Multipliers(NamedTuple):
@@ -55,12 +59,7 @@ def solve_qp(
     the rows and bounds that cannot hold together, as in ("G[0]", "A[2]", "lb[1]").
     """
     program = as_program(P, q, G, h, A, b, lb, ub)
-    _require_ordered_bounds(program)
-    scaled = equilibrate(program)
-    if program.P.nnz:
-        require_convex(scaled.system.dense if len(scaled.system.dense) else program.P, "P")
-    warm = None if warm_start is None else _warm(program, scaled, warm_start)
-    return _result(program, scaled, *solve_system(scaled.system, warm))
+    return _solve(program, partial(_optimise, program, warm_start))
 
 
 def solve_inequalities(
@@ -71,7 +70,7 @@ def solve_inequalities(
     lb: Any = None,
     ub: Any = None,
     *,
-    rule: Rule = "distance",
+    rule: str = "distance",
     warm_start: Any = None,
 ) -> QPSolution:
     """A point with Gx ≤ h, Ax = b and lb ≤ x ≤ ub, or an InfeasibleError as from `solve_qp`.
@@ -79,20 +78,36 @@ def solve_inequalities(
     `rule` picks the violated row that enters the basis: by its "deviation", its "distance", its
     distance along an "edge", or its "index".
     """
-    if rule not in get_args(Rule):
-        raise InvalidProblemError(f"rule must be one of {listed(get_args(Rule))}, not {rule!r}")
+    if rule not in RULES:
+        raise InvalidProblemError(f"rule must be one of {listed(RULES)}, not {rule!r}")
     program = as_program(None, None, G, h, A, b, lb, ub)
+    return _solve(program, partial(_satisfy, program, warm_start, rule))
+
+
+def _solve(program: Program, method: Callable[[Scaled], tuple[Table, int]]) -> QPSolution:
+    """No one scaling suits every problem, so a second is tried if rounding defeats the first."""
     _require_ordered_bounds(program)
-    scaled, n = equilibrate(program), len(program.q)
-    table = None if warm_start is None else _warm(program, scaled, warm_start)
-    table = table or Table.cold(scaled.system)
-    weights = np.concatenate([scaled.units[:n], 1 / scaled.units[n:]])
+    with suppress(NumericalError):
+        scaled = equilibrate(program, geometric=True)
+        return _result(program, scaled, *method(scaled))
+    scaled = equilibrate(program, geometric=False)
+    return _result(program, scaled, *method(scaled))
+
+
+def _optimise(program: Program, start: Any, scaled: Scaled) -> tuple[Table, int]:
+    if program.P.nnz:
+        require_convex(scaled.system.dense if len(scaled.system.dense) else program.P, "P")
+    return solve_system(scaled.system, _warm(program, scaled, start))
+
+
+def _satisfy(program: Program, start: Any, rule: str, scaled: Scaled) -> tuple[Table, int]:
+    table, n = _warm(program, scaled, start) or Table.cold(scaled.system), len(program.q)
+    weights = table.path.weights
+    weights[:n], weights[n:] = scaled.units[:n], 1 / scaled.units[n:]
     if rule == "distance":
         lengths = np.sqrt(program.rows.multiply(program.rows).sum(axis=1))
         weights[n:] /= np.where(lengths > 0, lengths, 1.0)
-    if pivot_by_rule(table, rule, weights) == INFEASIBLE:
-        return _result(program, scaled, table, INFEASIBLE)
-    return _result(program, scaled, *solve_system(scaled.system, table))
+    return table, table.solve(RULES[rule])
 
 
 def _result(program: Program, scaled: Scaled, table: Table, status: int) -> QPSolution:
@@ -108,6 +123,8 @@ def _result(program: Program, scaled: Scaled, table: Table, status: int) -> QPSo
     x = np.clip(table.x * scaled.units[:n], program.lower[:n], program.upper[:n])
     units = np.concatenate([1 / scaled.units[:n], scaled.units[n:]])
     multipliers = table.multipliers * units / scaled.weight
+    if not (program.P.nnz or program.q.any()):
+        multipliers[:] = 0.0
     residual = kkt_residual(program, x, multipliers)
     if not residual <= LARGEST_RESIDUAL:
         raise NumericalError(f"the KKT residual is {residual:.1e}; rescale the problem")
@@ -152,6 +169,8 @@ def _require_ordered_bounds(program: Program) -> None:
 
 
 def _warm(program: Program, scaled: Scaled, start: Any) -> Table | None:
+    if start is None:
+        return None
     n, system, multipliers = len(program.q), scaled.system, np.empty(0)
     if isinstance(start, QPSolution):
         start, multipliers = start.x, np.concatenate([-start.multipliers.G, start.multipliers.A])

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from copy import copy
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from ._basis import (
     BETWEEN,
     PARKED,
     Basis,
-    exchange,
-    place,
     place_all,
     settle,
     sizes,
@@ -23,18 +20,27 @@ from ._basis import (
 from ._block import Factors, Updates, factorise, independent
 from ._pivots import (
     ARRIVED,
+    EXHAUSTED,
     INACCURATE,
     INFEASIBLE,
+    REFACTOR,
+    ROUNDING,
+    UNBOUNDED,
+    pivot,
+)
+from ._selection import (
+    DEVIATION,
+    ENDLESS,
     LEAST_PIVOT,
+    LIMIT,
     PATIENCE,
     PIVOTS,
+    RULE,
     STALLS,
+    TO_ZERO,
     TOLERANCE,
-    UNBOUNDED,
     Path,
-    follow,
-    record_pivot,
-    solve_column,
+    most_violated,
 )
 from ._system import System, multiply
 
@@ -54,12 +60,12 @@ class Table:
         self.system = system
         self.basis = Basis(side, np.zeros(size, dtype=bool), *np.zeros((7, size)))
         point, rate = np.zeros((2, 2, size))
-        counts = np.zeros(3, dtype=np.int64)
-        self.path = Path(np.zeros(1), point, rate, np.zeros((2, 2, size)), counts)
+        columns, counts = np.zeros((2, 2, size)), np.zeros(6, dtype=np.int64)
+        scratch = np.empty((2, size))
+        self.path = Path(np.zeros(1), point, rate, columns, np.ones(size), scratch, counts)
         self.x[:] = np.clip(x, lower, upper)
-        # A term costs a pass over all indices at each solve; a factorisation costs far more if big.
-        room = 24 if len(system.specific) and len(system.factors) < 50 else 40 + min(size // 50, 60)
-        self._updates = Updates(np.empty((room, size)), *np.zeros((2, room + 1)), counts[:1].copy())
+        # Each term slows every solve, but a large block takes far longer to factorise anew.
+        self._updates = Updates.empty(system, room=40 + min(size // 50, 60))
         self._factors = Factors()
         place_all(system, self.basis)
         self.refactor(least_pivot=1e-10)
@@ -70,21 +76,19 @@ class Table:
         n = len(system.c)
         return cls(system, np.zeros(n), np.zeros(len(system.lower) - n, dtype=np.int64))
 
-    def driven(self, row: int, direction: int) -> "Table":
-        """A copy in which `row` is an equality whose right-hand side moves as μ falls from 0."""
-        table, j = copy(self), len(self.x) + row
-        lower, upper = self.system.lower.copy(), self.system.upper.copy()
-        lower[j] = upper[j] = self.path.point[1, j]
-        table.system = self.system._replace(lower=lower, upper=upper)
+    def tilted(self, gains: Array) -> "Table":
+        """A copy whose linear term is c + μ · gains, with μ about to fall from 0 without end."""
+        if self._updates.used[0] and not self.refactor(least_pivot=1e-18):
+            raise NumericalError("rounding made the optimal basis singular; rescale the problem")
+        table, n = copy(self), len(self.x)
         table.basis = basis = Basis._make(part.copy() for part in self.basis)
-        table._updates = Updates._make(part.copy() for part in self._updates)
-        room = 2 * len(self._updates.vectors)
-        table.path = Path._make(part.copy() for part in self.path)._replace(
-            corners=np.empty((room, len(lower))), corner_pivots=np.empty(room, dtype=np.int64)
-        )
-        place(table.system, basis, j, BETWEEN)
-        table._start_path(0.0, 0.0, 0.0)
-        basis.floor_shift[j] = basis.ceiling_shift[j] = -direction
+        table._updates = Updates.empty(self.system, len(self._updates.vectors))
+        table._updates.clear(np.flatnonzero(basis.inside))
+        corners = np.empty((2 * len(self._updates.vectors), n + 2 * len(self.y) + 3))
+        table.path = Path._make(part.copy() for part in self.path)._replace(corners=corners)
+        table._begin(ENDLESS, 50 * len(basis.side))
+        basis.level_shift[:n] = np.where(basis.inside[:n], -gains, 0.0)
+        basis.floor_shift[:n] = basis.ceiling_shift[:n] = -gains - basis.level_shift[:n]
         return table
 
     @property
@@ -109,95 +113,80 @@ class Table:
         """For variables and then rows: ≥ 0 at a lower limit, ≤ 0 at an upper one, else 0."""
         system, side = self.system, self.basis.side
         values = np.concatenate([self.path.point[1, : len(self.x)] + system.c, -self.y])
+        # At a riskless optimum, all that they hold is rounding.
+        if np.abs(values).max() < 1e-14 * sizes(system, self.path.point)[1]:
+            values[:] = 0.0
         signed = (values * side < 0) | (system.lower == system.upper)
         return np.where(signed & (np.abs(side) == 1), values, 0.0)
 
-    def solve(self) -> int:
+    def solve(self, rule: int = DEVIATION) -> int:
         """ARRIVED at an optimum, INFEASIBLE, or UNBOUNDED if feasible at all.
 
-        Each round displaces the limits until the basis is optimal, and pivots while they return.
+        The paper's rule goes first. It is quick but follows no objective, so if it wanders, each
+        further round displaces the limits until the basis is optimal and pivots while they return.
         """
-        budget = self.pivot_budget()
+        self._begin(rule, len(self.basis.side) + 2 * PATIENCE)
         for attempt in range(ROUNDS):
-            self.settle_at(0.0)
-            if not self._displace(attempt):
-                return ARRIVED
             status = self.step()
-            while status not in (ARRIVED, INFEASIBLE, UNBOUNDED) and self.pivots < budget:
-                if not self.recover(status) or self.path.counts[STALLS] > 10 * PATIENCE:
+            while status in (REFACTOR, INACCURATE) and self.recover(status):
+                if self.path.counts[STALLS] > 10 * PATIENCE:
                     break
                 status = self.step()
-            if status == UNBOUNDED or (status == INFEASIBLE and self.conflict().any()):
+            if status == INFEASIBLE and self.conflict().any():
                 return status
+            if status == UNBOUNDED and self._ray_descends():
+                return status
+            if status == EXHAUSTED and attempt:
+                break
+            self._begin(DEVIATION, 0)
+            # Refined to the end, since x and y may differ in size by many orders.
+            self.settle(target=0.0)
+            finite = np.isfinite(self.path.point).all()
+            if finite and most_violated(self.system, self.basis, self.path) < 0:
+                return ARRIVED
+            self._displace(attempt)
         raise NumericalError(
             f"rounding kept {self.pivots} pivots from reaching an optimum; rescale the problem"
         )
 
-    def pivot_budget(self) -> int:
-        """A count that only cycling reaches."""
-        return self.pivots + 1000 + 50 * len(self.basis.side)
-
     def conflict(self) -> Array:
-        """From the ray, multipliers under which the limits add up to 0 > 0; zeros if they do not."""
+        """From the ray, multipliers under which the limits sum to a contradiction, or zeros."""
         system, n = self.system, len(self.x)
         y, w = self.ray[0].copy(), np.empty(len(system.lower))
         y[:n] = 0.0
-        multiply(system, y, w)
+        multiply(system, y, w, np.empty(len(y)))
         proof = np.concatenate([w[:n], -y[n:]])
         proof[np.abs(proof) <= 2 * LEAST_PIVOT * np.abs(proof).max()] = 0.0
         used = np.flatnonzero(proof)
         terms = proof[used] * np.where(proof > 0, system.lower, system.upper)[used]
         return proof if terms.sum() > TOLERANCE * np.abs(terms).sum() else np.zeros(len(proof))
 
-    def column(self, j: int) -> Array:
-        """The change in (z, Kz) for a unit change in the fixed quantity of j. It becomes `ray`."""
-        solve_column(self.system, self._factors, self._updates, self.basis, j, self.ray)
-        return self.ray
-
-    def swap(self, j: int, toward: int, k: int) -> None:
-        """A double pivot: j is fixed at a limit and k leaves its own."""
-        system, basis, columns = self.system, self.basis, self.path.columns
-        if self._updates.count[0] + 2 > len(self._updates.vectors) and not self.refactor(1e-18):
-            return
-        for index, column in zip((j, k), columns, strict=True):
-            solve_column(system, self._factors, self._updates, basis, index, column)
-        record_pivot(self._updates, basis, columns, j, k)
-        exchange(system, basis, j, toward, 0.0)
-        exchange(system, basis, k, BETWEEN, 0.0)
-        self.path.counts[PIVOTS] += 2
-
-    def deviations(self) -> tuple[Array, Array, Array]:
-        """How far each moving quantity is below its floor and above its ceiling, and may be."""
-        basis, (z, w) = self.basis, self.path.point
-        value = np.where(basis.inside, z, w)
-        size = np.where(basis.side == BETWEEN, *sizes(self.system, basis.side, self.path.point))
-        tolerance = 2 * TOLERANCE * (size + np.abs(value)) + basis.pardon
-        return basis.floor - value, value - basis.ceiling, tolerance
-
     def step(self) -> int:
-        return follow(self.system, self._factors, self._updates, self.basis, self.path)
+        return pivot(self.system, self._factors, self._updates, self.basis, self.path)
 
     def recover(self, status: int) -> bool:
         """Factorise anew. False if the basis had to change, which ends the path."""
-        hopeless = status == INACCURATE and self._updates.count[0] == 0
+        hopeless = status == INACCURATE and self._updates.used[0] == 0
         intact = self.refactor(least_pivot=np.inf if hopeless else 1e-18)
-        self.settle_at(self.path.mu[0])
+        # Far out, x is the small difference of large terms, and is better carried than recomputed.
+        if abs(self.path.mu[0]) < 1e3:
+            self.settle()
         return intact
 
-    def settle_at(self, mu: float) -> None:
-        basis, point = self.basis, self.path.point
-        self.path.mu[0] = mu
-        fixed = basis.level + mu * basis.level_shift
+    def settle(self, target: float = ROUNDING) -> None:
+        """Compute the basic solution at the present μ."""
+        system, basis, point, updates = self.system, self.basis, self.path.point, self._updates
+        fixed = basis.level + self.path.mu[0] * basis.level_shift
         for _ in range(2):
-            error = settle(self.system, self._factors, self._updates, basis.inside, fixed, point)
-            if error < 1e-14 or self._updates.count[0] == 0 or not self.refactor(1e-18):
+            error = settle(system, self._factors, updates, basis.inside, fixed, point, target)
+            if error < 1e-14 or updates.used[0] == 0 or not self.refactor(1e-18):
                 return
 
     def refactor(self, least_pivot: float) -> bool:
         """Factorise the block. If it is singular, shrink it until it is not, and return False."""
         system, basis, n = self.system, self.basis, len(self.x)
         members = np.flatnonzero(basis.inside)
-        self._updates.count[0] = 0
+        self._updates.clear(members)
         factors = factorise(system, members, least_pivot)
         if factors is not None:
             self._factors = factors
@@ -212,29 +201,37 @@ class Table:
         basis.side[dropped] = np.where(dropped < n, PARKED, BETWEEN)
         basis.level[parked] = np.clip(self.x[parked], system.lower[parked], system.upper[parked])
         place_all(system, basis)
-        self.settle_at(self.path.mu[0])
+        self.settle()
         return False
 
-    def _displace(self, attempt: int) -> bool:
-        """Widen the limits so that at μ = 1 all hold with room to spare. False if they hold now.
+    def _ray_descends(self) -> bool:
+        c, direction = self.system.c, self.ray[0, : len(self.x)]
+        return bool(c @ direction < -TOLERANCE * (np.abs(c) @ np.abs(direction)))
+
+    def _displace(self, attempt: int) -> None:
+        """Widen the limits so that at μ = 1 all hold with room to spare.
 
         The margins all differ, so that no two indices reach their limits together.
         """
-        below, above, tolerance = self.deviations()
-        violation = np.maximum(below, above)
-        if (violation <= (1 + attempt) * tolerance).all():
-            return False
-        spread = 1 + (np.arange(len(below)) * GOLDEN * (1 + attempt)) % 1
-        worst = max(violation.max(), 0.0)
-        margin = worst * spread
-        self._start_path(1.0, -np.maximum(below, 0.0) - margin, np.maximum(above, 0.0) + margin)
-        return True
-
-    def _start_path(self, mu: float, floor_shift: Any, ceiling_shift: Any) -> None:
         basis, path = self.basis, self.path
-        basis.floor_shift[:], basis.ceiling_shift[:] = floor_shift, ceiling_shift
-        basis.level_shift[:] = path.rate[:] = 0.0
-        path.mu[0], path.counts[STALLS] = mu, 0
+        value = np.where(basis.inside, *path.point)
+        below, above = np.maximum([basis.floor - value, value - basis.ceiling], 0.0)
+        spread = 1 + (np.arange(len(value)) * GOLDEN * (1 + attempt)) % 1
+        margin = max(below.max(), above.max()) * spread
+        self._begin(TO_ZERO, 50 * len(value))
+        path.mu[0], basis.floor_shift[:], basis.ceiling_shift[:] = (
+            1.0,
+            -below - margin,
+            above + margin,
+        )
+
+    def _begin(self, rule: int, allowance: int) -> None:
+        """Stand at μ = 0 with no limit displaced, and allow so many more pivots under `rule`."""
+        basis, path = self.basis, self.path
+        basis.floor_shift[:] = basis.ceiling_shift[:] = basis.level_shift[:] = 0.0
+        path.mu[0] = path.rate[:] = 0.0
+        path.counts[STALLS], path.counts[RULE] = 0, rule
+        path.counts[LIMIT] = self.pivots + allowance
 
 
 def solve_system(system: System, warm: Table | None) -> tuple[Table, int]:

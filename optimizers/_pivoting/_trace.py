@@ -1,4 +1,8 @@
-"""The parameter technique: move the right-hand side of one row, and pivot at each corner."""
+"""The parameter technique: move the multiplier of one row, and pivot at each corner.
+
+Moving the row's right-hand side meets the same corners, but puts the row in the block, which is
+then nearly singular wherever the free assets have nearly the same mean.
+"""
 
 from typing import NamedTuple
 
@@ -7,13 +11,12 @@ import numpy as np
 from .._errors import NumericalError
 from .._labels import Array, Positions
 from .._problem import Answer, Problem
-from ._pivots import ARRIVED, CORNERS, INFEASIBLE, UNBOUNDED
-from ._portfolio import Pieces, answer_multipliers, as_system, cut, optimal_table
+from .._solution import Start
+from ._pivots import ARRIVED, EXHAUSTED, INFEASIBLE, UNBOUNDED
+from ._portfolio import Pieces, answer_multipliers, as_system, cut, optimal_table, warm_table
+from ._selection import CORNERS
 from ._system import NO_POSITIONS
 from ._table import Table
-
-# A step that moves no variable by more than this share of the largest is a tie, split by rounding.
-SHORTEST_STEP = 1e-13
 
 
 class Stretch(NamedTuple):
@@ -54,11 +57,18 @@ class Segments(NamedTuple):
 
     def between(self, segment: int, share: float) -> Answer:
         """The point this share of the way from corner `segment` to the next."""
-        x = self._weights(segment + (share == 1))
-        if share not in (0, 1):
-            x += share * (self._weights(segment + 1) - x)
-        pivots = int(self.pivots[segment : segment + 2].max())
-        return Answer(x, np.array([1 - share, share]) @ self.multipliers[segment], pivots)
+        if share in (0, 1):
+            end = int(share)
+            multipliers = self.multipliers[segment, end].copy()
+            return Answer(
+                self._weights(segment + end), multipliers, int(self.pivots[segment + end])
+            )
+        near, far = self.between(segment, 0), self.between(segment, 1)
+        return Answer(
+            near.x + share * (far.x - near.x),
+            near.multipliers + share * (far.multipliers - near.multipliers),
+            max(near.iterations, far.iterations),
+        )
 
     def _weights(self, index: int) -> Array:
         stretch, place = self.corners[index]
@@ -69,7 +79,7 @@ class Branch(NamedTuple):
     """The segments on one side of a start, in the order in which they were met.
 
     Segment i ends at `corners[i]`, where the row has the value `levels[i]`. `multipliers[i]` holds
-    those of the rows at its two ends. If the branch is `endless`, its last segment runs on for ever.
+    those of the rows at its two ends. If it is `endless`, the last segment runs on for ever.
     """
 
     corners: list[tuple[Stretch, int]]
@@ -79,20 +89,20 @@ class Branch(NamedTuple):
     endless: bool
 
 
-def trace_frontier(problem: Problem, row: int) -> Segments:
+def trace_frontier(problem: Problem, row: int, start: Start | None) -> Segments:
     """Solve with `row` free of limits, and follow the optimum from there in both directions."""
     pieces = cut(problem)
     system, row_scale = as_system(problem, pieces)
-    table = optimal_table(system, None)
+    table = optimal_table(system, warm_table(system, pieces, start, problem))
     down, up = _trace(table, row, -1), _trace(table, row, 1)
-    start = Stretch(table.x, NO_POSITIONS, np.empty((1, 0))), 0
+    middle = Stretch(table.x, NO_POSITIONS, np.empty((1, 0))), 0
     levels = np.concatenate([down.levels[::-1], [system.rows[row] @ table.x], up.levels])
     ends = np.concatenate([down.multipliers[::-1, ::-1], up.multipliers])
     unscale = row_scale / system.scale
     return Segments(
         pieces,
         len(problem.q),
-        [*down.corners[::-1], start, *up.corners],
+        [*down.corners[::-1], middle, *up.corners],
         np.maximum.accumulate(levels) / row_scale[row],
         answer_multipliers(problem, ends * unscale),
         np.concatenate([down.pivots[::-1], [table.pivots], up.pivots]),
@@ -103,42 +113,36 @@ def trace_frontier(problem: Problem, row: int) -> Segments:
 
 
 def _trace(start: Table, row: int, direction: int) -> Branch:
-    """Follow the optimum as the value of `row`, which is free at the start, rises or falls."""
-    table, n = start.driven(row, direction), len(start.x)
-    path, coefficients = table.path, table.system.rows[row]
+    """Follow the optimum as the multiplier of `row` rises, or falls, from zero."""
+    n, coefficients = len(start.x), start.system.rows[row]
+    table = start.tilted(direction * coefficients)
+    path = table.path
     corners: list[tuple[Stretch, int]] = []
-    levels, multipliers, pivots = [], [], []
-    last, budget = start.x, table.pivot_budget()
+    levels, tails = [np.empty(0)], [path.corners[:0, n:]]
     while True:
         path.counts[CORNERS] = 0
         status = table.step()
-        count = path.counts[CORNERS]
-        steps = path.corners[:count].reshape(-1, 2, path.corners.shape[1])
-        counts = path.corner_pivots[1:count:2]
-        if status == ARRIVED:
-            rate = path.rate[0] / np.abs(path.rate[0, :n]).max()
-            onward = path.point[0] + rate * np.abs(table.x).max() * np.array([[0.0], [1.0]])
-            steps, counts = np.concatenate([steps, onward[None]]), np.append(counts, table.pivots)
-        moved = np.abs(steps[:, 1, :n] - steps[:, 0, :n]).max(axis=1)
-        kept = np.flatnonzero(moved > SHORTEST_STEP * np.abs(last).max())
-        if len(kept):
-            ends = steps[kept, 1, :n]
-            last, moving = ends[-1].copy(), np.flatnonzero((ends != ends[0]).any(axis=0))
-            stretch = Stretch(last, moving, ends[:, moving])
-            corners += [(stretch, index) for index in range(len(kept))]
+        records = path.corners[: path.counts[CORNERS]]
+        if status == UNBOUNDED:
+            onward = table.x + table.ray[0, :n] * np.abs(table.x).max()
+            end = np.append(np.where(table.basis.inside[n:], table.y, 0.0), path.mu)
+            records = np.vstack([records, np.concatenate([onward, end, end, [table.pivots]])])
+        if len(records):
+            ends = records[:, :n]
+            moving = np.flatnonzero((ends != ends[0]).any(axis=0))
+            stretch = Stretch(ends[0].copy(), moving, ends[:, moving])
+            corners += [(stretch, index) for index in range(len(ends))]
             levels.append(ends @ coefficients)
-            multipliers.append(-steps[kept, :, n:])
-            pivots.append(counts[kept])
-        if status in (ARRIVED, INFEASIBLE):
+            tails.append(records[:, n:].copy())
+        if status in (ARRIVED, UNBOUNDED):
             break
-        if status == UNBOUNDED or table.pivots > budget or not table.recover(status):
+        if status in (INFEASIBLE, EXHAUSTED) or not table.recover(status):
             raise NumericalError(
                 "rounding broke the frontier's path; shrink the covariance or bound the weights"
             )
-    return Branch(
-        corners,
-        np.concatenate([np.empty(0), *levels]),
-        np.concatenate([np.empty((0, 2, len(table.y))), *multipliers]),
-        np.concatenate([np.empty(0, dtype=np.int64), *pivots]),
-        endless=status == ARRIVED,
-    )
+    tail = np.concatenate(tails)
+    multipliers = -tail[:, :-1].reshape(-1, 2, len(table.y) + 1)
+    multipliers[:, :, row] = direction * multipliers[:, :, -1]
+    endless = status == UNBOUNDED or bool(path.rate[0, :n].any())
+    pivots = tail[:, -1].astype(np.int64)
+    return Branch(corners, np.concatenate(levels), multipliers[:, :, :-1], pivots, endless)

@@ -24,7 +24,12 @@ def clarabel_qp(P, q, rows, lower, upper):
         [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(above.sum() + below.sum())],
         settings,
     ).solve()
-    return str(result.status), result.obj_val
+    # On a barely infeasible problem, Clarabel can call a point far outside the limits solved.
+    values = rows @ result.x
+    astray = (
+        str(result.status) == "Solved" and np.maximum(lower - values, values - upper).max() > 1e-7
+    )
+    return "Astray" if astray else str(result.status), result.obj_val
 
 
 def clarabel_portfolio(problem):
@@ -90,3 +95,40 @@ def random_problem(rng, largest=30):
         rng.choice([np.inf, np.inf, 1.0, 1 - anchor.sum()]),
         rng.choice([np.inf, np.inf, 1.0, 1.6]),
     )
+
+
+def random_qp(rng, largest=15):
+    """Arguments of solve_qp: P of any rank, repeated rows, and many limits through one point."""
+    n = int(rng.integers(1, largest))
+    density = rng.choice([1.0, min(1.0, 3 / n)])
+
+    def whole_numbers(rows):
+        return rng.integers(-3, 4, (rows, n)) * (rng.random((rows, n)) < density) * 1.0
+
+    root, point = whole_numbers(rng.integers(n + 2)), rng.integers(-2, 3, n) * 1.0
+    G, A = whole_numbers(rng.integers(2 * n + 1)), whole_numbers(rng.integers(n // 2 + 1))
+    G, A = np.vstack([G, G[:1], -G[:2]]), np.vstack([A, 2 * A[:1] - A[-1:]])
+    return {
+        "P": root.T @ root,
+        "q": rng.integers(-5, 6, n) * rng.choice([0.0, 1.0, 1.0, 1.0]),
+        "G": G,
+        "h": G @ point + rng.choice([0, 0, 1, rng.choice([-1, 2, 2])], len(G)),
+        "A": A,
+        "b": A @ point,
+        "lb": point - rng.choice([0, 1, np.inf, np.inf], n),
+        "ub": point + rng.choice([0, 2, np.inf, np.inf], n),
+    }
+
+
+def clarabel_standard(P, q, G, h, A, b, lb, ub):
+    lower, upper = np.r_[np.full(len(h), -np.inf), b, lb], np.r_[h, b, ub]
+    return clarabel_qp(P, q, np.vstack([G, A, np.eye(len(q))]), lower, upper)
+
+
+def in_other_units(rng, P, q, G, h, A, b, lb, ub):
+    """The same problem with each variable and row rescaled, and the factor on its objective."""
+    x, g, a = (10 ** rng.uniform(-3, 3, len(vector)) for vector in (q, h, b))
+    weight = 10 ** rng.uniform(-8, 4)
+    rows = {"G": G * np.outer(g, x), "h": h * g, "A": A * np.outer(a, x), "b": b * a}
+    quadratic = {"P": weight * P * np.outer(x, x), "q": weight * q * x}
+    return quadratic | rows | {"lb": lb / x, "ub": ub / x}, weight
