@@ -81,7 +81,7 @@ def gain_range(problem: Problem, mandate: Mandate, mean: Array) -> tuple[float, 
         except UnboundedError:
             return math.inf
 
-    lowest = -extreme(problem._replace(q=-mean, costs=0.0 * mean))
+    lowest = 0.0 - extreme(problem._replace(q=-mean, costs=0.0 * mean))
     return lowest, extreme(problem._replace(q=mean))
 
 
