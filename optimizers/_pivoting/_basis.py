@@ -17,7 +17,7 @@ class Basis(NamedTuple):
     """For an index `inside` the block, wⱼ is fixed at `level` and zⱼ moves; outside, the reverse.
 
     The one that moves must stay from `floor` to `ceiling`. At the parameter μ, each of the three
-    is displaced by μ times its shift. `pardon` is a violation, or its rate, that is known to be rounding.
+    is displaced by μ times its shift. `pardon` is a violation that is known to be rounding.
     """
 
     side: Positions

@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from support.models import dense, random_model
+from support.pivoting import clarabel_portfolio, random_problem
+from support.published import orlib_portfolio
+from thetafolio.optimizers import (
+    Constraints,
+    FactorModel,
+    InfeasibleError,
+    InvalidProblemError,
+    UnboundedError,
+    efficient_frontier,
+    max_sharpe,
+    mean_variance,
+)
+from thetafolio.optimizers._mandate import Mandate
+
+H = np.array([[0.54, 0.11, 0.09], [0.11, 0.32, 0.02], [0.09, 0.02, 0.21]])
+MEAN = np.array([0.05, 0.11, 0.08])
+
+
+def sharpe(solution, risk_free):
+    return (solution.expected_return - risk_free) / solution.variance**0.5
+
+
+def test_the_papers_examples():
+    frontier = efficient_frontier(H, MEAN)
+    assert_allclose(frontier.at(0.07).weights, [0.3671, 0.0338, 0.5991], rtol=0, atol=5e-5)
+    assert_allclose(frontier.at(0.1).multipliers[:2], [-0.2811, 4.5556], rtol=0, atol=5e-5)
+    assert frontier.return_range == pytest.approx((0.05, 0.11))
+    capped = efficient_frontier(H, MEAN, upper=0.5)
+    assert capped.at(0.09).variance == pytest.approx(0.1353, abs=5e-5)
+
+
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_published_frontiers(shared_data, number):
+    frontier = efficient_frontier(*orlib_portfolio(shared_data, number))
+    points = np.loadtxt(shared_data / "orlib" / f"portef{number}.txt")
+    assert len(points) == 2000
+    for target, variance in points:
+        solution = frontier.at(target)
+        rounding = 5e-11 * (1 + 2 * abs(solution.multipliers[1]))
+        assert abs(solution.variance - variance) <= max(1e-6 * variance, rounding)
+
+
+@pytest.mark.parametrize("blur", [0, 1e-15, 1e-9, 1e-6])
+def test_agrees_with_clarabel_where_means_are_tied_or_nearly(blur):
+    rng = np.random.default_rng(1)
+    for _ in range(25):
+        problem = random_problem(rng, 20)
+        n, rows = len(problem.q), (problem.rows, problem.row_lower, problem.row_upper)
+        mean = np.r_[-1, 1, rng.normal(size=n - 2).round()] + blur * rng.normal(size=n)
+        problem = problem._replace(q=0 * mean, costs=0 * mean, turnover=np.inf)
+        limits = [part[1:] for part in rows]
+        names = tuple("abcde")[: len(limits[0])]
+        mandate = Mandate(problem.lower, problem.upper, *limits, names, max_gross=problem.gross)
+        frontier = efficient_frontier(problem.risk, mean, constraints=mandate)
+        returns = [corner.expected_return for corner in frontier.corners]
+        assert (np.diff(returns) > -1e-10).all()
+        assert frontier.min_variance.variance / 2 == pytest.approx(
+            clarabel_portfolio(problem)[1], abs=1e-7
+        )
+        low, high = frontier.return_range
+        if high - low < 1e-3:
+            continue
+        target = rng.uniform(max(low, returns[0] - 1), min(high, returns[-1] + 1))
+        for level in (target, low - 0.01, high + 0.01):
+            if np.isinf(level):
+                continue
+            status, optimum = clarabel_portfolio(
+                problem._replace(
+                    rows=np.vstack([rows[0], mean]),
+                    row_lower=np.r_[rows[1], level],
+                    row_upper=np.r_[rows[2], level],
+                )
+            )
+            if level == target:
+                assert frontier.at(level).variance / 2 == pytest.approx(optimum, 1e-6, 1e-7)
+            else:
+                assert status != "Solved"
+
+
+def test_factor_and_dense_forms_give_the_same_corners():
+    rng = np.random.default_rng(0)
+    B, delta = random_model(rng, 150, 3)
+    B[:, 0] -= 0.15
+    mean = rng.normal(0.08, 0.03, 150)
+    first, second = (
+        np.array([corner.weights for corner in efficient_frontier(risk, mean, upper=0.05).corners])
+        for risk in (FactorModel(B, delta), dense(B, delta))
+    )
+    assert_allclose(first, second, atol=1e-10)
+    middle = (first[40] + first[41]) / 2
+    between = mean_variance(FactorModel(B, delta), mean, target_return=middle @ mean, upper=0.05)
+    assert_allclose(between.weights, middle, atol=1e-10)
+
+
+def test_with_shorts_it_is_the_textbook_parabola():
+    frontier = efficient_frontier(H, MEAN, lower=None)
+    assert frontier.return_range == (-np.inf, np.inf)
+    assert len(frontier.corners) == 1
+    rows = np.array([np.ones(3), MEAN])
+    funds = np.linalg.solve(H, rows.T)
+    for target in (-3.0, 0.08, 50.0):
+        expected = funds @ np.linalg.solve(rows @ funds, [1, target])
+        assert_allclose(frontier.at(target).weights, expected, rtol=1e-10)
+    tangent = np.linalg.solve(H, MEAN - 0.08)
+    assert_allclose(frontier.tangency(0.08).weights, tangent / tangent.sum(), rtol=1e-9)
+    with pytest.raises(UnboundedError):
+        frontier.tangency(0.1)
+
+
+@pytest.mark.parametrize("risk_free", [-1.0, 0.0, 0.06, 0.09])
+@pytest.mark.parametrize("cap", [None, 0.1])
+def test_tangency(risk_free, cap):
+    rng = np.random.default_rng(2)
+    risk, mean = FactorModel(*random_model(rng, 40, 3)), rng.normal(0.08, 0.03, 40)
+    frontier = efficient_frontier(risk, mean, upper=cap)
+    best = frontier.tangency(risk_free)
+    assert all(sharpe(c, risk_free) <= sharpe(best, risk_free) + 1e-12 for c in frontier.corners)
+    expected = max_sharpe(risk, mean, risk_free=risk_free, upper=cap)
+    assert_allclose(best.weights, expected.weights, atol=1e-8)
+
+
+def test_of_twins_the_better_one_has_the_least_variance():
+    frontier = efficient_frontier([[1, 1, 0], [1, 1, 0], [0, 0, 1]], [0.1, 0.3, 0.2])
+    assert_allclose(frontier.min_variance.weights, [0, 0.5, 0.5], atol=1e-14)
+    assert_allclose(frontier.at(0.2).weights, [0.25, 0.25, 0.5])
+
+
+def test_a_riskless_asset():
+    frontier = efficient_frontier(np.pad(H, (0, 1)), [*MEAN, 0.02])
+    risky = efficient_frontier(H, MEAN).tangency(0.02)
+    assert_allclose(frontier.tangency(0.02).weights, [*risky.weights, 0], atol=1e-12)
+    with pytest.raises(UnboundedError):
+        frontier.tangency(0.01)
+
+
+@pytest.mark.parametrize(("covariance", "mean"), [(H, [0.1, 0.1, 0.3 - 0.2]), ([[2.0]], [0.1])])
+def test_a_frontier_of_one_point(covariance, mean):
+    frontier = efficient_frontier(covariance, mean)
+    assert len(frontier.corners) == 1
+    assert frontier.at(0.1).variance == frontier.min_variance.variance
+    assert frontier.tangency().variance == frontier.min_variance.variance
+
+
+def test_labels_groups_and_refusals():
+    names = ["a", "b", "c"]
+    covariance, mean = pd.DataFrame(H, names, names), pd.Series(MEAN, names)[::-1]
+    limits = Constraints(groups={"risky": ["b"]}, limits={"risky": (None, 0.6)})
+    frontier = efficient_frontier(covariance, mean, constraints=limits)
+    assert frontier.corners[-1].weights.to_dict() == pytest.approx({"a": 0, "b": 0.6, "c": 0.4})
+    with pytest.raises(InfeasibleError, match=r"from 0\.05 to 0\.098") as caught:
+        frontier.at(0.1)
+    assert caught.value.attainable == frontier.return_range
+    with pytest.raises(InfeasibleError):
+        frontier.tangency(0.1)
+    with pytest.raises(InfeasibleError, match="risky"):
+        efficient_frontier(covariance, mean, lower={"b": 0.7}, constraints=limits)
+    for name in ("max_turnover", "max_holdings"):
+        with pytest.raises(InvalidProblemError, match=f"cannot honour {name}"):
+            efficient_frontier(covariance, mean, constraints=Constraints(**{name: 2}))
