@@ -2,7 +2,6 @@
 
 from ._constraints import Constraints
 from ._costs import Costs
-from ._decomposition import StationaryPoint, minimize_by_pairs
 from ._errors import (
     InfeasibleError,
     InvalidProblemError,
@@ -16,6 +15,7 @@ from ._hierarchical import hierarchical_risk_parity
 from ._max_sharpe import max_sharpe
 from ._mean_variance import mean_variance
 from ._min_variance import min_tracking_error, min_variance
+from ._parity import StationaryPoint, minimize_by_pairs
 from ._pivoting import QPSolution, solve_inequalities, solve_qp
 from ._risk import FactorModel
 from ._risk_parity import RiskParitySolution, risk_parity

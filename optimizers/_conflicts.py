@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ._dual_steps import FEASIBLE
 from ._errors import InfeasibleError, NumericalError
 from ._labels import Array, name_assets
 from ._mandate import Mandate
 from ._parametric import Chain
 from ._risk import FactorModel, Risk
+from ._rows import FEASIBLE
 from ._solution import Start
 
 _MOST_NAMED = 15

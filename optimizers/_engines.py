@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._dual import solve_by_theta
 from ._errors import InvalidProblemError, NumericalError
 from ._kkt import TOLERANCE, downhill_slopes, kkt_residual, remove_dust
 from ._labels import Array
 from ._problem import Answer, Problem
 from ._risk import FactorModel, Risk
 from ._solution import Start
+from ._theta import solve_by_theta
 
 
 class Optimum(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 
 from ._errors import InfeasibleError
-from ._labels import Array, labelled
-from ._long_only import require_choice, require_semidefinite, volatilities
+from ._labels import Array, labelled, require_choice
+from ._long_only import require_semidefinite, volatilities
 from ._risk import as_risk
 from ._solution import Solution
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numba import njit
 
-from ._dual_terms import all_limits, row_size, row_values
 from ._labels import Array
 from ._problem import Answer, Problem
+from ._rows import all_limits, row_size, row_values
 from ._short_vectors import inner, largest
 
 TOLERANCE = 1e-9

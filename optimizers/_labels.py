@@ -32,6 +32,12 @@ def finite_number(value: Any, name: str) -> float:
     return float(value)
 
 
+def require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        options = " or ".join(map(repr, choices))
+        raise InvalidProblemError(f"{name} must be {options}, not {value!r}")
+
+
 def labels_of(*candidates: Any) -> Labels:
     """The index of the first pandas object among the candidates."""
     for candidate in candidates:

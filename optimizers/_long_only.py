@@ -11,12 +11,6 @@ from ._mandate import Mandate
 from ._risk import FactorModel, Risk
 
 
-def require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        options = " or ".join(map(repr, choices))
-        raise InvalidProblemError(f"{name} must be {options}, not {value!r}")
-
-
 def long_only_bounds(risk: Risk, mandate: Mandate) -> tuple[Array, Array]:
     """The mandate's bounds, narrowed to [0, 1]."""
     if (short := mandate.upper < 0).any():

@@ -8,7 +8,6 @@ import numpy as np
 from ._constraints import Constraints, as_mandate
 from ._costs import Costs
 from ._engines import Optimum
-from ._fixed_point import certify, long_only, long_short
 from ._goals import Goal
 from ._kkt import TOLERANCE
 from ._labels import Array, PerAsset, finite_per_asset, labelled
@@ -17,6 +16,7 @@ from ._portfolio import optimise
 from ._problem import Problem
 from ._risk import FactorModel, as_risk
 from ._solution import Solution, as_start
+from ._theta import certify, long_only, long_short
 
 _COLD = np.empty(0)
 

@@ -10,7 +10,7 @@ from ._risk import Risk
 class Problem(NamedTuple):
     """Minimise ½xᵀΣx - qᵀx + Σ costsᵢ |xᵢ - anchorᵢ| subject to
 
-        lower ≤ x ≤ upper,  row_lower ≤ rows x ≤ row_upper,  Σ|x - anchor| ≤ turnover,  Σ|x| ≤ gross.
+    lower ≤ x ≤ upper,  row_lower ≤ rows x ≤ row_upper,  Σ|x - anchor| ≤ turnover,  Σ|x| ≤ gross.
 
     Row 0 is the budget. A limit that is absent is infinite.
     """

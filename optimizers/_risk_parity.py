@@ -5,14 +5,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._budget_newton import convex_parity, require_risk
 from ._budgets import as_budgets
 from ._constraints import as_mandate
 from ._errors import InfeasibleError, InvalidProblemError
-from ._labels import Array, PerAsset, finite_per_asset, labelled
-from ._least_squares import LeastSquares
-from ._long_only import long_only_bounds, require_choice, require_semidefinite, volatilities
+from ._labels import Array, PerAsset, finite_per_asset, labelled, require_choice
+from ._long_only import long_only_bounds, require_semidefinite, volatilities
 from ._mandate import Mandate
+from ._parity import LeastSquares, convex_parity, require_risk
 from ._risk import FactorModel, Risk, as_risk
 from ._simplex import project, scaled_into
 from ._solution import Solution, as_start

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ._labels import Array
+from ._labels import Array, Positions
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -81,3 +81,22 @@ def substitute(L: Array, x: Array) -> None:
         x[i] = value = x[i] / L[i, i]
         for j in range(i):
             x[j] -= L[i, j] * value
+
+
+@njit(cache=True, nogil=True)
+def cholesky_solve(L: Array, rhs: Array) -> Array:
+    """x with L Lᵀ x = rhs."""
+    x = rhs.copy()
+    substitute(L, x)
+    return x
+
+
+@njit(cache=True, nogil=True)
+def positive(values: Array) -> Positions:
+    """{i : valuesᵢ > 0}."""
+    found = np.empty(len(values) + 1, np.int64)
+    count = 0
+    for i in range(len(values)):
+        found[count] = i
+        count += values[i] > 0.0
+    return found[:count]

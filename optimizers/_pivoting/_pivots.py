@@ -13,6 +13,7 @@ from ._selection import (
     MARK,
     PIVOTS,
     RULE,
+    STALLS,
     TO_ZERO,
     Path,
     farthest_along_edge,
@@ -154,6 +155,7 @@ def _carry_out(system: System, updates: Updates, basis: Basis, path: Path, move:
     elif counts[RULE] == ENDLESS and released and k >= 0:
         # x has moved along a direction without risk, which is a straight piece of the frontier.
         for end in range(2 if abs(step) > SHORTEST * sizes(system, path.point)[0] else 0):
+            counts[STALLS] = 0
             record_end(system, basis, path, end)
 
 

@@ -96,7 +96,7 @@ def first_reached(system: System, basis: Basis, path: Path) -> tuple[int, int, f
     primal, dual = sizes(system, path.point)
     primal_rate, dual_rate = sizes(system, path.rate)
     dual_rate = max(dual_rate, 1.0) if endless else dual_rate
-    tie, first = TOLERANCE if by_index else 1e-3 * TOLERANCE, as_bits(np.inf)
+    tie, first = TOLERANCE if by_index or endless else 1e-3 * TOLERANCE, as_bits(np.inf)
     for j in range(len(side)):
         zj, wj, dzj, dwj, between = z[j], w[j], dz[j], dw[j], side[j] == BETWEEN
         value, velocity = zj if inside[j] else wj, dzj if inside[j] else dwj

@@ -12,26 +12,25 @@ in place, only perturbs q in the last digit. It is computed afresh only after a 
 import numpy as np
 from numba import njit
 
-from ._dual_steps import FEASIBLE, exact_length, greatest_rise, newton_direction
+from .._errors import InfeasibleError, NumericalError
+from .._labels import Array
+from .._problem import Answer, Problem
+from .._risk import FactorModel
+from .._rows import FEASIBLE, all_limits, row_values
+from .._short_vectors import exposure, inner, largest
+from .._solution import NO_MULTIPLIERS, Start
+from ._dual_steps import exact_length, greatest_rise, newton_direction
 from ._dual_terms import (
-    all_limits,
     clip_to_pieces,
     cut_into_pieces,
     extend_free_pieces,
     free_block,
     pattern_of,
     pull,
-    row_values,
     theta_drift,
     unclipped,
     working_rows,
 )
-from ._errors import InfeasibleError, NumericalError
-from ._labels import Array
-from ._problem import Answer, Problem
-from ._risk import FactorModel
-from ._short_vectors import exposure, inner, largest
-from ._solution import NO_MULTIPLIERS, Start
 
 _MAX_STEPS, _STEPS_PER_ROW, _PATIENCE = 300, 10, 12
 _NOISE = 1e-10  # in a sum of rows that should cancel, as a share of the largest multiplier

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numba import njit
 
-from ._labels import Array
-from ._risk import FactorModel, Risk
-from ._simplex import most_violating_pair, transfer
+from .._labels import Array
+from .._risk import FactorModel, Risk
+from .._simplex import most_violating_pair, transfer
 
 ARMIJO_SHARE = 0.25  # of the decrease that the slope promises
 _NO_DIAGONAL: Array = np.empty(0)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import NumericalError
+from .._labels import Array
+from .._risk import Risk
+from .._simplex import project, scaled_into
 from ._conjugate_gradients import conjugate_gradients
-from ._errors import NumericalError
-from ._labels import Array
 from ._pair_steps import as_arrays, deviations, pair_steps
-from ._risk import Risk
-from ._simplex import project, scaled_into
 
 _PAIR_TOLERANCE = 1e-6
 _PAIRS_A_ROUND = 4

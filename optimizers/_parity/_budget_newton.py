@@ -10,12 +10,13 @@ from functools import partial
 import numpy as np
 from numba import njit
 
+from .._errors import InfeasibleError, NumericalError
+from .._labels import Array
+from .._risk import FactorModel, Risk
+from .._short_vectors import cholesky_solve, positive
+from .._woodbury import whitened_block
 from ._conjugate_gradients import Product, conjugate_gradients
-from ._errors import InfeasibleError, NumericalError
-from ._fixed_point import cholesky_solve, positive, whitened_block
-from ._labels import Array
 from ._pair_steps import as_arrays
-from ._risk import FactorModel, Risk
 
 _MAX_STEPS = 200
 _FEW_FACTORS = 40  # beyond this, the Hessian in θ costs more than conjugate gradients in x

@@ -8,54 +8,13 @@ makes it converge from any start.
 import numpy as np
 from numba import njit
 
-from ._labels import Array, Positions
-from ._short_vectors import exposure, factorise, inner, largest, loaded, substitute
+from .._labels import Array, Positions
+from .._short_vectors import exposure, inner, largest, loaded, positive
+from .._woodbury import whitened_block, woodbury_solve
 from ._shortlist import shortlist
 
 _MAX_STEPS = 500
 _TIE = 1e-13  # a slack this small is zero: the asset may count as held or not
-
-
-@njit(cache=True, nogil=True)
-def cholesky_solve(L: Array, rhs: Array) -> Array:
-    """x with L Lᵀ x = rhs."""
-    x = rhs.copy()
-    substitute(L, x)
-    return x
-
-
-@njit(cache=True, nogil=True)
-def whitened_block(B: Array, delta: Array, held: Positions) -> tuple[Array, Array, Array]:
-    """W = Δ^-½ B and Δ^-½ 1 on the held rows, and the Cholesky factor of I + WᵀW or I + W Wᵀ.
-
-    Whichever is smaller: factor space for PCA, asset space for shrinkage, where k is large.
-    The factor is in the lower triangle, and holds NaN if rounding has made the matrix singular.
-    """
-    W = np.empty((len(held), B.shape[1]))
-    root = np.empty(len(held))
-    for row in range(len(held)):
-        asset = held[row]
-        root[row] = scale = 1.0 / np.sqrt(delta[asset])
-        for j in range(B.shape[1]):
-            W[row, j] = scale * B[asset, j]
-    gram = np.dot(W.T, W) if W.shape[1] < W.shape[0] else np.dot(W, W.T)
-    for j in range(len(gram)):
-        gram[j, j] += 1.0
-    factorise(gram)
-    return W, root, gram
-
-
-@njit(cache=True, nogil=True)
-def woodbury_solve(W: Array, L: Array, rhs: Array) -> tuple[Array, Array]:
-    """z = (I + W Wᵀ)⁻¹ rhs and θ = Wᵀz, with L from `whitened_block`."""
-    if W.shape[1] >= W.shape[0]:
-        z = cholesky_solve(L, rhs)
-        return z, np.dot(z, W)
-    theta = cholesky_solve(L, np.dot(rhs, W))
-    z = np.dot(W, theta)
-    for i in range(len(z)):
-        z[i] = rhs[i] - z[i]
-    return z, theta
 
 
 @njit(cache=True, nogil=True)
@@ -85,17 +44,6 @@ def slack_at(B: Array, theta: Array) -> Array:
     for i in range(len(slack)):
         slack[i] = 1.0 - slack[i]
     return slack
-
-
-@njit(cache=True, nogil=True)
-def positive(values: Array) -> Positions:
-    """{i : valuesᵢ > 0}."""
-    found = np.empty(len(values) + 1, np.int64)
-    count = 0
-    for i in range(len(values)):
-        found[count] = i
-        count += values[i] > 0.0
-    return found[:count]
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")

@@ -3,11 +3,12 @@
 import numpy as np
 from numba import njit
 
+from .._labels import Array
+from .._rows import FEASIBLE
+from .._short_vectors import inner, largest
+from .._woodbury import woodbury_rows
 from ._dual_terms import DELTA, END, START
-from ._labels import Array
-from ._short_vectors import inner, largest, substitute
 
-FEASIBLE = 1e-11  # a limit that is missed by this share of its largest coefficient is met
 _DEPENDENT = 1e-11
 
 
@@ -76,22 +77,6 @@ def multiplier_step(S: Array, rhs: Array, mu: Array, side: Array) -> tuple[Array
         if blocker < 0:
             return d, 1.0, False
         d[blocker], working[blocker] = -mu[blocker], 0.0
-
-
-@njit(cache=True, nogil=True)
-def woodbury_rows(W: Array, L: Array, U: Array) -> tuple[Array, Array]:
-    """`woodbury_solve` for every row of U at once: Z = U (I + W Wᵀ)⁻¹ and Θ = Z W."""
-    in_factor_space = W.shape[1] < W.shape[0]
-    solved = np.dot(U, W) if in_factor_space else U.copy()
-    for j in range(len(U)):
-        substitute(L, solved[j])
-    if not in_factor_space:
-        return solved, np.dot(solved, W)
-    Z = np.dot(solved, W.T)
-    for j in range(len(U)):
-        for c in range(len(W)):
-            Z[j, c] = U[j, c] - Z[j, c]
-    return Z, solved
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})

@@ -7,14 +7,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._conflicts import require_room_in_bounds
-from ._constraints import as_mandate
-from ._errors import InvalidProblemError, NumericalError
-from ._labels import Array, Labels, PerAsset, as_floats, labelled, labels_of
-from ._long_only import require_choice
+from .._conflicts import require_room_in_bounds
+from .._constraints import as_mandate
+from .._errors import InvalidProblemError, NumericalError
+from .._labels import Array, Labels, PerAsset, as_floats, labelled, labels_of, require_choice
+from .._risk import FactorModel
+from .._simplex import most_violating_pair, project, transfer
 from ._pair_steps import ARMIJO_SHARE
-from ._risk import FactorModel
-from ._simplex import most_violating_pair, project, transfer
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ._labels import Array
+from .._labels import Array
 
 Product: TypeAlias = Callable[[Array], Array]
 
