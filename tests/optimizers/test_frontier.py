@@ -131,6 +131,18 @@ def test_of_twins_the_better_one_has_the_least_variance():
     assert_allclose(frontier.at(0.2).weights, [0.25, 0.25, 0.5])
 
 
+def test_a_wide_range_of_returns_without_risk_is_crossed():
+    rng = np.random.default_rng(3)
+    covariance, mean = np.cov(rng.normal(size=(300, 40))), rng.normal(size=300)
+    frontier = efficient_frontier(covariance, mean, lower=-0.03, upper=0.03)
+    best = frontier.min_variance
+    assert best.variance < 1e-15
+    assert frontier.at(best.expected_return + 0.01).variance > 1e-9
+    ranked = np.sort(mean)
+    extra = 0.06 * ranked[134:].sum() + 0.04 * ranked[133]
+    assert frontier.return_range[1] == pytest.approx(extra - 0.03 * mean.sum())
+
+
 def test_a_riskless_asset():
     frontier = efficient_frontier(np.pad(H, (0, 1)), [*MEAN, 0.02])
     risky = efficient_frontier(H, MEAN).tangency(0.02)
