@@ -57,11 +57,16 @@ class Account:
         self._open_row()
 
     def weights(self) -> Array | None:
-        """What a new decision starts from: the last trade still to come, else the holdings."""
-        for trade in reversed(self.pending):
-            if trade.targets is not None:
-                return trade.targets
-        return self.ledger.holdings / self.ledger.value if self.invested else None
+        """What a new decision starts from: the holdings, once the pending trades are made."""
+        weights = self.ledger.holdings / self.ledger.value if self.invested else None
+        for _, targets, kept, _, _ in self.pending:
+            if targets is not None and kept is not None and weights is not None:
+                traded = np.abs(targets) * ~kept
+                spill = (targets - weights)[kept].sum() / (traded.sum() or 1.0)
+                weights = np.where(kept, weights, targets + spill * traded)
+            elif targets is not None:
+                weights = targets
+        return weights
 
     def advance(self, bar: int) -> None:
         while self.bar < bar:
@@ -132,7 +137,7 @@ class Account:
     def _trade(self, targets: Array, kept: Mask | None, returns: Array) -> None:
         impact = None
         if self._costs.impact:
-            wanted = ((targets != 0) | (self.ledger.holdings != 0)) & ~np.isnan(returns)
+            wanted = ((targets != 0) | (self.ledger.holdings != 0)) & (returns > -1)
             impact = self._costs.impact * self._market.illiquidity(self.bar, wanted)
         assets, values, costs, total = self.ledger.trade(targets, returns, impact, kept)
         self._require_value("trading costs", "raise capital, or lower the costs")
@@ -140,12 +145,15 @@ class Account:
         self.invested = True
         self.cost += total
         self.traded += float(np.abs(values).sum())
-        if math.isnan(returns[targets.nonzero()[0]].sum()):
-            for asset in np.flatnonzero((targets != 0) & np.isnan(returns)).tolist():
+        if not returns[targets.nonzero()[0]].min(initial=0.0) > -1:
+            for asset in np.flatnonzero((targets != 0) & ~(returns > -1)).tolist():
                 detail = f"no price to trade to its target of {targets[asset]:.2%}"
                 self._recorder.event(self.bar, asset, "untraded", detail)
 
     def _require_value(self, cause: str, remedy: str) -> None:
         if not 0 < self.ledger.value < math.inf:
-            day = self._market.day(self.bar)
-            raise BacktestError(f"{cause} took the portfolio's whole value on {day}; {remedy}")
+            day, warnings = self._market.day(self.bar), self._market.warnings
+            hint = f". The data has a warning: {warnings[0]}" if warnings else ""
+            raise BacktestError(
+                f"{cause} took the portfolio's whole value on {day}; {remedy}{hint}"
+            )

@@ -26,11 +26,17 @@ def run_cautions(result: Result) -> Iterator[str]:
     for status, trouble in TROUBLES.items():
         if count := int((decisions["status"] == status).sum()):
             yield f"{count:,} of the rebalances {trouble}; see events.parquet."
-    rows = columns(result, "returns", "cost benchmark")
+    rows = columns(result, "returns", "cost benchmark traded nav")
     if not rows["cost"].any():
         yield "No trading costs were charged, so real returns would be lower."
     if config["rebalance"]["lag"] == 0:
         yield "Trades are made at the close that decided them, which is hard to do in practice."
+    limit, traded = config["constraints"]["max_turnover"], (rows["traded"] / rows["nav"])[1:]
+    if limit is not None and traded.any() and traded[traded > 0].mean() > 1.25 * limit:
+        yield (
+            f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, above max_turnover, "
+            "which does not count the drift during the lag; optimizer.cost_weight leaves that be."
+        )
     if len(gaps := decisions["gap"][np.isfinite(decisions["gap"])]):
         yield (
             f"A heuristic chose the holdings at {counted(len(gaps), 'rebalance')}: its objective "

@@ -100,7 +100,7 @@ def print_frontier(traced: Traced, out: Path) -> None:
 def _trace(strategy: Strategy) -> tuple[Traced, dict[str, Any]]:
     settings, market = strategy._settings, load_market(strategy._settings)
     last, periods = len(market.panel.dates) - 1, market.periods_per_year
-    estimate = next(estimates(market, settings.window, settings.estimator.build(), [last]))
+    (estimate,) = estimates(market, settings.window, settings.estimator.build(), [last])
     if estimate.risk is None:
         raise BacktestError(f"there is no frontier on {market.day(last)}: {estimate.failure}")
     source = settings.expected_returns.source(market)

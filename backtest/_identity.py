@@ -46,7 +46,12 @@ def data_changes(
     for key in sorted(old.keys() & inputs.keys()):
         table = inputs[key]
         if isinstance(table.index, pd.DatetimeIndex):
-            yield from _dated_changes(key, old[key], table.loc[:last_day])
+            # A side file may have named an asset before the data had it.
+            listings = inputs["the data"].columns.difference(list(old["the data"]["columns"]))
+            unused = [] if key == "the data" else listings.difference(list(old[key]["columns"]))
+            past = table.loc[:last_day]
+            past = past.drop(columns=unused, errors="ignore") if len(unused) else past
+            yield from _dated_changes(key, old[key], past)
         else:
             known = table.loc[:, table.columns.isin(old["the data"]["columns"])]
             if names := _changed_columns(old[key], fingerprint(known), old["the data"]["columns"]):

@@ -137,7 +137,7 @@ def net_of_costs(
     assets, count = np.empty(len(holdings), np.int64), 0
     frozen = frozen_target = kept_value = kept_target = gross = 0.0
     for i in range(len(holdings)):
-        if np.isnan(returns[i]):
+        if not returns[i] > -1.0:  # no price, or a price of zero
             frozen, frozen_target = frozen + holdings[i], frozen_target + targets[i]
         elif kept[i]:
             kept_value, kept_target = kept_value + holdings[i], kept_target + targets[i]

@@ -11,10 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..data import DataError, ReturnPanel
+from ..data._options import ReadOptions
 from ..data._side_tables import match_assets, read_by_asset
 from ..optimizers._labels import Array, listed
 from ..strategies._data_section import DataSection
 from ..strategies._market_files import read_closes
+from ..strategies._strategy import Settings
 
 _SURPRISING_MOVE = 0.25
 
@@ -33,9 +35,10 @@ class LiveAccount(NamedTuple):
 
 
 def read_account(
-    panel: ReturnPanel, data: DataSection, frame: pd.DataFrame | None, holdings: Any, quotes: Any
+    panel: ReturnPanel, settings: Settings, frame: pd.DataFrame | None, holdings: Any, quotes: Any
 ) -> LiveAccount:
-    held = _by_asset(holdings, "shares", "holdings")
+    data, options = settings.data, ReadOptions(decimal=settings.orders.decimal)
+    held = _by_asset(holdings, "shares", "holdings", options)
     held = held[held != 0]
     strangers = held.index[match_assets(held.index, panel.assets) < 0]
     if len(strangers):
@@ -48,7 +51,10 @@ def read_account(
     prices, current = _last_closes(panel, data, frame)
 
     if quotes is not None:
-        quoted = _on_assets(_by_asset(quotes, "price", "quotes"), assets, "quotes")
+        offered = _by_asset(quotes, "price", "quotes", options)
+        if len(unused := offered.index[match_assets(offered.index, assets) < 0]):
+            warnings.append(f"the quote for {listed(unused)} is not used: no such asset is known")
+        quoted = _on_assets(offered, assets, "quotes")
         if (quoted <= 0).any():
             raise DataError(f"quotes: the price of {listed(assets[quoted <= 0])} is not positive")
         if (moved := np.abs(quoted / prices - 1) > _SURPRISING_MOVE).any():
@@ -72,13 +78,16 @@ def read_account(
     return LiveAccount(panel, shares, prices, current, warnings)
 
 
-def _by_asset(source: Any, column: str, name: str) -> pd.Series:
+def _by_asset(source: Any, column: str, name: str, options: ReadOptions) -> pd.Series:
     if isinstance(source, Mapping | pd.Series):
         source = pd.Series(source, dtype=object).rename_axis("asset").reset_index(name=column)
     if not isinstance(source, str | PathLike | pd.DataFrame):
         raise DataError(f"{name} must be a path, a DataFrame, a Series or a mapping")
-    values = read_by_asset(source if isinstance(source, pd.DataFrame) else Path(source), column)
-    values = values[column]
+    table = source if isinstance(source, pd.DataFrame) else Path(source)
+    try:
+        values = read_by_asset(table, column, options)[column]
+    except DataError as error:
+        raise DataError(str(error).replace("decimal =", "orders.decimal =")) from None
     unusable = np.isinf(values) | (values.isna() & (column == "shares"))
     if unusable.any():
         raise DataError(f"{name}: {listed(values.index[unusable])} has no usable {column} value")

@@ -1,7 +1,7 @@
 """Today's orders for a live account, from the backtest's own decision code."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -12,7 +12,8 @@ import pandas as pd
 from ..optimizers._labels import Array, listed
 from ..strategies import Strategy
 from ..strategies._decision import Decision
-from ..strategies._estimates import estimates
+from ..strategies._eligibility import ABSENT, REASONS
+from ..strategies._estimates import Estimate, estimates
 from ..strategies._market import Market
 from ..strategies._market_files import load_market, load_panel
 from ..strategies._rebalancer import Rebalancer
@@ -22,8 +23,10 @@ from ._errors import BacktestError
 from ._live_account import LiveAccount, read_account
 from ._lots import Book, whole_lots
 from ._provenance import Provenance
+from ._run import simulate
 from ._simulation import Simulation
 
+_MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _STALE_DAYS = 4  # a weekend and a holiday
 
 
@@ -57,18 +60,24 @@ def orders(
     No trade is placed.
     """
     strategy, frame = as_strategy(strategy, data, overrides)
-    settings = strategy._settings
     if not math.isfinite(cash):
         raise BacktestError(f"cash must be a finite amount, not {cash}")
+    if cash < 0 and strategy._settings.risk.max_leverage is None:
+        strategy = strategy.with_changes({"rebalance.band": 0.0})  # the debt must be paid
+    settings = strategy._settings
     panel = load_panel(settings.data, frame)
-    account = read_account(panel, settings.data, frame, holdings, quotes)
+    account = read_account(panel, settings, frame, holdings, quotes)
     market = load_market(settings, frame, account.panel)
     values = np.nan_to_num(account.shares * account.prices)
     worth = cash + float(values.sum())
-    if not worth > 0:
+    if not 0 < worth < _MOST_SHARES * np.nanmin(account.prices, initial=np.inf):
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
-    decision = _decide(strategy, market, values / worth if values.any() else None)
+    last = len(market.panel.dates) - 1
+    (estimate,) = estimates(market, settings.window, settings.estimator.build(), [last])
+    decision = _rebalancer(strategy, market).decide(
+        estimate, values / worth if values.any() else None
+    )
     targets, shares, costs = values / worth, np.zeros(len(values)), np.zeros(len(values))
     if decision.targets is not None:
         targets = decision.targets
@@ -97,22 +106,30 @@ def orders(
         trades=trades.iloc[order].reset_index(),
         weights=weights[weights.any(axis=1)].sort_values("target", ascending=False, kind="stable"),
         cash=0.0 if abs(left) < 2e-12 * worth else left,
-        warnings=(*account.warnings, *_warnings(decision, settings, market, left / worth)),
+        warnings=(
+            *account.warnings,
+            *_exits(estimate, shares, assets),
+            *_warnings(decision, settings, market, left / worth),
+        ),
     )
 
 
-def _decide(strategy: Strategy, market: Market, held: Array | None) -> Decision:
+def _rebalancer(strategy: Strategy, market: Market) -> Rebalancer:
     settings, last = strategy._settings, len(market.panel.dates) - 1
-    rebalancer, estimator = Rebalancer(settings, market), settings.estimator.build()
+    rebalancer = Rebalancer(settings, market)
     has_record = settings.window.length + settings.rebalance.lag <= last
     if settings.calibrated and settings.risk.target_volatility and has_record:
         # The exposure depends on the strategy's past forecast errors, so they are found first.
         simulation = Simulation(strategy, market, Provenance(strategy, market), Batches())
-        for estimate in estimates(market, settings.window, estimator, simulation.bars):
-            simulation.step(estimate)
-        simulation.finish()
+        simulate(simulation, strategy, market, None)
         rebalancer.calibration = simulation.rebalancer.calibration
-    return rebalancer.decide(next(estimates(market, settings.window, estimator, [last])), held)
+    return rebalancer
+
+
+def _exits(estimate: Estimate, shares: Array, assets: pd.Index) -> Iterator[str]:
+    for verdict, reason in (REASONS | {ABSENT: "no returns in the window"}).items():
+        if (closed := (estimate.verdicts == verdict) & (shares != 0)).any():
+            yield f"{listed(assets[closed], 100)} may not be held, and is closed out: {reason}"
 
 
 def _round(
@@ -164,8 +181,11 @@ def _warnings(decision: Decision, settings: Settings, market: Market, cash: floa
     if decision.detail:
         warnings.append(decision.detail)
     limit = settings.constraints.max_turnover
-    if limit is not None and decision.status == "ok" and abs(decision.turnover - limit) < 1e-9:
-        warnings.append("max_turnover binds, so the next rebalance will trade further")
+    if limit is not None and decision.status == "ok":
+        # A change of exposure stops at half of the limit.
+        binding = limit / 2 if settings.risk.target_volatility else limit
+        if binding - 1e-9 < decision.turnover < limit + 1e-9:
+            warnings.append("max_turnover holds these orders back; the next may trade further")
     if cash < -1e-9:
         warnings.append(f"the account borrows {-cash:.1%} of its value after these orders")
     return [*warnings, *market.warnings]

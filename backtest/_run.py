@@ -1,6 +1,7 @@
 """Run a strategy, in memory or into a folder."""
 
 from collections.abc import Callable, Collection, Mapping
+from contextlib import closing
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -50,7 +51,7 @@ def run(
         raise BacktestError("resume needs out, the folder of the run to continue")
     market = load_market(strategy._settings, frame)
     simulation = Simulation(strategy, market, Provenance(strategy, market), Batches())
-    return Result(_simulate(simulation, strategy, market, progress))
+    return Result(simulate(simulation, strategy, market, progress))
 
 
 def run_into(
@@ -72,7 +73,7 @@ def run_into(
         if resume:
             _restore(simulation, provenance, batches, path)
         try:
-            files = _simulate(simulation, strategy, market, progress)
+            files = simulate(simulation, strategy, market, progress)
         except pa.ArrowInvalid as error:
             raise _cannot_resume(path, error) from None
         try:
@@ -93,15 +94,16 @@ def with_report(files: dict[str, bytes]) -> dict[str, bytes]:
         return files
 
 
-def _simulate(
+def simulate(
     simulation: Simulation, strategy: Strategy, market: Market, progress: Progress | None
 ) -> dict[str, bytes]:
     bars, settings = simulation.bars, strategy._settings
     stream = estimates(market, settings.window, settings.estimator.build(), bars)
-    for done, estimate in enumerate(stream, 1):
-        simulation.step(estimate)
-        if progress:
-            progress(done, len(bars))
+    with closing(stream):
+        for done, estimate in enumerate(stream, 1):
+            simulation.step(estimate)
+            if progress:
+                progress(done, len(bars))
     return simulation.finish()
 
 

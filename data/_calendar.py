@@ -19,9 +19,11 @@ def periods_per_year(dates: pd.DatetimeIndex) -> float:
     gaps = np.diff(dates.to_numpy().astype("datetime64[D]")).astype(float)
     usual = float(np.median(gaps))
     if usual < 4:
-        # Counting weekdays, and not weekend rows, keeps Sunday-to-Thursday markets at 252.
-        by_weekday = np.bincount(dates.day_of_week, minlength=7)
-        return 365.0 if by_weekday.min() > by_weekday.max() / 2 else 252.0
+        # Both days of the weekend are asked for, since some markets trade on one of them.
+        if gaps.mean() < 1.1 and np.isin([5, 6], dates.day_of_week).all():
+            return 365.0
+        if usual == 1 or len(dates) < 6:
+            return 252.0
     for count in (52, 26, 12, 4, 2, 1):
         if abs(usual * count / _YEAR_DAYS - 1) < 0.15:
             return float(count)
@@ -36,3 +38,14 @@ def decision_bars(dates: pd.DatetimeIndex, first: int, every: Period | int) -> N
         return np.arange(first, len(dates), every)
     ends = np.flatnonzero(np.diff(dates.to_period(_PANDAS_PERIODS[every]).asi8))
     return np.concatenate([[first], ends[ends > first]])
+
+
+def same_periods(dates: pd.DatetimeIndex, others: pd.DatetimeIndex) -> NDArray[np.int64] | None:
+    """For weekly and longer bars, the bar in whose calendar period each other date lies, or -1.
+
+    Sources label one week by its Monday, its Friday or its Sunday. None if bars are no periods.
+    """
+    name = {52: "week", 12: "month", 4: "quarter", 1: "year"}.get(round(periods_per_year(dates)))
+    if name is None or not (periods := dates.to_period(_PANDAS_PERIODS[name])).is_unique:
+        return None
+    return np.asarray(periods.get_indexer(others.to_period(_PANDAS_PERIODS[name])))

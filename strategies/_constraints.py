@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ._schema import Count, Number, Section
+from ._schema import Count, Number, Rate, Section
 
 EVERY_GROUP = "*"
 
@@ -31,8 +31,8 @@ class ConstraintsSection(Section):
     assets: dict[str, Range] = Field(default_factory=dict)
     groups: dict[str, Range] = Field(default_factory=dict)
     exposures: dict[str, Range] = Field(default_factory=dict)
-    min_return: Number | None = None
-    max_turnover: Number | None = Field(default=None, ge=0)
+    min_return: Rate | None = None
+    max_turnover: Rate | None = Field(default=None, ge=0)
     max_gross: Number | None = Field(default=None, ge=1)
     max_tracking_error: Number | None = Field(default=None, gt=0, le=1)
     max_holdings: Count | None = Field(default=None, ge=1)

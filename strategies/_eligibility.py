@@ -61,7 +61,7 @@ def judge(
         observed, moving, run = counts[0, i], counts[1, i], counts[2, i]
         if observed == 0:
             verdicts[i] = ABSENT
-        elif np.isnan(today[i]):
+        elif not today[i] > -1.0:
             verdicts[i] = NO_PRICE
         elif observed < min_history:
             verdicts[i] = SHORT_HISTORY

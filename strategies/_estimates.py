@@ -1,7 +1,8 @@
 """The universe and risk model of each decision. Neither depends on what is held."""
 
+import functools
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..optimizers._risk import DenseCovariance, Risk
 from ._eligibility import ABSENT, ELIGIBLE, NOT_A_MEMBER, Screen
 from ._errors import ConfigError
 from ._market import Market
+from ._threads import in_turns
 from ._window import WindowSection
 
 
@@ -33,7 +35,17 @@ class Estimate:
 
 
 def estimates(
-    market: Market, window: WindowSection, estimator: Any, bars: Iterable[int]
+    market: Market, window: WindowSection, estimator: Any, bars: Sequence[int]
+) -> Generator[Estimate, None, None]:
+    """Close it when done: it may have threads at work."""
+    import os
+
+    make = functools.partial(_in_order, market, window, estimator)
+    return in_turns(make, bars, 2 if os.environ.get("TT") else 1)
+
+
+def _in_order(
+    market: Market, window: WindowSection, estimator: Any, bars: Sequence[int]
 ) -> Iterator[Estimate]:
     screen = Screen(window, len(market.panel.assets))
     fit = _fitter(market, estimator)

@@ -103,8 +103,7 @@ class Market:
         """All that results depend on, by the name that the user knows it by."""
         dates, assets = self.panel.dates, self.panel.assets
         inputs = {"the data": pd.DataFrame(self.panel.returns, dates, assets, copy=False)}
-        if self.cash_rates.any():
-            inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash_rates}, dates)
+        inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash_rates}, dates)
         if self.benchmark is not None:
             inputs["data.benchmark"] = pd.DataFrame({"the benchmark": self.benchmark}, dates)
         if self.members is not None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..data import DataError, ReturnPanel, read_panel
 from ..data import _side_tables as side
-from ..data._calendar import periods_per_year
+from ..data._calendar import periods_per_year, same_periods
 from ..data._checks import short_warnings
 from ..optimizers._labels import Array, listed
 from ._data_section import BenchmarkFile, DataSection, SideFile, VolumeFile
@@ -195,7 +195,10 @@ class _Files:
         finer = periods_per_year(returns.index) / periods_per_year(dates)
         if finer < 0.6:
             raise DataError("data.benchmark has fewer dates than the data; give it as frequently")
-        growth = (1 + returns).groupby(dates.searchsorted(returns.index)).prod()
+        bars = dates.searchsorted(returns.index)
+        if finer <= 1.5 and (same := same_periods(dates, returns.index)) is not None:
+            bars = same
+        growth = (1 + returns).groupby(bars).prod()
         if finer > 1.5:  # it may cover only a part of its first and last bars
             ends_early = returns.index[-1] < dates[-1] - _LONG_WEEKEND
             growth = growth.iloc[1 : -1 if ends_early else None]

@@ -25,13 +25,14 @@ def _parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    result = dict(tables)
+    result = {**tables, **{key: value for key, value in changes.items() if "." not in key}}
     for name in ("estimator", "optimizer"):
         if isinstance(result.get(name), str):
             result[name] = {"kind": result[name]}
         if f"{name}.kind" in changes:
             result[name] = _for_new_kind(name, result.get(name), changes[f"{name}.kind"])
-    for key, value in changes.items():
+    # Whole tables go first, so that none erases a key that is set within it.
+    for key in sorted((key for key in changes if "." in key), key=lambda key: len(_split(key))):
         *parents, leaf = _split(key)
         table = result
         for parent in parents:
@@ -40,7 +41,7 @@ def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
                 raise ConfigError(f"{key} cannot be set, because {parent} is not a table")
             table[parent] = dict(child)
             table = table[parent]
-        table[leaf] = value
+        table[leaf] = changes[key]
     return result
 
 

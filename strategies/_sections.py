@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from ..data._calendar import Period
+from ..data._options import DecimalMark
 from ..optimizers import Costs
 from ..optimizers._labels import Array
 from ._market import Market
@@ -94,3 +95,4 @@ class OrdersSection(Section):
     lot_size: Count = Field(default=1, ge=1)
     lot_sizes: dict[str, Annotated[Count, Field(ge=1)]] = Field(default_factory=dict)
     min_trade: Number = Field(default=0.0, ge=0)
+    decimal: DecimalMark | None = None

@@ -18,6 +18,7 @@ from ...strategies._market import Market
 from ...strategies._market_files import load_market, load_panel
 from ...strategies._schema import suggestion
 from ...strategies._strategy import as_strategy
+from .._errors import BacktestError
 from .._outputs import as_json
 from .._provenance import Provenance, versions
 from .._run import Progress
@@ -70,11 +71,11 @@ def sweep(
     planned, heat_keys = combinations(strategy, values), _heat_keys(values, heat_map)
     if jobs == 0 or (scheduler and jobs != 1):
         raise ConfigError("give either a scheduler, or jobs: a count, or -1 for all cores")
-    inputs = _Inputs(strategy, frame)
-    if not any(key.split(".")[0] == "data" for key in values):
-        inputs.panel(strategy)  # a file that cannot be read is a mistake, not a failure of each
+    for key, swept in itertools.product(overrides or (), values):
+        if f"{key}.".startswith(f"{swept}."):
+            raise ConfigError(f"{key} is swept, so it cannot also be set; change sweep.{swept}")
 
-    store, errors = Store(Path(out)), {}
+    inputs, store, errors = _Inputs(strategy, frame), Store(Path(out)), {}
     with (
         _pool(jobs, scheduler) as (perform, slots),
         store.claimed(resume=resume, overwrite=overwrite),
@@ -82,17 +83,20 @@ def sweep(
         earlier = store.owned()
         to_do = _unfinished(planned, inputs, store) if resume else planned
         store.begin([one.name for one in planned], earlier)
-        for name in earlier if overwrite else ():
-            store.remove_run(name)
+        outdated = earlier if overwrite else []
         unloadable: list[Outcome] = []
         work = _work(to_do, inputs, slots, run_reports, unloadable)
         for done, outcome in enumerate(itertools.chain(perform(work), unloadable), 1):
             if outcome.files is None:
                 errors[outcome.name] = outcome.error
             else:
+                while outdated:  # not before there is something to put in their place
+                    store.remove_run(outdated.pop())
                 store.save_run(outcome.name, outcome.files)
             if progress:
                 progress(done, len(to_do))
+        if outdated or len(unloadable) == len(planned):
+            raise BacktestError(f"no combination ran: {next(iter(errors.values()))}")
         summary = store.summary(planned, errors)
         files = _sweep_files(strategy, summary, list(values), store, heat_keys if report else None)
         store.publish(files)
@@ -107,7 +111,7 @@ class _Inputs:
         self.strategy, self._frame = strategy, frame
         self._last: tuple[object, ReturnPanel] | None = None
 
-    def panel(self, strategy: Strategy) -> ReturnPanel:
+    def _panel(self, strategy: Strategy) -> ReturnPanel:
         data = strategy._settings.data
         if self._last is None or self._last[0] != data:
             self._last = (data, load_panel(data, self._frame))
@@ -115,7 +119,7 @@ class _Inputs:
 
     def market(self, combination: Combination) -> Market:
         strategy = self.strategy.with_changes(combination.changes)
-        return load_market(strategy._settings, self._frame, self.panel(strategy))
+        return load_market(strategy._settings, self._frame, self._panel(strategy))
 
 
 def _by_market(grid: Sequence[Combination]) -> Iterator[list[Combination]]:

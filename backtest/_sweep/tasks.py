@@ -1,16 +1,17 @@
 """A worker's task: several backtests on one stream of estimates. It touches no disk."""
 
+import itertools
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ...strategies import Strategy
 from ...strategies._estimates import estimates
 from ...strategies._market import Market
+from ...strategies._threads import blas
 from .._batches import Batches
 from .._provenance import Provenance
 from .._run import with_report
@@ -51,15 +52,13 @@ def perform(task: Task, market: Market) -> list[Outcome]:
     wanted = {name: set(simulation.bars) for name, simulation in running.items()}
     bars = sorted(set().union(*wanted.values()))
     window = next(iter(task.strategies.values()))._settings.window
-    stream = estimates(market, window, task.estimator, bars)
-    for bar in bars:
-        with blamed_on(*running):
-            estimate = next(stream)
-        for name in [name for name in running if bar in wanted[name]]:
-            with blamed_on(name):
-                running[name].step(estimate)
-        if not running:
-            break
+    with closing(estimates(market, window, task.estimator, bars)) as stream:
+        for bar in itertools.takewhile(lambda _: running, bars):
+            with blamed_on(*running):
+                estimate = next(stream)
+            for name in [name for name in running if bar in wanted[name]]:
+                with blamed_on(name):
+                    running[name].step(estimate)
     for name in list(running):
         with blamed_on(name):
             files = running.pop(name).finish()
@@ -68,7 +67,7 @@ def perform(task: Task, market: Market) -> list[Outcome]:
 
 
 def perform_on_one_thread(task: Task, market: Market) -> list[Outcome]:
-    with ThreadpoolController().limit(limits=1):
+    with blas().limit(limits=1):
         return perform(task, market)
 
 

@@ -4,17 +4,17 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ...optimizers import Solution, mean_variance
-from .._schema import Number
+from .._schema import Number, Rate
 from .base import Programme, Situation
 
 _GOALS = ("target_return", "min_return", "risk_aversion", "target_volatility")
 
 
 class MeanVariance(Programme):
-    target_return: Number | None = None
-    min_return: Number | None = None
+    target_return: Rate | None = None
+    min_return: Rate | None = None
     risk_aversion: Number | None = Field(default=None, gt=0)
-    target_volatility: Number | None = Field(default=None, gt=0)
+    target_volatility: Rate | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _one_goal(self) -> Self:

@@ -1,7 +1,7 @@
 """A weight function of the user's: f(returns), or f(returns, risk)."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ class OwnFunction(Objective):
             chosen = self.function(situation.window())
         if isinstance(chosen, Solution):
             chosen = chosen.weights
+        if isinstance(chosen, Mapping | pd.Series):
+            chosen = pd.Series(chosen, dtype=object).rename(str)  # the panel's names are text
         weights = per_asset(chosen, assets, len(assets), "the weight function's result", 0.0)
         if np.isinf(weights).any():
             raise InvalidProblemError("the weight function returned an infinite weight")

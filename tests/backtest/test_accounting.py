@@ -108,3 +108,27 @@ def test_ruin_is_an_error_and_not_a_negative_value():
     prices.iloc[80:, 0] *= 3
     with pytest.raises(BacktestError, match=f"whole value on {prices.index[80]:%Y-%m-%d}"):
         backtest(prices, optimizer=lambda window: pd.Series({"A0": -1.0, "A1": 2.0}))
+
+
+def test_an_asset_that_has_just_lost_everything_is_not_bought():
+    returns = random_prices(assets=2).pct_change()
+    returns.iloc[60:, 0] = [-1, *[np.nan] * 99]
+    data = {"kind": "returns", "delisting_return": -1}
+    result = backtest(returns, data=data, optimizer="equal_weight", rebalance={"every": "day"})
+    assert result.trades["date"][result.trades["asset"] == "A0"].max() == returns.index[59]
+    assert (result.returns < -0.2).sum() == 1
+    assert "untraded" in set(result.events["kind"])
+
+
+@pytest.mark.parametrize("length", [5, 10, 13, 30])
+@pytest.mark.parametrize(("step", "expected"), [("D", 365), ("B", 252), ("W", 52), ("ME", 12)])
+def test_the_frequency_is_found_from_any_window(length, step, expected):
+    prices = random_prices(bars=60).set_axis(pd.date_range("2020-01-01", periods=60, freq=step))
+    result = backtest(prices, window={"length": length}, optimizer="equal_weight")
+    assert result.info["data"]["periods_per_year"] == expected
+
+
+@pytest.mark.parametrize("every", [2, 3])
+def test_every_few_days_is_not_daily(every):
+    result = backtest(random_prices(bars=300)[::every])
+    assert result.info["data"]["periods_per_year"] == pytest.approx(261 / every, rel=0.03)

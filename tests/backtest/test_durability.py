@@ -103,6 +103,22 @@ def test_new_rows_and_new_listings_extend_a_run(tmp_path, small_batches, every, 
     assert totals[0] <= new + 1
 
 
+def test_side_files_may_run_ahead_of_the_data(tmp_path):
+    prices = random_prices()
+    prices.iloc[:110, 7] = np.nan
+    pd.DataFrame(0.05, prices.index[:1], prices.columns).to_csv(tmp_path / "views.csv")
+    pd.Series([0, 0.03], prices.index[[0, 120]], name="rate").to_csv(tmp_path / "rates.csv")
+    files = {
+        "expected_returns.path": tmp_path / "views.csv",
+        "data.cash_rate": tmp_path / "rates.csv",
+    }
+    strategy = STRATEGY.with_changes(files)
+    into(tmp_path / "out", prices.iloc[:100, :7], strategy)
+    assert_same_results(
+        into(tmp_path / "out", prices, strategy, resume=True), run(strategy, prices)
+    )
+
+
 def test_resume_says_what_changed(tmp_path):
     prices = random_prices()
     first = into(tmp_path, prices[:100])

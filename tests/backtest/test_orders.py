@@ -84,6 +84,24 @@ def test_holdings_without_a_price_are_named():
     assert plan.trades.iloc[0].tolist()[:4] == ["OTHER", -5, 20, -100]
 
 
+def test_forced_sales_and_unused_quotes_are_explained():
+    prices = PRICES.copy()
+    prices.iloc[-1, 5] = np.nan
+    quotes = {"A5": prices["A5"].iloc[-2], "A55": 1.0}
+    warnings = "\n".join(
+        orders(STRATEGY, prices, holdings={"A5": 90}, cash=0, quotes=quotes).warnings
+    )
+    assert "A5 may not be held, and is closed out: no price" in warnings
+    assert "A55 is not used" in warnings
+
+
+def test_a_debt_is_paid_even_within_the_band():
+    strategy = STRATEGY.with_changes({"rebalance.band": 0.05})
+    holdings = filled({}, orders(strategy, PRICES, holdings={}, cash=1e6))
+    assert orders(strategy, PRICES, holdings=holdings, cash=5000).status == "within_band"
+    assert orders(strategy, PRICES, holdings=holdings, cash=-5000).cash >= 0
+
+
 def test_the_command_saves_orders_and_warns_of_stale_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PRICES.rename(columns={"A1": "=1+1"}).to_csv("prices.csv")

@@ -126,3 +126,19 @@ def test_overwriting_removes_only_our_own_files(tmp_path):
     second = swept(tmp_path, {"costs.bps": [3]}, overwrite=True)
     assert [path.parent.name for path in tmp_path.glob("*/run.json")] == [*second.summary["run"]]
     assert notes.read_text() == "mine"
+
+
+def test_a_mistake_does_not_cost_the_earlier_sweep(tmp_path):
+    first = swept(tmp_path, {"costs.bps": [1, 2]})
+    for mistake in ({"data.groups": "typo.csv"}, {"estimator.factors": 99}):
+        with pytest.raises(BacktestError, match="no combination ran"):
+            swept(tmp_path, {"costs.bps": [1, 2]}, overrides=mistake, overwrite=True)
+    assert_same_sweeps(swept(tmp_path, {"costs.bps": [1, 2]}, resume=True), first)
+
+
+def test_one_key_cannot_silently_undo_another(tmp_path):
+    result = swept(tmp_path, {"estimator.factors": [1, 3], "estimator": [{"correlation": True}]})
+    configs = [load(tmp_path / name).info["config"] for name in result.summary["run"]]
+    assert [config["estimator"]["factors"] for config in configs] == [1, 3]
+    with pytest.raises(ConfigError, match="is swept"):
+        swept(tmp_path, {"costs.bps": [1, 2]}, overrides={"costs.bps": 50})

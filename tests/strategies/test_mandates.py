@@ -5,6 +5,7 @@ import pytest
 from support.markets import cli, random_prices
 from support.reference_ledger import reference_values
 from thetafolio.backtest import run
+from thetafolio.backtest._cautions import run_cautions
 from thetafolio.strategies import ConfigError, RebalanceError, Strategy
 
 PRICES = random_prices(4, bars=200, assets=12)
@@ -100,6 +101,12 @@ def test_a_failure_can_keep_the_holdings_and_is_counted(tmp_path):
     assert "failed" in done.out + done.err
 
 
+def test_trading_beyond_the_limit_through_the_lag_is_pointed_out():
+    for lag in (0, 1):
+        result = backtest(constraints={"max_turnover": 0.001}, rebalance={"lag": lag})
+        assert any("max_turnover" in text for text in run_cautions(result)) == bool(lag)
+
+
 def test_a_forced_exit_overrides_the_turnover_limit_openly_and_by_the_least():
     prices = PRICES.copy()
     prices.iloc[119:, 0] = np.nan
@@ -129,6 +136,21 @@ def test_costs_in_the_objective_stop_small_trades(lag, floor):
     np.testing.assert_allclose(aware.trades["cost"], aware.trades["value"].abs() / 1e3)
     achieved = holdings.div(aware.nav, axis=0).loc[aware.rebalances["trade_date"]]
     np.testing.assert_allclose(achieved, aware.weights, atol=0.02 if lag else 2e-4)
+
+
+@pytest.mark.parametrize("lag", [2, 5])
+def test_untraded_holdings_cannot_drift_unseen_past_a_cap(lag):
+    prices = PRICES.assign(A4=PRICES["A4"] * 1.004 ** np.arange(200))
+    result = backtest(
+        prices,
+        optimizer={"cost_weight": 50},
+        costs={"bps": 10},
+        constraints={"max_weight": 0.15},
+        rebalance={"every": "day", "lag": lag},
+    )
+    bought = result.trades.query("asset == 'A4'").set_index("date")["value"]
+    held = (bought / prices["A4"]).fillna(0).cumsum() * prices["A4"] / result.nav
+    assert 0.15 < held.max() < 0.17
 
 
 def test_long_short_with_every_cost_matches_a_plain_loop():
@@ -235,12 +257,26 @@ def test_the_users_benchmark_is_aligned_by_date():
     assert (1 + found["benchmark"]).prod() == pytest.approx(expected.iloc[-1] / expected.iloc[0])
 
 
+@pytest.mark.parametrize(("ours", "theirs"), [("W-FRI", "W"), ("BME", "ME"), ("ME", "MS")])
+def test_a_benchmark_that_labels_periods_otherwise_is_not_shifted(ours, theirs):
+    daily = random_prices(bars=900)
+    daily["A5"].resample(theirs).last().to_csv("index.csv")
+    result = backtest(
+        daily.resample(ours).last(),
+        data={"benchmark": "index.csv"},
+        window={"length": 12},
+        optimizer=lambda window: {"A5": 1},
+    )
+    assert result.metrics["tracking_error"] < 1e-12
+
+
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
         ({"constraints": {"groups": {"Utilites": {"max": 0.2}}}}, "did you mean 'Utilities'"),
         ({"constraints": {"assets": {"A13": {"max": 0.2}}}}, "the data has no 'A13'"),
         ({"constraints": {"max_weight": 5}}, "0.05 for 5%"),
+        ({"constraints": {"max_turnover": 20}}, "0.2 for 20%"),
         ({"constraints": {"max_gross": 1.6}}, "negative min_weight"),
         ({"constraints": {"exposures": {"beta": {"max": 1}}}}, "needs data.exposures"),
         ({"constraints": {"max_turnover": 0.2}, "optimizer": "equal_weight"}, "cannot be honoured"),

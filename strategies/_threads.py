@@ -1,0 +1,43 @@
+"""Estimates for different dates are independent, so costly ones are made on several cores."""
+
+import contextlib
+import functools
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+
+_AHEAD = 2  # items in hand for each thread
+
+
+@functools.cache
+def blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def in_turns(
+    make: Callable[[Sequence[int]], Iterator[Item]], bars: Sequence[int], most_threads: int
+) -> Generator[Item, None, None]:
+    """What `make(bars)` gives, with thread j of m making bars j, j + m, j + 2m, ...
+
+    It takes no more threads than BLAS may. Until it is closed BLAS has one: on matrices this
+    small, the pools of NumPy and SciPy spin against each other and run many times slower.
+    """
+    count = min(most_threads, len(bars), *(pool["num_threads"] for pool in blas().info()))
+    with blas().limit(limits=1), contextlib.ExitStack() as stack:
+        if count < 2:
+            yield from make(bars)
+            return
+        threads = [stack.enter_context(ThreadPoolExecutor(1)) for _ in range(count)]
+        streams = [make(bars[first::count]) for first in range(count)]
+        waiting: deque[Future[Item]] = deque()
+        for turn in range(len(bars)):
+            waiting.append(threads[turn % count].submit(streams[turn % count].__next__))
+            if len(waiting) > _AHEAD * count:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
