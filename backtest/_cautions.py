@@ -34,8 +34,8 @@ def run_cautions(result: Result) -> Iterator[str]:
     limit, traded = config["constraints"]["max_turnover"], (rows["traded"] / rows["nav"])[1:]
     if limit is not None and traded.any() and traded[traded > 0].mean() > 1.25 * limit:
         yield (
-            f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, above max_turnover, "
-            "which does not count the drift during the lag; optimizer.cost_weight leaves that be."
+            f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, as max_turnover "
+            "does not count undoing the drift during the lag. optimizer.cost_weight avoids that."
         )
     if len(gaps := decisions["gap"][np.isfinite(decisions["gap"])]):
         yield (

@@ -35,9 +35,9 @@ class Book(NamedTuple):
         return self.cash_after(orders) + float((self.shares + orders) @ self.prices)
 
 
-def whole_lots(book: Book, targets: Array) -> Array:
-    """Signed orders in shares, such that the account that results would call for no more."""
-    affordable = orders = np.zeros(len(targets))
+def whole_lots(book: Book, targets: Array, orders: Array) -> Array:
+    """Amend signed orders in shares, until the account that results would call for no more."""
+    affordable = orders
     # A trial finds the costs, so that every position bears its share of them.
     trial = _improve(book, targets, targets * book.free_value(orders), orders)
     values = targets * book.free_value(trial)

@@ -1,7 +1,8 @@
 """Today's orders for a live account, from the backtest's own decision code."""
 
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -27,6 +28,7 @@ from ._run import simulate
 from ._simulation import Simulation
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
+_MOST_ROUNDS = 20
 _STALE_DAYS = 4  # a weekend and a holiday
 
 
@@ -75,13 +77,10 @@ def orders(
 
     last = len(market.panel.dates) - 1
     (estimate,) = estimates(market, settings.window, settings.estimator.build(), [last])
-    decision = _rebalancer(strategy, market).decide(
-        estimate, values / worth if values.any() else None
-    )
-    targets, shares, costs = values / worth, np.zeros(len(values)), np.zeros(len(values))
-    if decision.targets is not None:
-        targets = decision.targets
-        shares, costs = _round(targets, account, cash, settings, market)
+    decide = functools.partial(_rebalancer(strategy, market).decide, estimate)
+    decision = decide(values / worth if values.any() else None)
+    targets = values / worth if decision.targets is None else decision.targets
+    shares, costs = _settle(decision, decide, account, cash, settings, market)
     traded = np.nan_to_num(shares * account.prices)
     left = cash - float(traded.sum() + costs.sum())
 
@@ -132,17 +131,51 @@ def _exits(estimate: Estimate, shares: Array, assets: pd.Index) -> Iterator[str]
             yield f"{listed(assets[closed], 100)} may not be held, and is closed out: {reason}"
 
 
-def _round(
-    targets: Array, account: LiveAccount, cash: float, settings: Settings, market: Market
+def _settle(
+    decision: Decision,
+    decide: Callable[[Array], Decision],
+    account: LiveAccount,
+    cash: float,
+    settings: Settings,
+    market: Market,
 ) -> tuple[Array, Array]:
-    """Orders in shares, and their costs."""
+    """Orders in shares, and their costs.
+
+    An optimizer that weighs costs starts from the holdings, which rounding moves. So it is asked
+    again until it is content, unless that would spend the turnover limit more than once.
+    """
+    worth = cash + np.nansum(account.shares * account.prices)
+    shares, costs = np.zeros((2, len(account.shares)))
+    weighs_costs = getattr(settings.optimizer, "cost_weight", 0) > 0
+    for _ in range(_MOST_ROUNDS):
+        if decision.targets is None:
+            break
+        earlier = shares
+        shares, costs = _round(decision.targets, earlier, account, cash, settings, market)
+        limited = settings.constraints.max_turnover is not None
+        if not weighs_costs or limited or np.array_equal(earlier, shares):
+            break
+        values = np.nan_to_num((account.shares + shares) * account.prices)
+        decision = decide(values / (worth - costs.sum()))
+    return shares, costs
+
+
+def _round(
+    targets: Array,
+    earlier: Array,
+    account: LiveAccount,
+    cash: float,
+    settings: Settings,
+    market: Market,
+) -> tuple[Array, Array]:
+    """Orders in shares, amended from `earlier` ones, and their costs."""
     assets, current = market.panel.assets, account.current
     if (unpriced := (targets != 0) & ~current).any():
         raise BacktestError(
             f"there is no price to buy {listed(assets[unpriced], 20)} at; give them with --quotes"
         )
     costs, size = settings.costs.for_market(market), len(assets)
-    tradable = current & ((targets != 0) | (account.shares != 0))
+    tradable = current & ((targets != 0) | (account.shares != 0) | (earlier != 0))
     impact = np.zeros(size)
     if costs.impact:
         last = len(market.panel.dates) - 1
@@ -163,7 +196,7 @@ def _round(
         min_trade=settings.orders.min_trade,
     )
     shares, paid = np.zeros(size), np.zeros(size)
-    shares[tradable] = whole_lots(book, targets[tradable])
+    shares[tradable] = whole_lots(book, targets[tradable], earlier[tradable])
     paid[tradable] = book.costs(shares[tradable])
     return shares, paid
 

@@ -64,6 +64,15 @@ def test_orders_are_whole_affordable_close_and_final(seed):
     assert orders(strategy, PRICES, holdings=after, cash=plan.cash).trades.empty
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_orders_are_final_when_the_targets_follow_the_holdings(seed):
+    changes = {"optimizer.cost_weight": 1, "costs.bps": 100, "orders.lot_size": 10}
+    strategy = STRATEGY.with_changes(changes)
+    holdings = pd.Series(np.random.default_rng(seed).integers(0, 80, 10), PRICES.columns)
+    plan = orders(strategy, PRICES, holdings=holdings, cash=3e4)
+    assert orders(strategy, PRICES, holdings=filled(holdings, plan), cash=plan.cash).trades.empty
+
+
 def test_orders_that_cost_exactly_the_cash_are_accepted():
     strategy = STRATEGY.with_changes({"optimizer": lambda window: {"A0": 0.5, "A1": 0.5}})
     quotes = {"A0": 0.1, "A1": 30.3}

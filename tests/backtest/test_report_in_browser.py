@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from support.browser import chromium, drawn_charts, opened
-from support.markets import random_prices
+from support.markets import cli, random_prices
 from thetafolio.backtest import report, run
 from thetafolio.strategies import Strategy
 
@@ -77,3 +77,21 @@ def test_a_comparison_is_drawn_and_sorts(browser, results, tmp_path):
         policy = page.get_attribute("meta[http-equiv=Content-Security-Policy]", "content")
         assert policy.startswith("default-src 'none'")
         assert_fits_a_phone(page)
+
+
+def test_the_pages_of_a_sweep_and_a_frontier_are_drawn(browser, tmp_path):
+    hostile = "</script><b>x"
+    random_prices(bars=700).rename(columns={"A1": hostile}).to_csv(tmp_path / "prices.csv")
+    (tmp_path / "s.toml").write_text(
+        '[data]\npath = "prices.csv"\n[window]\nlength = 40\n'
+        f'[sweep]\nname = ["{hostile}", "plain"]\n"estimator.factors" = [1, 2, 3]\n'
+    )
+    for command, file, charts in [
+        ("sweep", "report.html", ["walk_forward", "heat_map", "growth"]),
+        ("frontier", "frontier.html", ["frontier"]),
+    ]:
+        assert cli(command, tmp_path / "s.toml", "--out", tmp_path / command).status == 0
+        with opened(browser, tmp_path / command / file) as page:
+            assert drawn_charts(page) == dict.fromkeys(charts, True)
+            assert hostile in texts(page, "svg text")
+            assert_fits_a_phone(page)
