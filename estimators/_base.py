@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
 
 from ._arrays import Floats, Indices
 from ._errors import EstimationError
+from ._inputs import as_returns
 from ._window import Window
 
 # B and the diagonal of Δ, or a dense covariance matrix.
@@ -33,13 +33,7 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit to returns with a row per bar, oldest first, and NaN where one is missing."""
-        returns = validate_data(
-            self, X, dtype=np.float64, order="C", ensure_all_finite=False, ensure_min_samples=2
-        )
-        dates, assets = (X.index, X.columns) if isinstance(X, pd.DataFrame) else (None, None)
-        if isinstance(dates, pd.DatetimeIndex) and not dates.is_monotonic_increasing:
-            order = dates.argsort(kind="stable")
-            dates, returns = dates[order], returns[order]
+        returns, dates, assets = as_returns(self, X, ensure_all_finite=False, ensure_min_samples=2)
         try:
             model = self.rolling(dates).update(returns, 0, np.arange(returns.shape[1]))
         except EstimationError as error:
@@ -65,6 +59,10 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         self.check_settings()
         return RollingEstimator(clone(self), dates)
 
+    def _accepts_constant_returns(self) -> bool:
+        """Whether an asset whose returns do not vary would still get a Δ above 0."""
+        return False
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -76,7 +74,7 @@ class RollingEstimator:
 
     def __init__(self, estimator: FactorEstimator, dates: Any) -> None:
         self._estimator = estimator
-        self._window = Window(dates)
+        self._window = Window(dates, estimator._accepts_constant_returns())
 
     def update(self, past: Floats, start: int, columns: Indices) -> Model:
         """Return the model that `fit` gives for `past[start:, columns]`, as new arrays.

@@ -3,13 +3,16 @@
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numba import njit
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import validate_data
 
 from ._arrays import Floats, Indices
+from ._checks import is_number, require_choice
 from ._errors import EstimationError
+from ._inputs import as_returns, read_only
+from ._matrices import decay
 
 Method: TypeAlias = Literal["historical", "exponential", "shrunk", "momentum"]
 
@@ -32,13 +35,8 @@ class ExpectedReturns(BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit to returns with a row per bar, a column per asset and NaN where one is missing."""
-        import pandas as pd
-
-        returns = validate_data(self, X, dtype=np.float64, order="C", ensure_all_finite="allow-nan")
-        returns = returns.view()
-        returns.flags.writeable = False  # as in a backtest, so that the kernel compiles once
-        mean = self._estimate(returns, np.arange(returns.shape[1]))
-        assets = X.columns if isinstance(X, pd.DataFrame) else None
+        returns, _, assets = as_returns(self, X, ensure_all_finite="allow-nan")
+        mean = self._estimate(read_only(returns), np.arange(returns.shape[1]))
         for i in np.flatnonzero(np.isnan(mean)).tolist():
             raise EstimationError("has no usable returns.", i if assets is None else assets[i])
         self.mean_ = mean if assets is None else pd.Series(mean, assets, name="mean")
@@ -46,27 +44,23 @@ class ExpectedReturns(BaseEstimator):  # type: ignore[misc]
 
     def _estimate(self, window: Floats, columns: Indices) -> Floats:
         """NaN for an asset that has no return to go by."""
+        require_choice("method", self.method, Method)
         bars = len(window)
         if self.method == "historical":
             return bar_means(window, columns, np.ones(bars))
         if self.method == "exponential":
             half_life = bars / 4 if self.half_life is None else self.half_life
-            if not half_life > 0:
+            if not (is_number(half_life, 0) and half_life > 0):
                 raise EstimationError(f"half_life must be positive, not {half_life!r}.")
-            return bar_means(window, columns, 0.5 ** (np.arange(bars)[::-1] / half_life))
+            return bar_means(window, columns, decay(bars, half_life))
         if self.method == "shrunk":
             return _shrunk(bar_means(window, columns, np.ones(bars)), window[:, columns])
-        if self.method == "momentum":
-            skip = bars // 12 if self.skip is None else self.skip
-            if not 0 <= skip < bars:
-                raise EstimationError(f"skip must be from 0 to {bars - 1} bars, not {skip!r}.")
-            with np.errstate(divide="ignore", invalid="ignore"):
-                logs = np.ascontiguousarray(np.log1p(window[: bars - skip, columns]))
-            logs.flags.writeable = False
-            return np.expm1(bar_means(logs, np.arange(len(columns)), np.ones(len(logs))))
-        raise EstimationError(
-            f"Unknown method {self.method!r}. Use historical, exponential, shrunk or momentum."
-        )
+        skip = bars // 12 if self.skip is None else self.skip
+        if not (isinstance(skip, int | np.integer) and 0 <= skip < bars):
+            raise EstimationError(f"skip must be from 0 to {bars - 1} bars, not {skip!r}.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = read_only(np.log1p(window[: bars - skip, columns]))
+        return np.expm1(bar_means(logs, np.arange(len(columns)), np.ones(len(logs))))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -91,15 +91,15 @@ class PCAFactorModel(FactorEstimator):
 
     def _factor_count(self, window: Window) -> int:
         """The number of factors, or 0 if the eigenvalues decide."""
-        rank = min(window.n_assets, window.n_bars - 1)
         if self.n_factors is None:
+            rank = min(window.n_assets, window.n_bars - 1)
             return max(1, min(DEFAULT_FACTORS, rank // 2))
         if self.n_factors == "auto":
             return 0
-        if self.n_factors > rank:
+        if self.n_factors > (most := min(window.n_assets, window.n_bars)):
             raise EstimationError(
                 f"{self.n_factors} factors do not fit {window.n_assets} asset(s) and "
-                f"{window.n_bars} returns. Ask for at most {rank}, or leave the number out to "
+                f"{window.n_bars} returns. Ask for at most {most}, or leave the number out to "
                 "have it chosen."
             )
         return int(self.n_factors)

@@ -54,6 +54,9 @@ class ShrinkageFactorModel(FactorEstimator):
         specific = np.maximum(intensity * target.specific, MIN_INTENSITY * variance)
         return np.hstack(loadings), specific + window.missing_squares / bars
 
+    def _accepts_constant_returns(self) -> bool:
+        return self.target == "identity"
+
     def _toward_identity(self, window: Window) -> tuple[Floats, Floats]:
         bars, n_assets, trace = window.n_bars, window.n_assets, float(window.squares.sum())
         norm, bar_norm = window.fourth_moments()

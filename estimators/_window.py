@@ -7,6 +7,7 @@ import numpy as np
 from ._arrays import Floats, Indices, kernel
 from ._errors import EstimationError
 from ._gram import AssetGram, BarGram
+from ._inputs import read_only
 from ._lanczos import Eigensolver
 from ._matrices import cholesky_root, is_narrow, orient
 from ._products import centred_rows, inner_products
@@ -22,9 +23,9 @@ class Window:
     Bars on which no asset has a return are left out.
     """
 
-    def __init__(self, dates: Any = None) -> None:
+    def __init__(self, dates: Any, accepts_constant: bool) -> None:
         self.n_assets = self.n_bars = self._start = 0
-        self._dates = dates
+        self._dates, self._accepts_constant = dates, accepts_constant
         self._past: Floats = np.empty((0, 0))
         self._columns = _NONE
         self._kept_rows: Indices | None = None
@@ -44,7 +45,7 @@ class Window:
             columns = self._columns
         else:
             columns = _checked(columns, past.shape[1])
-        recent = _read_only(past[start:])
+        recent = read_only(past[start:])
         can_slide, self._can_slide, self._past = self._can_slide, False, past
         if not (can_slide and self._slide(recent, int(start), columns)):
             self._rebuild(recent, int(start), columns)
@@ -179,12 +180,17 @@ class Window:
         if not self._load(recent, start, columns):
             kept = np.flatnonzero(~np.isnan(recent[:, columns]).all(axis=1))
             if len(kept) < 2:
-                raise _fault(recent, columns)
-            self._kept_rows, recent, start = start + kept, _read_only(recent[kept]), 0
+                raise _constant(int(columns[0]))
+            self._kept_rows, recent, start = start + kept, read_only(recent[kept]), 0
             self._load(recent, start, columns)
-        accurate = self._settle(start, len(recent), columns)
-        if not accurate and not ((self.squares > 0) & np.isfinite(self.squares)).all():
-            raise _fault(recent, columns)
+        if not self._settle(start, len(recent), columns):
+            usable, varies = np.isfinite(self.squares + self.missing_squares), self.squares > 0
+            if not (self._accepts_constant and varies.any()):
+                usable &= varies
+            if not usable.all():
+                # An infinite return spoils the fills of the other assets, so it is named first.
+                _require_finite(recent, columns)
+                raise _constant(int(columns[usable.argmin()]))
 
     def _load(self, recent: Floats, start: int, columns: Indices) -> bool:
         """Read the whole window. Return False if a bar has no return at all."""
@@ -211,13 +217,6 @@ class Window:
         return accurate
 
 
-def _read_only(returns: Floats) -> Floats:
-    """One array type for the kernels, so that they compile once."""
-    view = np.ascontiguousarray(returns, np.float64)
-    view.flags.writeable = False
-    return view
-
-
 def _checked(columns: Indices, n_columns: int) -> Indices:
     if not (len(columns) and columns[0] >= 0 and columns[-1] < n_columns):
         raise EstimationError(f"Give at least one column, each from 0 to {n_columns - 1}.")
@@ -234,14 +233,15 @@ def _changes(old: Indices, new: Indices, n_columns: int) -> tuple[Indices, Indic
     return np.flatnonzero(change < 0), np.flatnonzero(change > 0)
 
 
-def _fault(recent: Floats, columns: Indices) -> EstimationError:
-    returns = recent[:, columns]
-    too_large = (np.abs(returns) > 1e70).any(axis=0)
+def _require_finite(recent: Floats, columns: Indices) -> None:
+    too_large = (np.abs(recent[:, columns]) > 1e70).any(axis=0)
     if too_large.any():
         problem = "has an infinite return. Correct it, or make it missing."
-        return EstimationError(problem, int(columns[too_large.argmax()]))
-    spread = np.nan_to_num(np.fmax.reduce(returns) - np.fmin.reduce(returns))
-    return EstimationError("has no returns that vary. Leave it out.", int(columns[spread.argmin()]))
+        raise EstimationError(problem, int(columns[too_large.argmax()]))
+
+
+def _constant(column: int) -> EstimationError:
+    return EstimationError("has no returns that vary. Leave it out.", column)
 
 
 @kernel

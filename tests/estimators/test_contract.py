@@ -57,6 +57,9 @@ def test_an_unusable_asset_is_named(estimator, rows, value, problem):
     returns = factor_returns(40, 8)
     returns[3, 0] = np.nan
     returns[rows, 5] = value
+    if value == 0.1 and estimator._accepts_constant_returns():
+        assert clone(estimator).fit(returns).specific_variance_[5] > 0
+        return
     with pytest.raises(EstimationError, match=f"'A5' .*{problem}"):
         clone(estimator).fit(dated(returns))
 
@@ -83,3 +86,22 @@ def test_a_bar_without_any_return_is_left_out(estimator):
     returns = dated(factor_returns(60, 12))
     returns.iloc[[0, 17]] = np.nan
     assert_same_covariance(clone(estimator).fit(returns), clone(estimator).fit(returns.dropna()))
+
+
+@pytest.mark.parametrize("estimator", [ESTIMATORS[0], ExpectedReturns()], ids=repr)
+def test_a_malformed_frame_is_refused_in_plain_words(estimator):
+    returns = dated(factor_returns(30, 3))
+    with pytest.raises(EstimationError, match="'index' holds times"):
+        clone(estimator).fit(returns.reset_index())
+    with pytest.raises(EstimationError, match="'A0' has two columns"):
+        clone(estimator).fit(returns[["A0", "A1", "A0"]])
+    with pytest.raises(EstimationError, match="names"):
+        clone(estimator).fit(returns.rename(columns={"A0": 0}))
+
+
+@pytest.mark.parametrize("method", ["exponential", "momentum"])
+def test_expected_returns_read_dated_rows_in_order(method):
+    returns = dated(factor_returns(60, 4))
+    expected = ExpectedReturns(method).fit(returns.to_numpy()).mean_
+    for frame in (returns, returns.to_period("D")):
+        assert np.array_equal(ExpectedReturns(method).fit(frame.iloc[::-1]).mean_, expected)

@@ -129,3 +129,9 @@ def test_specific_variances_move_toward_their_mean():
     plain = PCAFactorModel().fit(returns).specific_variance_
     shrunk = PCAFactorModel(specific_shrinkage=0.25).fit(returns).specific_variance_
     assert_allclose(shrunk, 0.75 * plain + 0.25 * plain.mean())
+
+
+@pytest.mark.parametrize("shape", [(40, 6), (6, 6), (5, 40), (2, 2)], ids=str)
+def test_as_many_factors_as_scikit_learn_allows(shape):
+    returns, count = factor_returns(*shape), min(shape)
+    assert_same_covariance(PCAFactorModel(count).fit(returns), scikit_learn_pca(returns, count))

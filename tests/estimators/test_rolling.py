@@ -110,8 +110,9 @@ def test_rolling_goes_on_after_a_refusal(estimator):
             model = rolling.update(returns[: start + 40], start, columns)
         except EstimationError as error:
             refused.append((start, error.asset))
-    assert refused == [(10, 4), (11, 4), (12, 4)]
-    assert_same_covariance(model, clone(estimator).fit(returns[19:59]))
+        else:
+            assert_same_covariance(model, clone(estimator).fit(returns[start : start + 40]))
+    assert refused == ([] if estimator._accepts_constant_returns() else [(10, 4), (11, 4), (12, 4)])
 
 
 @updating

@@ -56,3 +56,13 @@ def test_the_mean_correlation_may_be_negative():
 def test_oas_has_one_target():
     with pytest.raises(EstimationError, match="ledoit_wolf"):
         ShrinkageFactorModel("oas", target="single_index").fit(factor_returns(20, 4))
+
+
+@shapes
+@pytest.mark.parametrize(("method", "oracle"), [("ledoit_wolf", LedoitWolf), ("oas", OAS)])
+def test_a_constant_column_gets_scikit_learns_variance(shape, method, oracle):
+    returns = factor_returns(*shape)
+    returns[:, 1] = 0.001
+    assert_same_covariance(ShrinkageFactorModel(method).fit(returns), oracle().fit(returns), 1e-12)
+    with pytest.raises(EstimationError, match="vary"):
+        ShrinkageFactorModel(method).fit(0 * returns)
