@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InvalidProblemError
-from ._labels import Array, Labels, PerAsset, in_order, listed, name_assets, per_asset
+from ._labels import Array, Labels, PerAsset, among, in_order, listed, name_assets, per_asset
 
 
 def as_budgets(budgets: PerAsset, groups: Any, labels: Labels, size: int) -> Array:
@@ -30,7 +30,7 @@ def as_budgets(budgets: PerAsset, groups: Any, labels: Labels, size: int) -> Arr
 
 def _group_of_each(groups: Any, labels: Labels, size: int) -> pd.Series:
     if isinstance(groups, Mapping | pd.Series):
-        return in_order(pd.Series(groups), labels, size, "groups", None)
+        return in_order(among(groups, labels, size), labels, size, "groups", None)
     if np.shape(groups) != (size,):
         raise InvalidProblemError(f"groups must name one group for each of the {size} assets")
     return pd.Series(groups)

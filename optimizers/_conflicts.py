@@ -11,7 +11,7 @@ from ._errors import InfeasibleError, NumericalError
 from ._labels import Array, name_assets
 from ._mandate import Mandate
 from ._parametric import Chain
-from ._risk import FactorModel, Risk
+from ._risk import Risk, identity
 from ._rows import FEASIBLE
 from ._solution import Start
 
@@ -105,10 +105,8 @@ def find_conflict(risk: Risk, mandate: Mandate) -> InfeasibleError | None:
 
 
 def risk_for_feasibility(risk: Risk, mandate: Mandate) -> Risk:
-    """The identity, which is quick and well conditioned, unless a constraint involves the risk."""
-    if mandate.max_tracking_error < math.inf:
-        return risk
-    return FactorModel(np.zeros((len(risk), 1)), 1.0)
+    """The identity, unless a constraint involves the risk."""
+    return risk if mandate.max_tracking_error < math.inf else identity(len(risk))
 
 
 class _Feasibility:

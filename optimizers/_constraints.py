@@ -15,12 +15,13 @@ from ._labels import (
     Array,
     Labels,
     PerAsset,
+    among,
     finite_number,
     finite_per_asset,
+    in_order,
     listed,
     name_assets,
     per_asset,
-    require_unique,
 )
 from ._mandate import Mandate
 from ._risk import Risk
@@ -86,19 +87,14 @@ class Constraints:
         return list(groups.dropna().unique() if isinstance(groups, pd.Series) else groups)
 
     def _row(self, name: str, labels: Labels, size: int) -> Array:
-        known = pd.RangeIndex(size) if labels is None else labels
         if name in self.exposures:
             values = self.exposures[name]
             if isinstance(values, Mapping | pd.Series):
-                values = pd.Series(values)
-                values = values[values.index.isin(known)]
+                values = among(values, labels, size)
             return finite_per_asset(values, labels, size, f"the exposure {name}")
         if isinstance(self.groups, pd.Series):
-            require_unique(self.groups.index)
-            absent = known.difference(self.groups.index, sort=False)
-            if len(absent):
-                raise InvalidProblemError(f"groups has no entry for {listed(absent)}")
-            return np.array(self.groups.reindex(known).isin([name]), dtype=np.float64)
+            names = in_order(among(self.groups, labels, size), labels, size, "groups", None)
+            return np.array(names.isin([name]), dtype=np.float64)
         members = self.groups[name]
         if isinstance(members, str | Mapping | pd.Series) or not isinstance(members, Iterable):
             raise InvalidProblemError(f"the group {name} must be a list of assets")
@@ -115,9 +111,9 @@ def as_mandate(
     risk: Risk,
     lower: PerAsset,
     upper: PerAsset,
-    constraints: Constraints | Mandate | None,
-    costs: Costs | None,
-    current: PerAsset,
+    constraints: Constraints | Mandate | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
 ) -> Mandate:
     """The front ends' arguments, validated and in the order of `risk`. A Mandate is all of them."""
     if isinstance(constraints, Mandate):

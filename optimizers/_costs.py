@@ -1,12 +1,11 @@
 """The cost of trading: one object for the optimizer and the ledger."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from ._errors import InvalidProblemError
-from ._labels import Array, Labels, PerAsset, name_assets, per_asset
+from ._labels import Array, Labels, PerAsset, finite_number, name_assets, per_asset
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,7 +24,7 @@ class Costs:
 
     def __post_init__(self) -> None:
         for name in ("fee", "borrow", "impact"):
-            if not 0 <= getattr(self, name) < math.inf:
+            if finite_number(getattr(self, name), name) < 0:
                 raise InvalidProblemError(f"{name} must be finite and not negative")
 
     def _rates(self, labels: Labels, size: int) -> Array:

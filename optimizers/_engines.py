@@ -1,15 +1,18 @@
 """Choose an engine for a `Problem`, check its answer, and try another where it fails."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from ._errors import InvalidProblemError, NumericalError
 from ._kkt import TOLERANCE, downhill_slopes, kkt_residual, remove_dust
-from ._labels import Array
+from ._labels import Array, require_choice
+from ._pivoting import solve_by_pivoting
 from ._problem import Answer, Problem
-from ._risk import FactorModel, Risk
+from ._risk import FactorModel
+from ._short_vectors import inner
 from ._solution import Start
 from ._theta import solve_by_theta
 
@@ -34,44 +37,44 @@ class Optimum(NamedTuple):
         return Answer(self.x, self.multipliers, self.iterations)
 
 
-def engines_for(risk: Risk, solver: str) -> tuple[str, ...]:
-    """The engines to try, in order."""
-    factor = isinstance(risk, FactorModel)
-    if solver == "auto":
-        return ("theta", "pivoting") if factor else ("pivoting",)
-    if solver not in ("theta", "pivoting"):
-        raise InvalidProblemError(f'solver must be "auto", "theta" or "pivoting", not {solver!r}')
-    if solver == "theta" and not factor:
-        raise InvalidProblemError('solver "theta" needs a factor model; use "auto" or "pivoting"')
-    return (solver,)
+_LEAST_SPECIFIC_SHARE = 1e-6  # of a variance; with less, Σ counts as singular
 
 
 def solve(problem: Problem, start: Start | None, solver: str = "auto") -> Optimum:
-    """Each engine is tried from `start` and then cold, so a poor start cannot cause a failure."""
-    for name in engines_for(problem.risk, solver):
-        for origin in (None,) if start is None else (start, None):
-            try:
-                optimum = _checked(problem, _engine(name)(problem, origin), name)
-            except np.linalg.LinAlgError as error:
-                failure = f"a factorisation failed ({error})"
-            except NumericalError as error:
-                failure = str(error)
-            else:
-                if origin is None or _is_unique(optimum):
-                    return optimum
+    """The checked optimum, from the engine that `solver` names or that suits the risk model."""
+    require_choice("solver", solver, ("auto", "theta", "pivoting"))
+    factor = isinstance(problem.risk, FactorModel)
+    if solver == "theta" and not factor:
+        raise InvalidProblemError('solver "theta" needs a factor model; use "auto" or "pivoting"')
+    suited = ("theta", "pivoting") if factor else ("pivoting",)
+    for engine in suited if solver == "auto" else (solver,):
+        try:
+            return _warm_or_cold(engine, problem, start)
+        except NumericalError as error:
+            failure = str(error)
     remedy = "rescale or regularise the risk model" if solver == "auto" else 'try solver "auto"'
     raise NumericalError(f"{failure}; {remedy}")
 
 
-def _engine(name: str) -> Callable[[Problem, Start | None], Answer]:
-    if name == "theta":
-        return solve_by_theta
-    from ._pivoting import solve_by_pivoting
+def _warm_or_cold(engine: str, problem: Problem, start: Start | None) -> Optimum:
+    """A start can neither cause a failure nor choose among several optima."""
+    if start is not None:
+        with suppress(NumericalError):
+            optimum = _attempt(engine, problem, start)
+            if _is_unique(optimum):
+                return optimum
+    return _attempt(engine, problem, None)
 
-    return solve_by_pivoting
+
+def _attempt(engine: str, problem: Problem, start: Start | None) -> Optimum:
+    method = solve_by_theta if engine == "theta" else solve_by_pivoting
+    try:
+        return checked(problem, method(problem, start), engine)
+    except np.linalg.LinAlgError as error:
+        raise NumericalError(f"a factorisation failed ({error})") from None
 
 
-def _checked(problem: Problem, answer: Answer, solver: str) -> Optimum:
+def checked(problem: Problem, answer: Answer, solver: str) -> Optimum:
     x = answer.x
     remove_dust(x, problem.lower, problem.upper, problem.anchor)
     gradient = problem.risk._times(x)
@@ -87,11 +90,9 @@ def _is_unique(optimum: Optimum) -> bool:
     If not, several portfolios may be optimal, and a warm start must not choose among them.
     """
     problem, x = optimum.problem, optimum.x
-    if optimum.solver == "theta":
-        return True
-    variances = problem.risk._diagonal()
     if isinstance(problem.risk, FactorModel):
-        return bool((problem.risk._delta > 1e-6 * variances).all())
+        return least_specific_share(problem.risk._B, problem.risk._delta, x) > _LEAST_SPECIFIC_SHARE
+    variances = problem.risk._diagonal()
     nudge = 1e-8 * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), 1e-300)
     movable = np.zeros(len(x), bool)
     for sign in (1.0, -1.0):
@@ -104,3 +105,13 @@ def _is_unique(optimum: Optimum) -> bool:
         return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > 1e-4)
     except np.linalg.LinAlgError:
         return False
+
+
+@njit(cache=True, nogil=True)
+def least_specific_share(B: Array, delta: Array, x: Array) -> float:
+    """The least δᵢ / Σᵢᵢ among the assets held."""
+    most = 0.0
+    for i in range(len(x)):
+        if x[i] != 0.0:
+            most = max(most, inner(B[i], B[i]) / delta[i])
+    return 1.0 / (1.0 + most)

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any, overload
 
 import numpy as np
 
+from ._attainable import gain_range, return_out_of_reach, risk_free_unbeaten, riskless_gain
 from ._conflicts import find_conflict, require_room_in_bounds
 from ._constraints import Constraints, as_mandate
-from ._engines import _checked, solve
+from ._engines import checked, solve
 from ._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
 from ._labels import Array, PerAsset, finite_number, finite_per_asset, labelled
 from ._mandate import Mandate
 from ._pivoting import Segments, trace_frontier
-from ._problem import Answer, Problem
-from ._risk import FactorModel, as_risk
+from ._problem import Answer
+from ._risk import FactorModel, Risk, as_risk
 from ._solution import Solution, Start
 
 _RETURN_ROW = 1
@@ -36,7 +38,7 @@ def efficient_frontier(
     returns = finite_per_asset(mean, risk._labels, len(risk), "mean")
     if isinstance(constraints, Constraints) and constraints.max_turnover is not None:
         raise _cannot_honour("max_turnover")
-    mandate = as_mandate(risk, lower, upper, constraints, None, None)
+    mandate = as_mandate(risk, lower, upper, constraints)
     problem = mandate.problem(risk)
     for field, present in {
         "max_turnover": problem.turnover < math.inf,
@@ -49,7 +51,7 @@ def efficient_frontier(
             raise _cannot_honour(mandate.word(field))
     require_room_in_bounds(risk, mandate)
     try:
-        return Frontier(problem, returns)
+        return Frontier(risk, returns, mandate)
     except InfeasibleError as error:
         raise find_conflict(risk, mandate) or error from None
 
@@ -72,19 +74,22 @@ def _tie(values: Array, tolerance: float) -> Array:
 class Frontier:
     """What `efficient_frontier` returns. Each portfolio is checked when it is asked for."""
 
-    def __init__(self, problem: Problem, mean: Array) -> None:
+    def __init__(self, risk: Risk, mean: Array, mandate: Mandate) -> None:
+        # Portfolios are built later, when the caller may have reused these arrays.
+        self._mandate, self._mean = mandate, mean.copy()
+        problem = deepcopy(mandate.problem(risk))
         # Means are measured from their middle, so that close ones do not mimic the budget row.
         self._centre = float(mean.max() + mean.min()) / 2
-        self._mean, self._rounding = mean, 1e-14 * float(np.abs(mean).max())
+        self._rounding = 1e-14 * float(np.abs(mean).max())
         spread = _tie(mean - self._centre, self._rounding + 1e-11 * float(np.ptp(mean)))
-        self._problem = problem._replace(
-            rows=np.concatenate([problem.rows[:1], spread[None], problem.rows[1:]]),
-            row_lower=np.concatenate([[1.0, -math.inf], problem.row_lower[1:]]),
-            row_upper=np.concatenate([[1.0, math.inf], problem.row_upper[1:]]),
-        )
+        self._problem = problem.with_return_row(spread, -math.inf, math.inf)
         # The engine in θ finds the least variance in a few steps, where pivots take one per asset.
         start = solve(self._problem, None).start if isinstance(problem.risk, FactorModel) else None
         self._segments: Segments = trace_frontier(self._problem, _RETURN_ROW, start)
+        if self._ends_have_drifted():
+            levels, (low, high) = self._segments.levels, gain_range(problem, mandate, spread)
+            levels[:] = np.clip(levels, low, high)
+            levels[[0, -1]] = np.where(self._segments.endless, levels[[0, -1]], (low, high))
 
     @property
     def corners(self) -> Sequence[Solution]:
@@ -112,12 +117,7 @@ class Frontier:
         target = finite_number(target_return, "target_return")
         (low, high), levels = self.return_range, self._segments.levels
         if not low - 100 * self._rounding <= target <= high + 100 * self._rounding:
-            raise InfeasibleError(
-                f"the attainable returns run from {low:.6g} to {high:.6g}, "
-                f"so {target:.6g} is out of reach",
-                ("target_return",),
-                (low, high),
-            )
+            raise return_out_of_reach("target_return", target, (low, high), self._mandate)
         if len(levels) == 1:
             return self._corner(0)
         level = target - self._centre
@@ -126,7 +126,7 @@ class Frontier:
         share = float((level - start) / (end - start)) if end > start else 0.0
         if target <= low or target >= high:
             share = float(target >= high)
-        return self._solution(self._segments.between(segment, share))
+        return self._between(segment, share)
 
     def tangency(self, risk_free: float = 0.0) -> Solution:
         """The portfolio with the highest Sharpe ratio.
@@ -137,21 +137,13 @@ class Frontier:
         rate = finite_number(risk_free, "risk_free")
         segments, first, high = self._segments, self._first_efficient(), self.return_range[1]
         if high <= rate + 100 * self._rounding:
-            raise InfeasibleError(
-                f"the highest attainable return is {high:.6g}, "
-                f"so no portfolio beats the risk-free rate of {rate:.6g}",
-                ("risk_free",),
-                self.return_range,
-            )
+            raise risk_free_unbeaten(rate, self.return_range, self._mandate)
         excess = segments.levels[first:] + self._centre - rate
         slopes = segments.multipliers[first:, :, _RETURN_ROW]
         least = self._corner(first)
         riskless = least.variance <= 1e-14 * self._gross_volatility(np.asarray(least.weights)) ** 2
         if riskless and (excess[0] > 1e4 * self._rounding or self._is_flat()[first:].any()):
-            raise UnboundedError(
-                "a portfolio with no variance beats the risk-free rate, so the Sharpe ratio has no "
-                "maximum; use a covariance of full rank, such as a shrinkage estimate"
-            )
+            raise riskless_gain()
         variance = least.variance + np.cumsum(np.append(0.0, np.diff(excess) * slopes.sum(axis=1)))
         for i, (near, far) in enumerate(slopes):
             before, after = variance[i] - near * excess[i], variance[i + 1] - far * excess[i + 1]
@@ -161,7 +153,7 @@ class Frontier:
                 return self._corner(first + i)
             if after < -rounding or (endless and after < before - rounding):
                 share = max(before / (before - after), 0.0)
-                return self._solution(segments.between(first + i, share))
+                return self._between(first + i, share)
             if endless and after > rounding:
                 raise UnboundedError(
                     "the Sharpe ratio rises for ever with leverage, since the risk-free rate is "
@@ -172,6 +164,12 @@ class Frontier:
     def __repr__(self) -> str:
         low, high = self.return_range
         return f"Frontier({len(self.corners)} corners, returns from {low:.6g} to {high:.6g})"
+
+    def _ends_have_drifted(self) -> bool:
+        """The ends are reached at a huge multiplier if variances differ by many orders."""
+        segments = self._segments
+        last = len(segments.levels) - 1
+        return last > 0 and any(abs(segments.corner(end).x.sum() - 1) > 1e-13 for end in (0, last))
 
     def _gross_volatility(self, x: Array) -> float:
         return float(np.sqrt(np.abs(self._problem.risk._diagonal())) @ np.abs(x))
@@ -191,28 +189,33 @@ class Frontier:
         return segments.start + int(np.argmin(np.append(flat, False)))
 
     def _corner(self, index: int) -> Solution:
-        return self._solution(self._segments.corner(index))
+        return self._solution(self._segments.corner(index), self._segments.levels[index])
 
-    def _solution(self, answer: Answer) -> Solution:
+    def _between(self, segment: int, share: float) -> Solution:
+        start, end = self._segments.levels[segment : segment + 2]
+        level = (1 - share) * start + share * end
+        return self._solution(self._segments.between(segment, share), level)
+
+    def _solution(self, answer: Answer, level: float) -> Solution:
         problem, risk = self._problem, self._problem.risk
         floors, ceilings = problem.row_lower.copy(), problem.row_upper.copy()
-        floors[_RETURN_ROW] = ceilings[_RETURN_ROW] = problem.rows[_RETURN_ROW].dot(answer.x)
+        floors[_RETURN_ROW] = ceilings[_RETURN_ROW] = level
         posed = problem._replace(row_lower=floors, row_upper=ceilings)
         try:
-            optimum = _checked(posed, answer, "pivoting")
+            optimum = checked(posed, answer, "pivoting")
         except NumericalError:
             # The path gathers rounding, which a solve from its basis removes.
-            optimum = solve(posed, Start(answer.x, answer.multipliers), "pivoting")
+            optimum = solve(posed, Start(answer.x, answer.multipliers))
         x, multipliers, variance = optimum.x, optimum.multipliers, optimum.variance
         multipliers[0] -= self._centre * multipliers[_RETURN_ROW]
         return Solution(
             weights=labelled(x, risk._labels),
             variance=variance,
             expected_return=float(self._mean.dot(x)),
-            theta=x.dot(risk._B) / variance if isinstance(risk, FactorModel) else None,
+            theta=risk._theta(x, variance),
             iterations=answer.iterations,
             kkt_residual=optimum.residual,
-            solver="pivoting",
+            solver=optimum.solver,
             multipliers=multipliers,
         )
 

@@ -5,9 +5,10 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 from numba import njit
 
+from ._convexity import require_roughly_convex
 from ._errors import InfeasibleError
 from ._labels import Array, labelled, require_choice
-from ._long_only import require_semidefinite, volatilities
+from ._long_only import volatilities
 from ._risk import as_risk
 from ._solution import Solution
 
@@ -19,7 +20,7 @@ def hierarchical_risk_parity(risk: Any, linkage: Linkage = "single") -> Solution
     require_choice("linkage", linkage, get_args(Linkage))
     risk = as_risk(risk)
     volatility = volatilities(risk)
-    require_semidefinite(risk)
+    require_roughly_convex(risk)
     covariance, x = risk._dense(), np.ones(len(risk))
     if len(risk) > 1:
         order = _leaf_order(covariance / volatility / volatility[:, None], linkage)
@@ -29,9 +30,11 @@ def hierarchical_risk_parity(risk: Any, linkage: Linkage = "single") -> Solution
             "two clusters have no risk, so there is no ratio to split their weight by; use a "
             "factor model or shrinkage, or drop an asset that exactly hedges another"
         )
+    variance = risk._variance(x)
     return Solution(
         weights=labelled(x, risk._labels),
-        variance=risk._variance(x),
+        variance=variance,
+        theta=risk._theta(x, variance),
         iterations=0,
         kkt_residual=0.0,
         solver="hierarchical_risk_parity",

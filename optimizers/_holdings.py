@@ -20,6 +20,7 @@ from ._labels import Array, Positions
 from ._mandate import Mandate
 from ._parametric import Chain
 from ._problem import Problem
+from ._rows import FEASIBLE
 
 _NODES = 300  # for each depth-first search, beyond one for each asset
 _EXCHANGE_SOLVES = 400
@@ -86,10 +87,10 @@ class _Search:
         if forced > most:
             figures = f"the bounds keep {forced} assets in the portfolio"
             raise cannot_hold([word("max_holdings"), word("lower")], figures)
-        if room < 1 - 1e-11:
+        if room < 1 - FEASIBLE:
             figures = f"{most} holdings can sum to {room:.12g} at most"
             raise cannot_hold([word("max_holdings"), word("upper")], figures)
-        if (lower > upper).any() or upper.sum() < 1 - 1e-11:
+        if (lower > upper).any() or upper.sum() < 1 - FEASIBLE:
             figures = f"too few assets may reach a weight of {least:g}"
             raise cannot_hold([word("min_holding"), word("upper")], figures)
 

@@ -12,6 +12,7 @@ TOLERANCE = 1e-9
 _NEAR = 1e-11  # a weight this close to a bound or a kink may use the slopes on both sides
 _DUST = 1e-14
 _ROUNDING = 1e-12
+_GREAT_LEVERAGE = 1e4  # beyond this gross exposure, the rounding of a sum of weights grows with it
 
 
 def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
@@ -82,8 +83,9 @@ def violations(
         if mu == 0.0 and outside <= 0.0:
             continue
         size = row_size(rows, j)
+        unit = size * max(1.0, values[-1] / _GREAT_LEVERAGE)
         slack = values[j] - floor[j] if mu > 0.0 else ceiling[j] - values[j]
-        missed = max(missed, outside / size, min(slack / size, abs(mu) * size / scale))
+        missed = max(missed, outside / unit, min(slack / unit, abs(mu) * size / scale))
         for i in range(len(x) if j < len(rows) else 0):
             slopes[i] -= mu * rows[j, i]
     tau, gamma = multipliers[-2], multipliers[-1]

@@ -1,4 +1,4 @@
-"""Pandas in, pandas out: per-asset values are matched by label, never by position."""
+"""Arguments as checked numbers. Per-asset values are matched by label, never by position."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -20,8 +20,11 @@ PerAsset: TypeAlias = Any  # a number, an array, a Series or a mapping from asse
 def as_floats(values: Any, name: str) -> Array:
     """A writable C-ordered array, so that each kernel is compiled for one signature only."""
     try:
-        array = np.asarray(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+        array = np.asarray(values, order="C")
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
         raise InvalidProblemError(f"{name} must hold numbers only: {error}") from None
     return array if array.flags.writeable else array.copy()
 
@@ -94,6 +97,12 @@ def in_order(values: Any, labels: Labels, size: int, name: str, default: float |
     if len(absent) and default is None:
         raise InvalidProblemError(f"{name} has no value for {listed(absent)}")
     return values.reindex(known, fill_value=default)
+
+
+def among(values: Any, labels: Labels, size: int) -> Any:
+    """A Series or mapping about a wider universe, as a Series without the other assets."""
+    series = pd.Series(values)
+    return series[series.index.isin(range(size) if labels is None else labels)]
 
 
 def labelled(values: Array, labels: Labels) -> Any:

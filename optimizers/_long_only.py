@@ -8,7 +8,7 @@ from ._conflicts import require_room_in_bounds
 from ._errors import InfeasibleError, InvalidProblemError
 from ._labels import Array, name_assets
 from ._mandate import Mandate
-from ._risk import FactorModel, Risk
+from ._risk import Risk
 
 
 def long_only_bounds(risk: Risk, mandate: Mandate) -> tuple[Array, Array]:
@@ -34,23 +34,3 @@ def volatilities(risk: Risk, held: Any = True) -> Array:
             "take a share of the risk; leave it out"
         )
     return np.asarray(np.sqrt(np.abs(variances)))
-
-
-def require_semidefinite(risk: Risk) -> None:
-    """Single precision, at half the cost, clears all but clearly indefinite matrices.
-
-    What it lets through is harmless: these allocations check the variances that they use.
-    """
-    if isinstance(risk, FactorModel):
-        return
-    from scipy.linalg.lapack import spotrf
-
-    diagonal = risk._diagonal()
-    if diagonal.min() > 1e-30 and diagonal.max() < 1e30:
-        lifted = risk._matrix.astype(np.float32)
-        np.fill_diagonal(lifted, 1.0001 * diagonal)
-        if not spotrf(lifted.T, lower=True, clean=False, overwrite_a=True)[1]:
-            return
-    from ._pivoting._convexity import require_convex
-
-    require_convex(risk._matrix, "the covariance")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ._attainable import gain_range, risk_free_unbeaten, riskless_gain
 from ._constraints import Constraints, as_mandate
 from ._costs import Costs
 from ._engines import Optimum
-from ._errors import InfeasibleError, UnboundedError
+from ._errors import InfeasibleError
 from ._goals import Goal
 from ._labels import Array, PerAsset, finite_number, finite_per_asset
 from ._mandate import Mandate
-from ._mean_variance import gain_range
 from ._parametric import ON_TARGET, STRIDE, Chain, ascent, first_parameter, gain, root, scaled
 from ._portfolio import optimise
 from ._problem import Problem
@@ -86,13 +86,8 @@ class _Tangency(Goal):
 
     def out_of_reach(self, problem: Problem, mandate: Mandate) -> InfeasibleError:
         low, high = gain_range(problem, mandate, self.mean)
-        year, net = mandate.periods_per_year, " after costs" if problem.costs.any() else ""
-        return InfeasibleError(
-            f"the highest attainable return is {high * year:.6g}{net}, "
-            f"so no portfolio beats the risk-free rate of {self._risk_free * year:.6g}",
-            (mandate.word("risk_free"),),
-            (min(low, high), high),
-        )
+        attainable = min(low, high), high
+        return risk_free_unbeaten(self._risk_free, attainable, mandate, bool(problem.costs.any()))
 
 
 def _guess(problem: Problem, chain: Chain) -> float:
@@ -107,8 +102,9 @@ def _guess(problem: Problem, chain: Chain) -> float:
 
 
 def _require_risk(problem: Problem, optimum: Optimum) -> None:
-    if optimum.variance <= 1e-13 * problem.risk._diagonal().mean() * np.abs(optimum.x).sum() ** 2:
-        raise UnboundedError(
-            "a portfolio with no variance beats the risk-free rate, so the Sharpe ratio has no "
-            "maximum; use a covariance of full rank, such as a shrinkage estimate"
-        )
+    """Under a factor model every portfolio has some, however little."""
+    risk, gross = problem.risk, np.abs(optimum.x).sum()
+    if isinstance(risk, FactorModel):
+        return
+    if optimum.variance <= 1e-13 * risk._diagonal().mean() * gross**2:
+        raise riskless_gain()

@@ -3,20 +3,15 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from ._attainable import gain_range, return_out_of_reach
 from ._constraints import Constraints, as_mandate
 from ._costs import Costs
 from ._engines import Optimum
-from ._errors import InfeasibleError, InvalidProblemError, UnboundedError
+from ._errors import InfeasibleError, InvalidProblemError
 from ._goals import Goal
 from ._labels import Array, PerAsset, finite_number, finite_per_asset
 from ._mandate import Mandate
-from ._parametric import (
-    Chain,
-    gain,
-    scaled,
-)
+from ._parametric import Chain, gain, scaled
 from ._portfolio import optimise
 from ._problem import Problem
 from ._risk import as_risk
@@ -72,19 +67,6 @@ def mean_variance(
     return optimise(risk, goal, mandate, warm_start, solver)
 
 
-def gain_range(problem: Problem, mandate: Mandate, mean: Array) -> tuple[float, float]:
-    """The least and the greatest of μᵀx less the problem's costs, the least being before costs."""
-
-    def extreme(posed: Problem) -> float:
-        try:
-            return gain(posed, Chain(mandate).greatest_gain(posed).x)
-        except UnboundedError:
-            return math.inf
-
-    lowest = 0.0 - extreme(problem._replace(q=-mean, costs=0.0 * mean))
-    return lowest, extreme(problem._replace(q=mean))
-
-
 class _Utility(Goal):
     mean: Array
 
@@ -103,22 +85,11 @@ class _ReturnTarget(Goal):
 
     def pose(self, problem: Problem) -> Problem:
         most = self._target if self._name == "target_return" else math.inf
-        rows, floors, ceilings = problem.rows, problem.row_lower, problem.row_upper
-        return problem._replace(
-            rows=np.concatenate((rows[:1], self.mean[None], rows[1:])),
-            row_lower=np.concatenate((floors[:1], [self._target], floors[1:])),
-            row_upper=np.concatenate((ceilings[:1], [most], ceilings[1:])),
-        )
+        return problem.with_return_row(self.mean, self._target, most)
 
     def out_of_reach(self, problem: Problem, mandate: Mandate) -> InfeasibleError:
-        low, high = gain_range(problem._replace(costs=0.0 * self.mean), mandate, self.mean)
-        year, name = mandate.periods_per_year, mandate.word(self._name)
-        return InfeasibleError(
-            f"the attainable returns run from {low * year:.6g} to {high * year:.6g}, "
-            f"so {name} = {self._target * year:.6g} is out of reach",
-            (name,),
-            (low, high),
-        )
+        attainable = gain_range(problem._replace(costs=0.0 * self.mean), mandate, self.mean)
+        return return_out_of_reach(self._name, self._target, attainable, mandate)
 
 
 class _VolatilityTarget(Goal):

@@ -11,7 +11,7 @@ from ._holdings import limit_holdings
 from ._labels import labelled
 from ._mandate import Mandate
 from ._parametric import Chain
-from ._risk import FactorModel, Risk
+from ._risk import Risk
 from ._solution import Solution, as_start
 
 
@@ -28,7 +28,7 @@ def optimise(risk: Risk, goal: Goal, mandate: Mandate, warm_start: Any, solver: 
         variance=variance,
         expected_return=None if goal.mean is None else float(goal.mean.dot(x)),
         tracking_error=None if benchmark is None else math.sqrt(risk._variance(x - benchmark)),
-        theta=x.dot(risk._B) / variance if isinstance(risk, FactorModel) else None,
+        theta=risk._theta(x, variance),
         iterations=chain.steps,
         kkt_residual=optimum.residual,
         solver=optimum.solver,

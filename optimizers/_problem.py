@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ._labels import Array
 from ._risk import Risk
 
@@ -26,6 +28,14 @@ class Problem(NamedTuple):
     costs: Array
     turnover: float = math.inf
     gross: float = math.inf
+
+    def with_return_row(self, mean: Array, least: float, most: float) -> "Problem":
+        """The same, with least ≤ meanᵀx ≤ most as row 1."""
+        return self._replace(
+            rows=np.concatenate((self.rows[:1], mean[None], self.rows[1:])),
+            row_lower=np.concatenate((self.row_lower[:1], [least], self.row_lower[1:])),
+            row_upper=np.concatenate((self.row_upper[:1], [most], self.row_upper[1:])),
+        )
 
 
 class Answer(NamedTuple):

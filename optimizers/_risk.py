@@ -20,7 +20,8 @@ from ._labels import (
     per_asset,
 )
 
-_MAX_DENSE = 20_000
+MAX_DENSE = 20_000
+ASYMMETRY = 1e-6  # of the largest entry; a product in single precision leaves about 1e-7
 
 
 class FactorModel:
@@ -85,6 +86,9 @@ class FactorModel:
         exposure = x @ self._B
         return float(exposure @ exposure + (self._delta * x) @ x)
 
+    def _theta(self, x: Array, variance: float) -> Array | None:
+        return np.asarray(x.dot(self._B) / variance)
+
     def _diagonal(self) -> Array:
         return np.asarray(np.einsum("ij,ij->i", self._B, self._B) + self._delta)
 
@@ -115,7 +119,7 @@ class DenseCovariance:
             raise InvalidProblemError(f"the covariance must be square; its shape is {matrix.shape}")
         _require_finite(matrix, labels, "the covariance")
         if not np.array_equal(matrix, matrix.T):
-            if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+            if np.abs(matrix - matrix.T).max() > ASYMMETRY * np.abs(matrix).max():
                 raise InvalidProblemError("the covariance is not symmetric")
             matrix = (matrix + matrix.T) / 2
         self._matrix: Array = matrix
@@ -129,6 +133,9 @@ class DenseCovariance:
 
     def _variance(self, x: Array) -> float:
         return max(float(x @ self._matrix @ x), 0.0)
+
+    def _theta(self, x: Array, variance: float) -> Array | None:
+        return None
 
     def _diagonal(self) -> Array:
         return self._matrix.diagonal().copy()
@@ -147,11 +154,16 @@ def as_risk(risk: Any) -> Risk:
     return risk if isinstance(risk, FactorModel | DenseCovariance) else DenseCovariance(risk)
 
 
+def identity(size: int, labels: Labels = None) -> FactorModel:
+    """Σ = I, which is quick and well conditioned, for questions about the constraints alone."""
+    return FactorModel(np.empty((size, 0)), labelled(np.ones(size), labels))
+
+
 def require_room_for_dense(size: int) -> None:
-    if size > _MAX_DENSE:
+    if size > MAX_DENSE:
         raise InvalidProblemError(
             f"a dense covariance of {size:,} assets takes {8e-9 * size**2:,.1f} GB a copy, and the "
-            f"limit is {_MAX_DENSE:,} assets; keep the risk in factor form"
+            f"limit is {MAX_DENSE:,} assets; keep the risk in factor form"
         )
 
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from ._budgets import as_budgets
 from ._constraints import as_mandate
+from ._convexity import require_roughly_convex
 from ._errors import InfeasibleError, InvalidProblemError
 from ._labels import Array, PerAsset, finite_per_asset, labelled, require_choice
-from ._long_only import long_only_bounds, require_semidefinite, volatilities
+from ._long_only import long_only_bounds, volatilities
 from ._mandate import Mandate
 from ._parity import LeastSquares, convex_parity, require_risk
-from ._risk import FactorModel, Risk, as_risk
+from ._risk import Risk, as_risk
+from ._rows import FEASIBLE
 from ._simplex import project, scaled_into
 from ._solution import Solution, as_start
 
@@ -59,7 +61,7 @@ def risk_parity(
     risk = as_risk(risk)
     labels, size = risk._labels, len(risk)
     beta = as_budgets(budgets, groups, labels, size)
-    mandate = as_mandate(risk, lower, upper, None, None, None)
+    mandate = as_mandate(risk, lower, upper)
     origin = None
     if method == "decomposition":
         origin = finite_per_asset(1 / size if start is None else start, labels, size, "start", 0.0)
@@ -79,7 +81,7 @@ def share_risk(
     upper = _without_unbudgeted(beta, lower, upper, mandate)
     held = (beta > 0) | (lower > 0)
     volatility = volatilities(risk, held)
-    require_semidefinite(risk)
+    require_roughly_convex(risk)
 
     guess, method = None, "newton"
     if origin is None:
@@ -109,7 +111,7 @@ def share_risk(
     return RiskParitySolution(
         weights=labelled(x, risk._labels),
         variance=variance,
-        theta=x @ risk._B / variance if isinstance(risk, FactorModel) else None,
+        theta=risk._theta(x, variance),
         iterations=steps,
         kkt_residual=residual,
         solver=method if reached else f"{method}_approached",
@@ -122,7 +124,7 @@ def share_risk(
 
 def _without_unbudgeted(beta: Array, lower: Array, upper: Array, mandate: Mandate) -> Array:
     upper = np.where(beta > 0, upper, lower)
-    if upper.sum() < 1 - 1e-11:
+    if upper.sum() < 1 - FEASIBLE:
         word = mandate.word("upper")
         raise InfeasibleError(
             f"the assets that have a risk budget can hold only {upper.sum():.6g} in all; raise "

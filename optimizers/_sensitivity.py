@@ -11,7 +11,7 @@ import pandas as pd
 
 from ._constraints import as_mandate
 from ._errors import InvalidProblemError
-from ._labels import Array, PerAsset, as_floats, in_order, labelled, name_assets, per_asset
+from ._labels import Array, PerAsset, as_floats, finite_per_asset, in_order, labelled, name_assets
 from ._min_variance import min_variance
 from ._risk import FactorModel
 
@@ -26,8 +26,8 @@ class Sensitivity:
             raise InvalidProblemError("a sensitivity to B and Δ needs a FactorModel, not a matrix")
         self._risk, labels = risk, risk._labels
         self.weights = min_variance(risk, lower, upper).weights
-        self._x = x = np.asarray(self.weights)
-        bounds, margin = as_mandate(risk, lower, upper, None, None, None), _TIE / len(x)
+        self._x = x = np.array(self.weights)
+        bounds, margin = as_mandate(risk, lower, upper), _TIE / len(x)
         can_fall, can_rise = x > bounds.lower + margin, x < bounds.upper - margin
         self._free = np.flatnonzero(can_fall & can_rise)
         marginal = risk._times(x) / risk._variance(x)
@@ -45,7 +45,7 @@ class Sensitivity:
         Assets that a labelled change leaves out are unchanged.
         """
         B, x, labels = self._risk._B, self._x, self._risk._labels
-        push = per_asset(specific_variance, labels, len(x), "specific_variance", 0.0) * x
+        push = finite_per_asset(specific_variance, labels, len(x), "specific_variance", 0.0) * x
         if loadings is not None:
             if isinstance(loadings, pd.Series | pd.DataFrame):
                 loadings = in_order(loadings, labels, len(x), "loadings", 0.0)

@@ -1,5 +1,6 @@
 """What a portfolio solver returns, and what the next solve can start from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InvalidProblemError
-from ._labels import Array, Labels, as_floats
+from ._labels import Array, Labels, as_floats, require_unique
 
 NO_MULTIPLIERS: Array = np.empty(0)
 
@@ -52,8 +53,10 @@ def as_start(previous: Any, labels: Labels, size: int) -> Start | None:
         return previous
     solved = isinstance(previous, Solution)
     weights = previous.weights if solved else previous
-    if isinstance(weights, pd.Series) and labels is not None:
-        weights = weights.reindex(labels, fill_value=0.0)
+    if not isinstance(weights, np.ndarray) and isinstance(weights, Mapping | pd.Series):
+        weights = pd.Series(weights)
+        require_unique(weights.index)
+        weights = weights.reindex(range(size) if labels is None else labels, fill_value=0.0)
     x = as_floats(weights, "warm_start")
     if x.ndim != 1 or not np.isfinite(x).all():
         raise InvalidProblemError("warm_start must be an earlier solution, or finite weights")

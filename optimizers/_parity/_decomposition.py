@@ -11,7 +11,7 @@ from .._conflicts import require_room_in_bounds
 from .._constraints import as_mandate
 from .._errors import InvalidProblemError, NumericalError
 from .._labels import Array, Labels, PerAsset, as_floats, labelled, labels_of, require_choice
-from .._risk import FactorModel
+from .._risk import identity
 from .._simplex import most_violating_pair, project, transfer
 from ._pair_steps import ARMIJO_SHARE
 
@@ -79,9 +79,9 @@ def minimize_by_pairs(
 
 
 def _bounds(lower: PerAsset, upper: PerAsset, labels: Labels, size: int) -> tuple[Array, Array]:
-    identity = FactorModel(np.zeros(size), labelled(np.ones(size), labels))
-    mandate = as_mandate(identity, lower, upper, None, None, None)
-    require_room_in_bounds(identity, mandate)
+    risk = identity(size, labels)
+    mandate = as_mandate(risk, lower, upper)
+    require_room_in_bounds(risk, mandate)
     return mandate.lower, mandate.upper
 
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._convexity import require_convex
 from .._errors import InfeasibleError, UnboundedError
 from .._labels import Array, Positions
 from .._problem import Answer, Problem
 from .._risk import FactorModel
 from .._solution import Start
-from ._convexity import require_convex
 from ._pivots import ARRIVED, UNBOUNDED
 from ._system import System, power_of_two
 from ._table import Table, binding_rows, solve_system

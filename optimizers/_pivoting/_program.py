@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._errors import InvalidProblemError
 from .._labels import Array, Labels, as_floats, in_order, labels_of, require_unique
-from .._risk import _MAX_DENSE
+from .._risk import ASYMMETRY, MAX_DENSE
 from ._system import Compressed, System, power_of_two
 
 # Files of test problems write infinity as 1e20, or as its nearest neighbour.
@@ -103,7 +103,7 @@ def equilibrate(program: Program, geometric: bool) -> Scaled:
         np.sqrt(np.abs(K.diagonal()[:n])),
         least_limit=float(finite.min(initial=np.inf)),
     )
-    if n * size <= min(10_000 + 5 * K.nnz, _MAX_DENSE**2):
+    if n * size <= min(10_000 + 5 * K.nnz, MAX_DENSE**2):
         matrix = K[:, :n].toarray()
         system = system._replace(dense=matrix[:n], rows=matrix[n:], asset=np.arange(n))
     else:
@@ -177,10 +177,10 @@ def _matrix(matrix: Any, name: str, labels: Labels) -> tuple[Any, Labels]:
         return None, None
     row_labels = labels_of(matrix) if isinstance(matrix, pd.DataFrame) else None
     if not sparse.issparse(matrix):
-        if (rows := min(getattr(matrix, "shape", None) or (0,))) > _MAX_DENSE and matrix.ndim > 1:
+        if (rows := min(getattr(matrix, "shape", None) or (0,))) > MAX_DENSE and matrix.ndim > 1:
             raise InvalidProblemError(
                 f"{name} is dense with {rows:,} rows and columns or more, and the limit is "
-                f"{_MAX_DENSE:,}; pass it as a scipy sparse matrix"
+                f"{MAX_DENSE:,}; pass it as a scipy sparse matrix"
             )
         if isinstance(matrix, pd.DataFrame):
             matrix = _aligned(matrix.T, labels, f"the columns of {name}").T
@@ -202,7 +202,7 @@ def _matrix(matrix: Any, name: str, labels: Labels) -> tuple[Any, Labels]:
 def _symmetric(P: Any) -> Any:
     if P.shape[0] != P.shape[1]:
         raise InvalidProblemError(f"P must be square; its shape is {P.shape}")
-    if abs(P - P.T).max() > 1e-8 * abs(P).max():
+    if abs(P - P.T).max() > ASYMMETRY * abs(P).max():
         raise InvalidProblemError("P is not symmetric; give both of its triangles")
     return (P + P.T) / 2
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._convexity import require_convex
 from .._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
-from .._labels import Array, Labels, labelled, listed
-from ._convexity import require_convex
+from .._labels import Array, Labels, labelled, listed, require_choice
 from ._pivots import ARRIVED, UNBOUNDED
 from ._program import Program, Scaled, as_program, as_vector, equilibrate, kkt_residual
 from ._selection import DEVIATION, EDGE, INDEX
@@ -78,8 +78,7 @@ def solve_inequalities(
     `rule` picks the violated row that enters the basis: by its "deviation", its "distance", its
     distance along an "edge", or its "index".
     """
-    if rule not in RULES:
-        raise InvalidProblemError(f"rule must be one of {listed(RULES)}, not {rule!r}")
+    require_choice("rule", rule, tuple(RULES))
     program = as_program(None, None, G, h, A, b, lb, ub)
     return _solve(program, partial(_satisfy, program, warm_start, rule))
 

@@ -44,11 +44,25 @@ def solve_by_theta(problem: Problem, start: Start | None) -> Answer:
     x, multipliers, steps, status = dual_newton(
         risk._kernel_loadings(), risk._delta, *problem[1:], weights, multipliers
     )
-    if status == _INFEASIBLE:
+    if status == _SOLVED:
+        return Answer(x, multipliers, steps)
+    if status == _INFEASIBLE and not _has_room(problem, risk):
         raise InfeasibleError("the constraints cannot all hold")
-    if status == _STALLED:
-        raise NumericalError(f"Newton's method in θ stalled after {steps} steps")
-    return Answer(x, multipliers, steps)
+    raise NumericalError(f"Newton's method in θ stalled after {steps} steps")
+
+
+def _has_room(problem: Problem, risk: FactorModel) -> bool:
+    """A second opinion on a conflict, with Σ = I and no linear terms.
+
+    Rounding can fake a proof where Δ spans many orders, or where q dwarfs it.
+    """
+    size = len(risk)
+    if not (risk._B.size or np.ptp(risk._delta) or problem.q.any() or problem.costs.any()):
+        return False  # that was the first opinion
+    zeros = np.zeros(size)
+    bare = problem._replace(q=zeros, costs=zeros)
+    found = dual_newton(np.zeros((size, 1)), np.ones(size), *bare[1:], zeros, NO_MULTIPLIERS)
+    return found[3] == _SOLVED
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -5,7 +5,7 @@ from numba import njit
 
 from .._labels import Array
 from .._rows import FEASIBLE
-from .._short_vectors import inner, largest
+from .._short_vectors import inner, largest, substitute
 from .._woodbury import woodbury_rows
 from ._dual_terms import DELTA, END, START
 
@@ -98,9 +98,15 @@ def newton_direction(
         for j in range(i + 1):
             S[i, j] = S[j, i] = inner(Z[i], Z[j]) + inner(Theta[i], Theta[j])
     d_mu, reach, flat = multiplier_step(S, rhs, mu, side)
-    d_theta = np.zeros(k)
-    for c in range(0 if flat else k):
-        d_theta[c] = drift[c] - Theta[m, c]
+    if flat:
+        return np.zeros(k), d_mu, reach, flat
+    d_theta = drift.copy()
+    if k < len(W):
+        substitute(L, d_theta)  # Woodbury's difference below would lose all digits to a small Δ
+    else:
+        for c in range(k):
+            d_theta[c] -= Theta[m, c]
+    for c in range(k):
         for j in range(m):
             d_theta[c] += Theta[j, c] * d_mu[j]
     return d_theta, d_mu, reach, flat
