@@ -1,13 +1,15 @@
 """Portfolios on the efficient frontier, chosen by return, risk aversion or volatility."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from ._attainable import gain_range, return_out_of_reach
 from ._constraints import Constraints, as_mandate
 from ._costs import Costs
 from ._engines import Optimum
-from ._errors import InfeasibleError, InvalidProblemError
+from ._errors import InfeasibleError, InvalidProblemError, NumericalError
+from ._frontier import efficient_frontier
 from ._goals import Goal
 from ._labels import Array, PerAsset, finite_number, finite_per_asset
 from ._mandate import Mandate
@@ -64,7 +66,17 @@ def mean_variance(
     else:
         goal = (_Utility if name == "risk_aversion" else _VolatilityTarget)(returns, value)
     mandate = as_mandate(risk, lower, upper, constraints, costs, current)
-    return optimise(risk, goal, mandate, warm_start, solver)
+    try:
+        return optimise(risk, goal, mandate, warm_start, solver)
+    except NumericalError:
+        # At the edge of reach one portfolio is left, and close means make it hard to find from
+        # outside. The frontier walks there through feasible ones.
+        if name.endswith("return") and solver != "theta":
+            with suppress(InvalidProblemError):
+                frontier = efficient_frontier(risk, returns, constraints=mandate)
+                if name == "target_return" or value > (frontier.min_variance.expected_return or 0):
+                    return frontier.at(value)
+        raise
 
 
 class _Utility(Goal):

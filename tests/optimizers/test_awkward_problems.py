@@ -125,3 +125,19 @@ def test_a_start_and_groups_may_come_from_a_wider_universe(risk):
 def test_a_malformed_argument_gets_an_error_of_the_package(risk, call, message):
     with pytest.raises(InvalidProblemError, match=message):
         call(risk)
+
+
+@pytest.mark.parametrize("goal", ["target_return", "min_return"])
+def test_the_highest_return_is_reached_among_close_means(goal):
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(4, 30)
+        B, delta = rng.normal(0, 0.1, (n, 3)), rng.uniform(0.01, 0.05, n)
+        mean = 0.1 + 0.01 * rng.integers(0, 3, n) + 1e-5 * rng.normal(size=n)
+        best = np.zeros(n)
+        best[np.argsort(-mean)[:3]] = 0.4, 0.4, 0.2
+        found = mean_variance(B @ B.T + np.diag(delta), mean, upper=0.4, **{goal: mean @ best})
+        # The return fixes the weights only to its own accuracy over the gap between two means.
+        gap = np.diff(np.sort(mean)[-4:]).min()
+        assert_allclose(found.weights, best, rtol=0, atol=1e-11 / gap)
+        assert found.expected_return == pytest.approx(mean @ best, abs=1e-11)
