@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..estimators import EstimationError, FactorEstimator, ScikitLearnAdapter
+from ..estimators import AdaptiveFactorModel, EstimationError, FactorEstimator, ScikitLearnAdapter
 from ..optimizers import FactorModel, OptimizerError
 from ..optimizers._labels import Positions, in_order
 from ..optimizers._risk import DenseCovariance, Risk
@@ -19,6 +19,9 @@ from ._errors import ConfigError
 from ._market import Market
 from ._threads import in_turns
 from ._window import WindowSection
+
+# In a smaller window, threads spend their time waiting for the interpreter lock.
+_RETURNS_WORTH_A_THREAD = 100_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,10 +41,11 @@ def estimates(
     market: Market, window: WindowSection, estimator: Any, bars: Sequence[int]
 ) -> Generator[Estimate, None, None]:
     """Close it when done: it may have threads at work."""
-    import os
-
+    # A model that is updated from the last window loses more by skipping bars than it gains.
+    is_refitted = type(estimator) is AdaptiveFactorModel
+    is_large = window.length * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
     make = functools.partial(_in_order, market, window, estimator)
-    return in_turns(make, bars, 2 if os.environ.get("TT") else 1)
+    return in_turns(make, bars, 2 if is_refitted and is_large else 1)
 
 
 def _in_order(
