@@ -19,6 +19,7 @@ from thetafolio.optimizers import (
 )
 
 ASSETS = list("abcde")
+TOLERANCE = 1e-9  # the documented one, of every solver
 
 
 @pytest.fixture
@@ -139,5 +140,5 @@ def test_the_highest_return_is_reached_among_close_means(goal):
         found = mean_variance(B @ B.T + np.diag(delta), mean, upper=0.4, **{goal: mean @ best})
         # The return fixes the weights only to its own accuracy over the gap between two means.
         gap = np.diff(np.sort(mean)[-4:]).min()
-        assert_allclose(found.weights, best, rtol=0, atol=1e-11 / gap)
-        assert found.expected_return == pytest.approx(mean @ best, abs=1e-11)
+        assert_allclose(found.weights, best, rtol=0, atol=TOLERANCE * mean.max() / gap)
+        assert found.expected_return == pytest.approx(mean @ best, rel=TOLERANCE)
