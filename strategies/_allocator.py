@@ -1,5 +1,7 @@
 """One objective under one set of constraints, measured from the holdings."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..optimizers import InfeasibleError, InvalidProblemError, Solution
@@ -15,6 +17,13 @@ from ._objectives.base import Objective, Programme, Situation
 from ._strategy import Settings
 
 
+@dataclass(slots=True)
+class SharedSolution:
+    """The last solution that neither holdings nor costs had a part in, with its estimate."""
+
+    last: tuple[Estimate, Solution] | None = None
+
+
 class Allocator:
     def __init__(
         self,
@@ -27,6 +36,7 @@ class Allocator:
         self.objective, self.constraints, self._market = objective, constraints, market
         self._mean = settings.expected_returns.source(market)
         self._mandates = Mandates(constraints, market, self._mean)
+        self.shared = SharedSolution()
         self._cost_rates: Array | None = None
         if isinstance(objective, Programme) and objective.cost_weight:
             rates = settings.costs.for_market(market)._rates(None, len(market.panel.assets))
@@ -44,7 +54,9 @@ class Allocator:
             raise InvalidProblemError(estimate.failure)
         mandate, limit = self._mandates.at(estimate), self.constraints.max_turnover
         if held is None or (limit is None and self._cost_rates is None):
-            return self._solve(estimate, mandate, start)
+            if self.shared.last is None or self.shared.last[0] is not estimate:
+                self.shared.last = estimate, self._solve(estimate, mandate, start)
+            return self.shared.last[1]
 
         current = held[estimate.columns] / exposure
         costs = None if self._cost_rates is None else self._cost_rates[estimate.columns]

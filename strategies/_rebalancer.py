@@ -9,7 +9,7 @@ from ..estimators import EstimationError
 from ..optimizers import FactorModel, OptimizerError, Solution
 from ..optimizers._labels import Array, listed
 from ..optimizers._solution import Start
-from ._allocator import Allocator
+from ._allocator import Allocator, SharedSolution
 from ._calibration import Calibration
 from ._constraints import BOUNDS
 from ._decision import Decision, Forecast
@@ -32,6 +32,10 @@ class Rebalancer:
         self._fallbacks = list(self._loosening_fallbacks())
         self.last: Start | None = None
         self.calibration = Calibration(market.periods_per_year)
+
+    def share(self, shared: SharedSolution) -> None:
+        """Give the same object only to strategies that differ in nothing but their costs."""
+        self._allocator.shared = shared
 
     def decide(self, estimate: Estimate, held: Array | None) -> Decision:
         """`held` gives the drifted weights, and is None until the first trade."""

@@ -15,12 +15,16 @@ MAX_COMBINATIONS = 1_000_000
 
 
 class Combination(NamedTuple):
-    """Combinations with the same `market` read the same files, and so on for `estimates`."""
+    """Combinations with the same `market` read the same files, and so on for `estimates`.
+
+    Those with the same `twins` differ in their costs alone.
+    """
 
     name: str
     changes: dict[str, Any]
     market: int
     estimates: int
+    twins: int
 
 
 def flatten(grid: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]]:
@@ -48,6 +52,7 @@ def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Comb
         )
     markets: dict[str, int] = {}
     estimates: dict[str, int] = {}
+    twins: dict[str, int] = {}
     found = []
     for picks in itertools.product(*(_labelled(key, values) for key, values in grid.items())):
         changes = {key: value for key, (_, value) in zip(grid, picks, strict=True)}
@@ -60,12 +65,14 @@ def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Comb
         views, files = settings.expected_returns, files_named(settings.estimator)
         market = repr((settings.data, settings.window.length, views.path and views, files))
         shared = repr((market, settings.window, settings.estimator.model_dump(), own))
+        costless = repr([text for key, text in labels.items() if key.split(".")[0] != "costs"])
         found.append(
             Combination(
                 _folder_name(labels),
                 changes,
                 markets.setdefault(market, len(markets)),
                 estimates.setdefault(shared, len(estimates)),
+                twins.setdefault(costless, len(twins)),
             )
         )
     return found

@@ -123,7 +123,7 @@ class _Inputs:
 
 
 def _by_market(grid: Sequence[Combination]) -> Iterator[list[Combination]]:
-    ordered = sorted(grid, key=lambda one: (one.market, one.estimates))
+    ordered = sorted(grid, key=lambda one: (one.market, one.estimates, one.twins))
     return (list(group) for _, group in itertools.groupby(ordered, lambda one: one.market))
 
 
@@ -166,7 +166,8 @@ def _work(
                 except (ValueError, OSError) as error:
                     unloadable += [Outcome(name, None, reason(error)) for name in strategies]
                 else:
-                    yield Task(strategies, estimator, reports), market
+                    twins = {one.name: one.twins for one in some}
+                    yield Task(strategies, twins, estimator, reports), market
 
 
 @contextlib.contextmanager

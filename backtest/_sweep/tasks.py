@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...strategies import Strategy
+from ...strategies._allocator import SharedSolution
 from ...strategies._estimates import estimates
 from ...strategies._market import Market
 from ...strategies._threads import blas
@@ -20,6 +21,7 @@ from .._simulation import Simulation
 
 class Task(NamedTuple):
     strategies: dict[str, Strategy]
+    twins: dict[str, int]
     estimator: Any
     reports: bool
 
@@ -46,9 +48,11 @@ def perform(task: Task, market: Market) -> list[Outcome]:
                 running.pop(name, None)
                 outcomes.append(Outcome(name, None, reason(error)))
 
+    shared = {twins: SharedSolution() for twins in task.twins.values()}
     for name, strategy in task.strategies.items():
         with blamed_on(name):
             running[name] = Simulation(strategy, market, Provenance(strategy, market), Batches())
+            running[name].rebalancer.share(shared[task.twins[name]])
     wanted = {name: set(simulation.bars) for name, simulation in running.items()}
     bars = sorted(set().union(*wanted.values()))
     window = next(iter(task.strategies.values()))._settings.window

@@ -80,6 +80,25 @@ def test_estimates_are_shared(tmp_path):
     assert fits == load(tmp_path / result.summary["run"][0]).rebalances["decision_date"].tolist()
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"optimizer.cost_weight": 12},
+        {"constraints.max_turnover": 0.1},
+        {"risk.target_volatility": 0.1, "rebalance.band": 0.02},
+        {"constraints.max_weight": 0.13, "rebalance.on_failure": "equal_weight"},
+    ],
+    ids=str,
+)
+def test_cost_levels_share_only_what_costs_cannot_change(changes, tmp_path):
+    strategy = STRATEGY.with_changes(changes)
+    result = swept(tmp_path, {"costs.bps": [0, 5, 50], "estimator.factors": [1, 2]}, strategy)
+    for row in result.summary.to_dict("records"):
+        alone = run(strategy, PRICES, overrides={key: row[key] for key in result.keys})
+        assert_same_results(load(tmp_path / row["run"]), alone)
+
+
 def test_every_combination_is_checked_before_any_runs(tmp_path):
     with pytest.raises(ConfigError, match=r"costs\.bps = -1"):
         swept(tmp_path / "out", {"window.length": [30, 40], "costs.bps": [0, -1]})
