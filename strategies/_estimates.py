@@ -1,6 +1,5 @@
 """The universe and risk model of each decision. Neither depends on what is held."""
 
-import functools
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..estimators import AdaptiveFactorModel, EstimationError, FactorEstimator, ScikitLearnAdapter
+from ..estimators import (
+    AdaptiveFactorModel,
+    EstimationError,
+    FactorEstimator,
+    PCAFactorModel,
+    ScikitLearnAdapter,
+)
 from ..optimizers import FactorModel, OptimizerError
 from ..optimizers._labels import Positions, in_order
 from ..optimizers._risk import DenseCovariance, Risk
@@ -22,6 +27,7 @@ from ._window import WindowSection
 
 # In a smaller window, threads spend their time waiting for the interpreter lock.
 _RETURNS_WORTH_A_THREAD = 100_000
+_BURST_SECONDS = 0.012
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,8 +50,24 @@ def estimates(
     # A model that is updated from the last window loses more by skipping bars than it gains.
     is_refitted = type(estimator) is AdaptiveFactorModel
     is_large = window.length * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
-    make = functools.partial(_in_order, market, window, estimator)
+
+    def make(bars: Sequence[int]) -> Iterator[Estimate]:
+        stream = _in_order(market, window, estimator, bars)
+        return _in_bursts(stream) if type(estimator) is PCAFactorModel else stream
+
     return in_turns(make, bars, 2 if is_refitted and is_large else 1)
+
+
+def _in_bursts(stream: Iterator[Estimate]) -> Iterator[Estimate]:
+    """Small models are made several at a time, so that each stage stays in the CPU's cache."""
+    burst, seconds = [], 0.0
+    for estimate in stream:
+        burst.append(estimate)
+        seconds += estimate.seconds
+        if seconds > _BURST_SECONDS:
+            yield from burst
+            burst, seconds = [], 0.0
+    yield from burst
 
 
 def _in_order(
