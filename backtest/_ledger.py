@@ -115,7 +115,7 @@ def drift(
 @njit(cache=True, nogil=True)
 def trade_cost(size: float, rate: float, fee: float, impact: float) -> float:
     """c|v| + a|v|^1.5 + fee, for size = |v|."""
-    return size * (rate + impact * math.sqrt(size)) + fee
+    return size * (rate + impact * math.sqrt(size) if impact else rate) + fee
 
 
 @njit(cache=True, nogil=True)
