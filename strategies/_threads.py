@@ -27,7 +27,9 @@ def in_turns(
     It takes no more threads than BLAS may. Until it is closed BLAS has one: on matrices this
     small, the pools of NumPy and SciPy spin against each other and run many times slower.
     """
-    count = min(most_threads, len(bars), *(pool["num_threads"] for pool in blas().info()))
+    # Other packages may load a BLAS of their own that was built without threads.
+    allowed = max((pool["num_threads"] for pool in blas().info()), default=most_threads)
+    count = min(most_threads, len(bars), allowed)
     with blas().limit(limits=1), contextlib.ExitStack() as stack:
         if count < 2:
             yield from make(bars)
