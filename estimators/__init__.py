@@ -1,5 +1,6 @@
 """Risk models: scikit-learn estimators that turn a window of returns into Σ = B Bᵀ + Δ."""
 
+from . import _kernel_cache  # noqa: F401
 from ._adapter import ScikitLearnAdapter
 from ._adaptive import AdaptiveFactorModel
 from ._base import FactorEstimator

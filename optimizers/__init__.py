@@ -1,5 +1,6 @@
 """Exact portfolio solvers: a risk model and constraints in, checked weights out."""
 
+from . import _kernel_cache  # noqa: F401
 from ._constraints import Constraints
 from ._costs import Costs
 from ._errors import (
