@@ -11,6 +11,7 @@ import pandas as pd
 from numba import njit
 from numpy.typing import NDArray
 
+from ..estimators._inputs import read_only
 from ..optimizers._labels import listed
 
 Hashes = NDArray[np.uint64]
@@ -21,8 +22,7 @@ _FREE_KEYS = ("name", "data.end", "data.path")
 
 def fingerprint(table: pd.DataFrame) -> dict[str, Any]:
     """A hash for each row and each column, which empty cells and the column order do not affect."""
-    values = np.ascontiguousarray(table.to_numpy(dtype=np.float64)).view()
-    values.flags.writeable = False
+    values = read_only(table.to_numpy(dtype=np.float64))
     rows, names = _keys(table.index), [str(name) for name in table.columns.tolist()]
     by_row, by_column = cell_hash_sums(values, values.view(np.uint64), rows, _keys(table.columns))
     return {

@@ -147,12 +147,12 @@ def _settle(
     worth = cash + np.nansum(account.shares * account.prices)
     shares, costs = np.zeros((2, len(account.shares)))
     weighs_costs = getattr(settings.optimizer, "cost_weight", 0) > 0
+    limited = settings.constraints.max_turnover is not None
     for _ in range(_MOST_ROUNDS):
         if decision.targets is None:
             break
         earlier = shares
         shares, costs = _round(decision.targets, earlier, account, cash, settings, market)
-        limited = settings.constraints.max_turnover is not None
         if not weighs_costs or limited or np.array_equal(earlier, shares):
             break
         values = np.nan_to_num((account.shares + shares) * account.prices)

@@ -1,7 +1,6 @@
 """A daily backtest under a real mandate: a cap, sector limits, a turnover limit and costs."""
 
 import tempfile
-import time
 from pathlib import Path
 
 import cvxportfolio as cvx
@@ -10,7 +9,7 @@ import pandas as pd
 
 from thetafolio.backtest import run
 
-from ._harness import BenchmarkError, duration, print_table, ratio, require_within
+from ._harness import BenchmarkError, best_time, duration, print_table, ratio, require_within
 from ._panels import WINDOW, stock_panel, write_strategy
 from ._peer_backtests import cvxportfolio_pca
 
@@ -41,9 +40,7 @@ def write_mandate(path, prices, sectors, cost_weight=0, lag=1):
 
 def timed_run(strategy):
     out = Path(tempfile.mkdtemp(dir=strategy.parent), "result")
-    start = time.perf_counter()
-    result = run(strategy, out=out, report=False)
-    return time.perf_counter() - start, result
+    return best_time(lambda: run(strategy, out=out, report=False), repeats=1)
 
 
 def time_ours(strategies, rounds):

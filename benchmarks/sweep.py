@@ -4,14 +4,13 @@ import itertools
 import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 from thetafolio.backtest import run, sweep
 
-from ._harness import duration, figure, print_table, ratio, require_within, run_process
+from ._harness import best_time, duration, figure, print_table, ratio, require_within, run_process
 from ._panels import PCA, stock_panel, write_strategy
 
 GRID = {
@@ -26,12 +25,6 @@ from thetafolio.backtest import sweep
 sweep(sys.argv[1], out=sys.argv[2], grid={"costs.bps": list(range(int(sys.argv[3])))})
 print(peak_bytes())
 """
-
-
-def timed(work):
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
 
 
 def on_two_cores(work):
@@ -59,14 +52,14 @@ def measure_time(strategy, folder):
         return sweep(strategy, out=next(outs), grid=GRID, jobs=jobs, report=False).summary["sharpe"]
 
     separately(variants[::12])  # compiles the kernels
-    alone, expected = timed(lambda: separately(variants))
+    alone, expected = best_time(lambda: separately(variants), repeats=1)
     rows = [{"Work": f"{len(variants)} separate runs in one process", "Time": duration(alone)}]
     for label, work in {
         "One sweep": lambda: together(1),
         "`jobs=2` on two cores, starting its workers": lambda: on_two_cores(lambda: together(2)),
         "`jobs=2` on two cores, workers started": lambda: on_two_cores(lambda: together(2)),
     }.items():
-        seconds, sharpes = timed(work)
+        seconds, sharpes = best_time(work, repeats=1)
         require_within(np.abs(sharpes - expected).max(skipna=False), 1e-9, "The gap in Sharpe")
         rows.append({"Work": label, "Time": duration(seconds), "Faster by": ratio(alone, seconds)})
     print_table(rows)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...estimators._inputs import read_only
 from ...strategies import Strategy
 from ...strategies._allocator import SharedSolution
 from ...strategies._estimates import estimates
@@ -85,6 +86,5 @@ def _as_loaded(market: Market) -> Market:
     returns = market.panel.returns
     if type(returns) is np.ndarray and returns.flags.aligned and not returns.flags.writeable:
         return market
-    returns = np.require(np.asarray(returns), requirements=["C", "A"]).view()
-    returns.flags.writeable = False
+    returns = read_only(np.require(returns, requirements=["A"]))
     return replace(market, panel=replace(market.panel, returns=returns))

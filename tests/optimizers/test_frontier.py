@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from support.models import dense, random_model
 from support.pivoting import clarabel_portfolio, random_problem
-from support.published import orlib_portfolio
+from support.published import MEAN, H, orlib_portfolio
 from thetafolio.optimizers import (
     Constraints,
     FactorModel,
@@ -17,9 +17,6 @@ from thetafolio.optimizers import (
     mean_variance,
 )
 from thetafolio.optimizers._mandate import Mandate
-
-H = np.array([[0.54, 0.11, 0.09], [0.11, 0.32, 0.02], [0.09, 0.02, 0.21]])
-MEAN = np.array([0.05, 0.11, 0.08])
 
 
 def sharpe(solution, risk_free):

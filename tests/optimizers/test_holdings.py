@@ -6,6 +6,7 @@ import pytest
 
 from support.mandates import Case
 from support.models import random_model
+from support.published import orlib_portfolio
 from thetafolio.optimizers import (
     Constraints,
     FactorModel,
@@ -60,12 +61,7 @@ def test_small_mandates_against_enumeration():
 
 
 def test_five_of_the_31_hang_seng_stocks_against_enumeration(shared_data):
-    numbers = np.array((shared_data / "orlib" / "port1.txt").read_text().split(), float)
-    mean, deviation = numbers[1:63].reshape(31, 2).T
-    covariance = np.zeros((31, 31))
-    for i, j, correlation in numbers[63:].reshape(-1, 3):
-        i, j = int(i) - 1, int(j) - 1
-        covariance[i, j] = covariance[j, i] = correlation * deviation[i] * deviation[j]
+    covariance, mean = orlib_portfolio(shared_data, 1)
     targets = np.linspace(mean.min(), mean.max(), 22)[1:-1]
     best = np.full(len(targets), np.inf)
     for size in range(2, 6):

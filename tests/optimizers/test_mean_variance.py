@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from support.models import dense, random_model
+from support.published import MEAN, H
 from thetafolio.optimizers import (
     Constraints,
     FactorModel,
@@ -19,9 +20,6 @@ from thetafolio.optimizers import (
 from thetafolio.optimizers._constraints import as_mandate
 from thetafolio.optimizers._risk import as_risk
 
-# Zhang and Zhang's Examples 1 and 2.
-H = np.array([[0.54, 0.11, 0.09], [0.11, 0.32, 0.02], [0.09, 0.02, 0.21]])
-MEAN = np.array([0.05, 0.11, 0.08])
 AS_FACTORS = FactorModel(np.linalg.cholesky(H - 0.1 * np.eye(3)), 0.1)
 both_engines = pytest.mark.parametrize("risk", [H, AS_FACTORS], ids=["pivoting", "theta"])
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from support.pivoting import clarabel_standard, in_other_units, random_qp
-from support.published import maros_meszaros, maros_meszaros_optima
+from support.published import MEAN, H, maros_meszaros, maros_meszaros_optima
 from thetafolio.optimizers import (
     InfeasibleError,
     InvalidProblemError,
@@ -19,8 +19,7 @@ from thetafolio.optimizers import (
 )
 
 RULES = ["deviation", "distance", "edge", "index"]
-H = np.array([[0.54, 0.11, 0.09], [0.11, 0.32, 0.02], [0.09, 0.02, 0.21]])
-BUDGET_AND_RETURN = np.array([[1, 1, 1], [0.05, 0.11, 0.08]])
+BUDGET_AND_RETURN = np.array([np.ones(3), MEAN])
 
 
 def constraints_of(problem):

@@ -1,8 +1,12 @@
-"""Readers for the published test problems: Maros-Meszaros and the OR-Library."""
+"""Published test problems: Zhang and Zhang's examples, Maros-Meszaros and the OR-Library."""
 
 import numpy as np
 import pandas as pd
 from scipy import io, sparse
+
+# The covariance and the means of Zhang and Zhang's Examples 1 and 2.
+H = np.array([[0.54, 0.11, 0.09], [0.11, 0.32, 0.02], [0.09, 0.02, 0.21]])
+MEAN = np.array([0.05, 0.11, 0.08])
 
 
 def maros_meszaros_optima(folder):
