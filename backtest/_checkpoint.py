@@ -34,7 +34,7 @@ def account_state(account: Account, assets: pd.Index) -> dict[str, Any]:
 
 
 def restore_account(account: Account, state: dict[str, Any], assets: pd.Index) -> None:
-    for name in Account.STATE:
+    for name in state.keys() & Account.STATE:
         setattr(account, name, _number(state[name]))
     _restore_ledger(account.ledger, state["ledger"], assets)
     _restore_ledger(account.equal_weight, state["equal_weight"], assets)
@@ -82,7 +82,7 @@ def _ledger_state(ledger: Ledger, assets: pd.Index) -> dict[str, Any]:
 def _restore_ledger(ledger: Ledger, state: dict[str, Any], assets: pd.Index) -> None:
     ledger.cash, ledger.value = state["cash"], state["value"]
     for name in _LEDGER_VECTORS:
-        setattr(ledger, name, as_vector(state[name], assets))
+        setattr(ledger, name, as_vector(state.get(name, {}), assets))
 
 
 def _plain(value: float) -> float | None:

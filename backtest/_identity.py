@@ -69,8 +69,14 @@ def comparable(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def config_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
-    for key in sorted(old.keys() | new.keys()):
+def config_changes(
+    old: Mapping[str, Any], new: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> Iterator[str]:
+    """`chosen` is the part of `new` that is not at its default.
+
+    A key that `old` lacks was added by a later release, so the old run had its default.
+    """
+    for key in sorted(old.keys() | chosen.keys()):
         if old.get(key) != new.get(key):
             yield f"{key} was {old.get(key) or 'not set'} and is now {new.get(key) or 'not set'}"
 

@@ -27,8 +27,10 @@ class Provenance:
         }
 
     def require_same(self, checkpoint: dict[str, Any], folder: object) -> None:
+        settings = self._strategy._settings
+        chosen = comparable(settings.model_dump(exclude={"sweep", "orders"}, exclude_defaults=True))
         changes = [
-            *config_changes(checkpoint["config"], self.identity["config"]),
+            *config_changes(checkpoint["config"], self.identity["config"], chosen),
             *data_changes(checkpoint["inputs"], self._market.inputs(), checkpoint["last_day"]),
         ]
         if changes:

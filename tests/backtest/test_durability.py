@@ -220,3 +220,15 @@ def test_load_refuses_what_it_cannot_read(tmp_path, file, content, words):
     (tmp_path / file).write_text(content)
     with pytest.raises(BacktestError, match=words):
         load(tmp_path)
+
+
+def test_a_key_that_the_checkpoint_lacks_counts_as_its_default(tmp_path):
+    prices, file = random_prices(5, 90), tmp_path / "checkpoint.json"
+    into(tmp_path, prices[:70])
+    state = json.loads(file.read_text())
+    for key in ("rebalance.band", "optimizer.cost_weight", "estimator.james_stein", "data.kind"):
+        del state["config"][key]
+    file.write_text(json.dumps(state))
+    with pytest.raises(BacktestError, match=r"rebalance\.band was not set and is now 0\.01"):
+        into(tmp_path, prices, STRATEGY.with_changes({"rebalance.band": 0.01}), resume=True)
+    assert_same_results(into(tmp_path, prices, resume=True), run(STRATEGY, prices))
