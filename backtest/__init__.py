@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._errors import BacktestError
-    from ._orders import Orders, orders
-    from ._report._writing import report
-    from ._result import Result, load
+    from ._orders.orders import Orders, orders
+    from ._report.writing import report
     from ._run import run
+    from ._store.stored import Result, load
     from ._sweep.runner import Sweep, sweep
 
 # Loaded on first use, so that `thetafolio --help` imports no numerical library.
 _MODULES = {
     "BacktestError": "_errors",
-    "Orders": "_orders",
-    "orders": "_orders",
-    "Result": "_result",
+    "Orders": "_orders.orders",
+    "orders": "_orders.orders",
+    "Result": "_store.stored",
     "Sweep": "_sweep.runner",
-    "load": "_result",
-    "report": "_report._writing",
+    "load": "_store.stored",
+    "report": "_report.writing",
     "run": "_run",
     "sweep": "_sweep.runner",
 }

@@ -10,17 +10,14 @@ import pandas as pd
 
 from ..optimizers import Frontier, InfeasibleError, Solution, UnboundedError, efficient_frontier
 from ..strategies import Strategy
-from ..strategies._constraints import BOUNDS
-from ..strategies._estimates import estimates
-from ..strategies._mandates import Mandates
-from ..strategies._market_files import load_market
-from ._console import print_table, say, warn
+from ..strategies.internal import BOUNDS, LimitsByDate, estimates, load_market
+from ._analysis.wording import counted, shown
+from ._cli.console import print_table, say, warn
+from ._engine.outputs import as_json
 from ._errors import BacktestError
-from ._folder import Folder
-from ._outputs import as_json
-from ._provenance import Provenance
-from ._tables import frame_to_parquet
-from ._wording import counted, shown
+from ._store.folder import Folder
+from ._store.provenance import Provenance
+from ._store.tables import frame_to_parquet
 
 _FILES = (
     "corners.parquet",
@@ -62,7 +59,7 @@ class Traced(NamedTuple):
 
 
 def write_frontier(strategy: Strategy, out: Path, *, overwrite: bool) -> Traced:
-    from ._report._frontier_page import frontier_page
+    from ._report.frontier_page import frontier_page
 
     folder = Folder(out, _FILES, resumable=False)
     with folder.claimed(resume=False, overwrite=overwrite):
@@ -104,9 +101,9 @@ def _trace(strategy: Strategy) -> tuple[Traced, dict[str, Any]]:
     if estimate.risk is None:
         raise BacktestError(f"there is no frontier on {market.day(last)}: {estimate.failure}")
     source = settings.expected_returns.source(market)
-    mandate = Mandates(settings.constraints.only(_HONOURED), market, source).at(estimate)
+    limits = LimitsByDate(settings.constraints.only(_HONOURED), market, source).at(estimate)
     mean, cash = source(estimate), float(market.cash_rates[last])
-    frontier = efficient_frontier(estimate.risk, mean, constraints=mandate)
+    frontier = efficient_frontier(estimate.risk, mean, constraints=limits)
 
     marked, cautions = {"min_variance": frontier.min_variance}, list(market.warnings)
     if settings.data.simulated:
@@ -119,7 +116,7 @@ def _trace(strategy: Strategy) -> tuple[Traced, dict[str, Any]]:
         cautions.insert(0, "there is no tangency portfolio, as none is expected to beat cash")
     except UnboundedError as error:
         cautions.insert(0, f"there is no tangency portfolio: {error}")
-    volatility = np.sqrt(estimate.risk._diagonal()) * math.sqrt(periods)
+    volatility = np.sqrt(estimate.risk.diagonal()) * math.sqrt(periods)
     assets = pd.DataFrame(
         {"expected_return": mean * periods, "volatility": volatility},
         market.panel.assets[estimate.columns],

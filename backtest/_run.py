@@ -10,18 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from ..strategies import Strategy
-from ..strategies._estimates import estimates
-from ..strategies._market import Market
-from ..strategies._market_files import load_market
-from ..strategies._strategy import as_strategy
-from ._batches import Batches, DiskBatches
-from ._console import warn
+from ..strategies.internal import Market, as_strategy, estimates, load_market
+from ._cli.console import warn
+from ._engine.simulation import Simulation
 from ._errors import BacktestError
-from ._folder import Folder
-from ._provenance import Provenance
-from ._result import Result, require_known_format
-from ._simulation import Simulation
-from ._tables import RUN_FILES
+from ._store.batches import Batches, DiskBatches
+from ._store.folder import Folder
+from ._store.provenance import Provenance
+from ._store.stored import Result, require_known_format
+from ._store.tables import RUN_FILES
 
 Progress = Callable[[int, int], None]
 
@@ -86,7 +83,7 @@ def run_into(
 def with_report(files: dict[str, bytes]) -> dict[str, bytes]:
     """The files and their report. Whatever goes wrong in the report, the run is kept."""
     try:
-        from ._report._run_page import run_page
+        from ._report.run_page import run_page
 
         return files | {"report.html": run_page(Result(files))}
     except Exception as error:

@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 
 from thetafolio.backtest import load, report, run
-from thetafolio.backtest._metrics import measure
-from thetafolio.backtest._track import Track
+from thetafolio.backtest._analysis.metrics import measure
+from thetafolio.backtest._analysis.track import Track
 
 from ._harness import BenchmarkError, best_time, duration, print_table, ratio, require_within
 from ._panels import stock_panel, write_strategy

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._calendar import periods_per_year
-from ._dates import Days
-from ._headers import FRENCH
-from ._names import counted, some
-from ._numbers import Values
-from ._panel import ReturnPanel, row_blocks
+from ._cells.dates import Days
+from ._cells.names import counted, some
+from ._cells.numbers import Values
+from ._layout.headers import FRENCH
+from ._readers.panel import ReturnPanel, row_blocks
 
 # The kinds of finding by asset, gravest first, each with its line for `short_warnings`.
 SUMMARIES = {
@@ -43,7 +43,7 @@ class Finding:
 
 def short_warnings(panel: ReturnPanel) -> list[str]:
     """A line for each kind of trouble."""
-    notes = list(panel._reading.notes)
+    notes = list(panel.reading.notes)
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES:,} more notes on reading the data"]
     whole, findings = examine(panel)
@@ -76,7 +76,7 @@ def examine(panel: ReturnPanel) -> tuple[list[str], list[Finding]]:
     order = list(SUMMARIES)
     findings.sort(key=lambda one: (order.index(one.kind), one.date))
     whole = [*wrong_units, *_uneven_dates(panel, days)]
-    if panel._reading.facts.get("source") != FRENCH:
+    if panel.reading.facts.get("source") != FRENCH:
         whole += _survivors(first, last, days)
     return whole, findings
 
@@ -186,7 +186,7 @@ def _wrong_units(panel: ReturnPanel) -> Iterator[str]:
     usual = float(np.median(np.abs(sample)))
     # As large as the usual move of an asset with a volatility of 150% a year.
     too_large = usual > 1 / np.sqrt(periods_per_year(panel.dates))
-    if panel._reading.kind == "prices":
+    if panel.reading.kind == "prices":
         if usual > 0.3 and too_large:
             yield f'the usual move is {usual:.0%} a bar; if these are returns, set kind = "returns"'
     elif usual > 0.5 and (sample > 0).all():

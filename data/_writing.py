@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ._names import FORMULA
+from ._cells.names import FORMULA
 
 # A spreadsheet set to another language may split at any of these.
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')

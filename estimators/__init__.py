@@ -1,15 +1,17 @@
 """Risk models: scikit-learn estimators that turn a window of returns into Σ = B Bᵀ + Δ."""
 
-from . import _kernel_cache  # noqa: F401
-from ._adapter import ScikitLearnAdapter
-from ._adaptive import AdaptiveFactorModel
+from ._linalg import kernel_cache as _kernel_cache  # noqa: F401
+
+# isort: split
 from ._base import FactorEstimator
 from ._errors import EstimationError
-from ._expected_returns import ExpectedReturns
-from ._pca import PCAFactorModel
-from ._regression import RegressionFactorModel
-from ._sample import SampleCovariance
-from ._shrinkage import ShrinkageFactorModel
+from ._means.expected_returns import ExpectedReturns
+from ._risk.adapter import ScikitLearnAdapter
+from ._risk.adaptive import AdaptiveFactorModel
+from ._risk.pca import PCAFactorModel
+from ._risk.regression import RegressionFactorModel
+from ._risk.sample import SampleCovariance
+from ._risk.shrinkage import ShrinkageFactorModel
 
 __all__ = [
     "AdaptiveFactorModel",

@@ -1,20 +1,43 @@
 """The scikit-learn face of every estimator, and its rolling form."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
-from ._arrays import Floats, Indices
 from ._errors import EstimationError
-from ._inputs import as_returns
-from ._window import Window
+from ._linalg.arrays import Floats, Indices
+from ._window.inputs import as_returns
+from ._window.window import Window
 
 # B and the diagonal of Δ, or a dense covariance matrix.
 Model: TypeAlias = tuple[Floats, Floats] | Floats
+
+
+class Pace(NamedTuple):
+    """How a run of estimates is made fastest. Neither choice changes an estimate.
+
+    `on_threads`: each window is fitted afresh, so threads can take the dates in turn. A model that
+    is updated from the last window loses more by skipping dates than it gains.
+    `in_bursts`: the model is small, so several are made at a time, within the processor's cache.
+    """
+
+    on_threads: bool = False
+    in_bursts: bool = False
+
+
+def pace_of(estimator: object) -> Pace:
+    # A subclass does not inherit the pace, as its own code may not be safe on threads.
+    pace: Pace = vars(type(estimator)).get("_pace", Pace())
+    return pace
+
+
+def can_roll(estimator: object) -> bool:
+    """Whether `rolling` gives what `fit` would. A `fit` of the user's own must be called."""
+    return getattr(type(estimator), "fit", None) is FactorEstimator.fit
 
 
 class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
@@ -23,6 +46,8 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     After `fit`, `loadings_` is B (assets × factors) and `specific_variance_` is Δ's diagonal.
     An estimator whose Σ may be singular has no such form, and sets `covariance_` instead.
     """
+
+    _pace: ClassVar[Pace] = Pace()
 
     @abstractmethod
     def estimate(self, window: Window) -> Model:

@@ -1,8 +1,9 @@
 """Exact portfolio solvers: a risk model and constraints in, checked weights out."""
 
-from . import _kernel_cache  # noqa: F401
-from ._constraints import Constraints
-from ._costs import Costs
+from ._linalg import kernel_cache as _kernel_cache  # noqa: F401
+
+# isort: split
+from ._engines.pivoting import QPSolution, solve_inequalities, solve_qp
 from ._errors import (
     InfeasibleError,
     InvalidProblemError,
@@ -11,17 +12,18 @@ from ._errors import (
     OptimizerError,
     UnboundedError,
 )
-from ._frontier import Frontier, efficient_frontier
-from ._hierarchical import hierarchical_risk_parity
-from ._max_sharpe import max_sharpe
-from ._mean_variance import mean_variance
-from ._min_variance import min_tracking_error, min_variance
-from ._parity import StationaryPoint, minimize_by_pairs
-from ._pivoting import QPSolution, solve_inequalities, solve_qp
-from ._risk import FactorModel
-from ._risk_parity import RiskParitySolution, risk_parity
-from ._sensitivity import Sensitivity
-from ._solution import Solution
+from ._model.constraints import Constraints
+from ._model.costs import Costs
+from ._model.risk import FactorModel
+from ._model.solution import Solution
+from ._portfolios.decomposition import StationaryPoint, minimize_by_pairs
+from ._portfolios.frontier import Frontier, efficient_frontier
+from ._portfolios.hierarchical import hierarchical_risk_parity
+from ._portfolios.max_sharpe import max_sharpe
+from ._portfolios.mean_variance import mean_variance
+from ._portfolios.min_variance import min_tracking_error, min_variance
+from ._portfolios.risk_parity import RiskParitySolution, risk_parity
+from ._portfolios.sensitivity import Sensitivity
 
 __all__ = [
     "Constraints",

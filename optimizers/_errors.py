@@ -27,6 +27,10 @@ class InfeasibleError(OptimizerError):
         self.attainable = attainable
 
 
+class ConflictError(InfeasibleError):
+    """Its message ends in a clause such as "... cannot both hold", so a caller can add a date."""
+
+
 class UnboundedError(OptimizerError):
     """The objective improves without limit. Add a bound."""
 

@@ -11,7 +11,7 @@ import pytest
 from support.markets import cli
 from thetafolio.data import simulate_market
 from thetafolio.strategies import Strategy
-from thetafolio.strategies._estimators import ESTIMATORS, section_for
+from thetafolio.strategies._estimates.risk import ESTIMATORS, section_for
 from thetafolio.strategies._objectives import OBJECTIVES
 
 ROOT = Path(__file__).parents[1]

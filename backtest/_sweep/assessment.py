@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._metrics import Metrics, return_metrics
-from .._track import Track
-from . import selection
+from .._analysis.metrics import Metrics, return_metrics
+from .._analysis.track import Track
+from . import overfitting as selection
 
 _MIN_PERIODS = 2 * selection.BLOCKS
 

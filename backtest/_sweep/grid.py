@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...strategies import ConfigError, Strategy
-from ...strategies._schema import files_named
+from ...strategies.internal import files_named
 
 MAX_COMBINATIONS = 1_000_000
 

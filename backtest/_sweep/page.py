@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._report._blocks import Chart, Section, Table, metric, number
-from .._report._charts import (
+from .._analysis.track import Track, growth
+from .._analysis.wording import METRICS, counted
+from .._report.blocks import Chart, Section, Table, metric, number
+from .._report.charts import (
     BLUE,
     GREY,
     ORANGE,
@@ -19,9 +21,7 @@ from .._report._charts import (
     named_rows,
     over_time,
 )
-from .._report._page import page
-from .._track import Track, growth
-from .._wording import METRICS, counted
+from .._report.page import page
 from .assessment import Assessment, verdict
 from .grid import label as value_label
 

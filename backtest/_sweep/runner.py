@@ -14,15 +14,12 @@ import pandas as pd
 
 from ...data import ReturnPanel
 from ...strategies import ConfigError, Strategy
-from ...strategies._market import Market
-from ...strategies._market_files import load_market, load_panel
-from ...strategies._schema import suggestion
-from ...strategies._strategy import as_strategy
+from ...strategies.internal import Market, as_strategy, load_market, load_panel, suggestion
+from .._engine.outputs import as_json
 from .._errors import BacktestError
-from .._outputs import as_json
-from .._provenance import Provenance, versions
 from .._run import Progress
-from .._tables import FORMAT_VERSION, frame_to_parquet
+from .._store.provenance import Provenance, versions
+from .._store.tables import FORMAT_VERSION, frame_to_parquet
 from . import workers
 from .assessment import assess
 from .grid import Combination, combinations, flatten

@@ -8,12 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from .._durable import replace_file
+from .._analysis.track import Track
 from .._errors import BacktestError
-from .._folder import Folder
-from .._result import Result
-from .._tables import RUN_FILES
-from .._track import Track
+from .._store.folder import Folder, replace_file
+from .._store.stored import Result
+from .._store.tables import RUN_FILES
 from .grid import Combination, label
 
 SWEEP_FILES = ("summary.parquet", "report.html", "sweep.json")

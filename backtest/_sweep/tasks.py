@@ -8,16 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...estimators._inputs import read_only
+from ...estimators.internal import read_only
 from ...strategies import Strategy
-from ...strategies._allocator import SharedSolution
-from ...strategies._estimates import estimates
-from ...strategies._market import Market
-from ...strategies._threads import blas
-from .._batches import Batches
-from .._provenance import Provenance
+from ...strategies.internal import Market, SharedSolution, blas, estimates
+from .._engine.simulation import Simulation
 from .._run import with_report
-from .._simulation import Simulation
+from .._store.batches import Batches
+from .._store.provenance import Provenance
 
 
 class Task(NamedTuple):

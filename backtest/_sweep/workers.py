@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...strategies._market import Market
+from ...strategies.internal import Market
 from .._errors import BacktestError
 from .tasks import Outcome, Task, perform, perform_on_one_thread, reason
 

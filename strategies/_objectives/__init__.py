@@ -5,19 +5,12 @@ from typing import Any
 
 from pydantic import ValidationInfo
 
-from .._schema import look_up
+from .._schema.section import look_up
 from .base import Objective
-from .equal_weight import EqualWeight
-from .fixed_weights import FixedWeights
-from .hierarchical_risk_parity import HierarchicalRiskParity
-from .inverse_volatility import InverseVolatility
-from .max_diversification import MaxDiversification
-from .max_sharpe import MaxSharpe
-from .mean_variance import MeanVariance
-from .min_tracking_error import MinTrackingError
-from .min_variance import MinVariance
-from .own_function import OwnFunction
+from .function import OwnFunction
+from .quadratic import MaxDiversification, MaxSharpe, MeanVariance, MinTrackingError, MinVariance
 from .risk_parity import RiskParity
+from .rules import EqualWeight, FixedWeights, HierarchicalRiskParity, InverseVolatility
 
 OBJECTIVES: dict[str, type[Objective]] = {
     "equal_weight": EqualWeight,

@@ -8,14 +8,11 @@ import pandas as pd
 from pydantic import Field
 
 from ...optimizers import InvalidProblemError, Solution
-from ...optimizers._labels import Array, Positions
-from ...optimizers._mandate import Mandate
-from ...optimizers._risk import Risk
-from ...optimizers._solution import Start
-from .._constraints import ALL_CONSTRAINTS, BOUNDS
-from .._estimates import Estimate
-from .._market import Market
-from .._schema import Number, Section
+from ...optimizers.internal import Array, Limits, Positions, Risk, Start
+from .._estimates.stream import Estimate
+from .._market.market import Market
+from .._schema.constraints import ALL_CONSTRAINTS, BOUNDS
+from .._schema.section import Number, Section
 
 __all__ = ["ALL_CONSTRAINTS", "BOUNDS", "Objective", "Programme", "Situation"]
 
@@ -25,7 +22,7 @@ class Situation(NamedTuple):
 
     market: Market
     estimate: Estimate
-    mandate: Mandate
+    limits: Limits
     start: Start | None
     expected_returns: Callable[[Estimate], Array]
 
@@ -58,7 +55,7 @@ class Situation(NamedTuple):
     def by_rule(self, weights: Array, rule: str) -> Solution:
         """Weights that follow from a formula, with no solver involved."""
         risk = self.estimate.risk
-        variance = math.nan if risk is None else risk._variance(weights)
+        variance = math.nan if risk is None else risk.quadratic(weights)
         return Solution(
             weights=weights, variance=variance, iterations=0, kkt_residual=0.0, solver=rule
         )

@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import AfterValidator, Field
 
 from ...optimizers import InfeasibleError
-from ...optimizers._labels import Array, listed
+from ...optimizers.internal import Array, listed
 from .._errors import ConfigError
-from .._schema import Number, suggestion
+from .._schema.section import Number, suggestion
 
 
 def _not_empty(shares: dict[str, float]) -> dict[str, float]:

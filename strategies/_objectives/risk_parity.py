@@ -7,11 +7,9 @@ import pandas as pd
 from pydantic import field_validator, model_validator
 
 from ...optimizers import Solution
-from ...optimizers._budgets import as_budgets
-from ...optimizers._labels import Array, listed
-from ...optimizers._risk_parity import share_risk
+from ...optimizers.internal import Array, as_budgets, listed, share_risk
 from .._errors import ConfigError
-from .._market import Market
+from .._market.market import Market
 from .base import BOUNDS, Objective, Situation
 from .named import Share, Shares, absent, looked_up, not_eligible, require_known
 
@@ -86,7 +84,7 @@ class RiskParity(Objective):
         if missing and self.if_ineligible == "fail":
             raise not_eligible("budgets" if self.budgets else "group_budgets", missing, '"rescale"')
         beta = as_budgets(budgets, None, None, len(situation.columns))
-        solution = share_risk(situation.risk, beta, situation.mandate, situation.start)
+        solution = share_risk(situation.risk, beta, situation.limits, situation.start)
         return replace(solution, solver=f"{solution.solver}_rescaled") if missing else solution
 
     def _budgeted(self, groups: pd.DataFrame) -> pd.DataFrame:

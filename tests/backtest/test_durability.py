@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from support.markets import assert_same_figures, assert_same_results, random_prices
-from thetafolio.backtest import BacktestError, _simulation, load, run
+from thetafolio.backtest import BacktestError, load, run
+from thetafolio.backtest._engine import simulation as _simulation
 from thetafolio.estimators import RegressionFactorModel
 from thetafolio.strategies import Strategy
 
@@ -27,7 +28,8 @@ STRATEGY = Strategy(**TABLES)
 # Imports once, then forks a run for each line that it is sent, so that a kill costs no start-up.
 FORKING_RUNNER = """
 import json, os, sys
-from thetafolio.backtest import _simulation, run
+from thetafolio.backtest import run
+from thetafolio.backtest._engine import simulation as _simulation
 from thetafolio.strategies import Strategy
 import pandas as pd
 _simulation._BATCH_ROWS = 200

@@ -8,8 +8,8 @@ from scipy import stats
 
 from support.markets import random_prices
 from thetafolio.backtest import run
-from thetafolio.backtest._metrics import drawdowns, return_metrics
-from thetafolio.backtest._track import growth
+from thetafolio.backtest._analysis.metrics import drawdowns, return_metrics
+from thetafolio.backtest._analysis.track import growth
 from thetafolio.strategies import Strategy
 
 FREQUENCIES = [("B", 252), ("W-FRI", 52), ("ME", 12)]

@@ -12,8 +12,8 @@ import pytest
 
 from support.markets import cli, random_prices
 from thetafolio.backtest import BacktestError, load, report, run
-from thetafolio.backtest._report import _run_page
-from thetafolio.backtest._report._scores import cut_off, scores
+from thetafolio.backtest._report import run_page as _run_page
+from thetafolio.backtest._report.scores import cut_off, scores
 from thetafolio.data import simulate_market
 from thetafolio.optimizers import FactorModel
 from thetafolio.strategies import Strategy
@@ -95,8 +95,9 @@ def test_a_failing_report_does_not_lose_the_run(monkeypatch, capsys, failure):
 def test_reading_a_result_imports_no_page_library():
     backtest(out="a")
     script = (
-        "import sys; from thetafolio.backtest import _metrics, _summary, load, report;"
-        "_metrics.measure(load('a')); print(*sys.modules)"
+        "import sys; from thetafolio.backtest import load, report;"
+        "from thetafolio.backtest._analysis import metrics;"
+        "metrics.measure(load('a')); print(*sys.modules)"
     )
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert {"plotly", "jinja2", "pandas"} & set(printed.split()) == {"pandas"}

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thetafolio.backtest._sweep import selection
+from thetafolio.backtest._analysis.track import Track
+from thetafolio.backtest._sweep import overfitting as selection
 from thetafolio.backtest._sweep.assessment import assess, verdict
-from thetafolio.backtest._track import Track
 
 
 def noise(seed, bars=1000, variants=12):

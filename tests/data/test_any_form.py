@@ -12,8 +12,8 @@ import pytest
 
 from support.tables import assert_reads, loop_returns
 from thetafolio.data import DataError, read_panel
-from thetafolio.data import _side_tables as side
 from thetafolio.data._checks import short_warnings
+from thetafolio.data._readers import side_tables as side
 
 NAMES = ["NA", "NULL", "TRUE", "0005", "LOW", "OPEN", "BRK.B", "Nestlé", "7203"]
 DATES = [

@@ -8,7 +8,7 @@ import pytest
 from support.markets import cli, random_prices
 from support.tables import assert_reads, loop_returns
 from thetafolio.backtest import run
-from thetafolio.data._side_tables import read_dated
+from thetafolio.data._readers.side_tables import read_dated
 
 PRICES = random_prices(bars=300, assets=4)
 

@@ -148,7 +148,7 @@ def test_a_folder_may_hold_other_things(write):
     write("notes", "folder/README.txt")
     folder = write("ticker,sector\nA,Energy\n", "folder/sectors.csv").parent
     assert_reads(folder, RETURNS)
-    assert "left out sectors" in read_panel(folder)._reading.notes[0]
+    assert "left out sectors" in read_panel(folder).reading.notes[0]
 
 
 def test_a_workbook_says_which_sheet_was_read(tmp_path):
@@ -156,7 +156,7 @@ def test_a_workbook_says_which_sheet_was_read(tmp_path):
         PRICES.to_excel(book, sheet_name="Old", startrow=2, startcol=1)
         PRICES.rename(columns=str.lower).to_excel(book, sheet_name="New")
     assert_reads(path, RETURNS)
-    assert 'sheet = "Old"' in read_panel(path)._reading.notes[0]
+    assert 'sheet = "Old"' in read_panel(path).reading.notes[0]
     assert_reads(path, RETURNS.rename(columns=str.lower), sheet="new")
 
 
@@ -219,7 +219,7 @@ def test_a_fault_is_refused_with_its_place(write, text, message):
 
 def test_what_is_left_out_or_assumed_is_noted(write):
     def notes(content):
-        return " ".join(read_panel(write(content))._reading.notes)
+        return " ".join(read_panel(write(content)).reading.notes)
 
     assert notes("Date,A,B\n" + ROWS) == ""
     assert "too few cells, first on 2024-01-15" in notes("Date,A,B\n" + ROWS.replace(",19", ""))

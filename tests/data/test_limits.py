@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from support.markets import random_prices
-from thetafolio.data import DataError, _limits, read_panel
+from thetafolio.data import DataError, read_panel
+from thetafolio.data._formats import sizes as _limits
 
 
 def test_a_file_beyond_the_limit_is_refused_unread(write, monkeypatch):

@@ -8,7 +8,7 @@ from support.markets import cli
 from support.tables import assert_reads
 from thetafolio.data import read_panel
 from thetafolio.data._checks import short_warnings
-from thetafolio.data._side_tables import read_membership
+from thetafolio.data._readers.side_tables import read_membership
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from thetafolio.data import DataError
-from thetafolio.data import _side_tables as side
-from thetafolio.data._options import ReadOptions
+from thetafolio.data._cells.options import ReadOptions
+from thetafolio.data._readers import side_tables as side
 from thetafolio.data._writing import csv_text
 
 

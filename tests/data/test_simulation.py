@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from thetafolio.data._simulation import simulate_market
+from thetafolio.data._synthetic import simulate_market
 
 
 @pytest.fixture(scope="module", params=[0, 1, 2])

@@ -15,12 +15,12 @@ from thetafolio.optimizers import (
     InfeasibleError,
     InvalidProblemError,
     NumericalError,
-    _engines,
     min_variance,
 )
-from thetafolio.optimizers._constraints import as_mandate
-from thetafolio.optimizers._feasibility import least_turnover
-from thetafolio.optimizers._kkt import kkt_residual
+from thetafolio.optimizers._engines import dispatch as _engines
+from thetafolio.optimizers._engines.kkt import kkt_residual
+from thetafolio.optimizers._model.constraints import as_limits
+from thetafolio.optimizers._search.optimise import least_turnover
 
 ASSETS = list("abcdefgh")
 SECTORS = pd.Series(["Utilities"] * 2 + ["Tech"] * 3 + ["Banks"] * 3, ASSETS)
@@ -34,7 +34,7 @@ def risk():
 
 
 def mandate_of(case, **more):
-    return as_mandate(case.risk, **case.arguments(**more))
+    return as_limits(case.risk, **case.arguments(**more))
 
 
 def test_everything_is_matched_by_label(risk):
@@ -115,7 +115,7 @@ def test_conflicts_are_minimal_and_named(risk, dense, arguments, ending):
 
 
 def test_a_mandate_lends_its_own_words_and_the_error_survives_pickling(risk):
-    mandate = as_mandate(risk, 0.0, 0.2, sectors(Utilities=(0.5, None)), None, None)
+    mandate = as_limits(risk, 0.0, 0.2, sectors(Utilities=(0.5, None)), None, None)
     with pytest.raises(InfeasibleError) as caught:
         min_variance(risk, constraints=mandate._replace(words={"upper": "max_weight"}))
     error = pickle.loads(pickle.dumps(caught.value))
@@ -180,7 +180,7 @@ def test_the_kkt_check_rejects_what_is_not_optimal():
         answer = _engines.solve(problem, None).answer
 
         def residual(x, problem=problem, answer=answer):
-            return kkt_residual(problem, answer._replace(x=x), problem.risk._times(x))
+            return kkt_residual(problem, answer._replace(x=x), problem.risk.times(x))
 
         assert residual(answer.x) < 1e-10
         assert not residual(answer.x * np.nan) < 1
@@ -205,7 +205,7 @@ def test_auto_falls_back_on_pivoting_and_a_forced_solver_does_not(risk, monkeypa
 @pytest.mark.parametrize("lower", [0.0, None])
 def test_a_plain_mandate_stays_on_the_plain_kernels(risk, lower, monkeypatch):
     monkeypatch.delattr(_engines, "solve_by_theta")
-    mandate = as_mandate(risk, lower, None, None, Costs(0), EQUAL)
+    mandate = as_limits(risk, lower, None, None, Costs(0), EQUAL)
     assert min_variance(risk, constraints=mandate).weights.equals(min_variance(risk, lower).weights)
 
 

@@ -16,7 +16,7 @@ from thetafolio.optimizers import (
     max_sharpe,
     mean_variance,
 )
-from thetafolio.optimizers._mandate import Mandate
+from thetafolio.optimizers._model.limits import Limits
 
 
 def sharpe(solution, risk_free):
@@ -53,7 +53,7 @@ def test_agrees_with_clarabel_where_means_are_tied_or_nearly(blur):
         problem = problem._replace(q=0 * mean, costs=0 * mean, turnover=np.inf)
         limits = [part[1:] for part in rows]
         names = tuple("abcde")[: len(limits[0])]
-        mandate = Mandate(problem.lower, problem.upper, *limits, names, max_gross=problem.gross)
+        mandate = Limits(problem.lower, problem.upper, *limits, names, max_gross=problem.gross)
         frontier = efficient_frontier(problem.risk, mean, constraints=mandate)
         returns = [corner.expected_return for corner in frontier.corners]
         assert (np.diff(returns) > -1e-10).all()

@@ -17,14 +17,14 @@ from thetafolio.optimizers import (
     min_tracking_error,
     min_variance,
 )
-from thetafolio.optimizers._constraints import as_mandate
-from thetafolio.optimizers._engines import solve
-from thetafolio.optimizers._feasibility import least_turnover
+from thetafolio.optimizers._engines.dispatch import solve
+from thetafolio.optimizers._model.constraints import as_limits
+from thetafolio.optimizers._search.optimise import least_turnover
 
 
 def enumerated(case, most, least):
     """The best loss over every choice of assets and signs."""
-    problem, best = as_mandate(case.risk, **case.arguments()).problem(case.risk), np.inf
+    problem, best = as_limits(case.risk, **case.arguments()).problem(case.risk), np.inf
     least = np.where(case.lower == case.upper, 0.0, least)
     for choice in itertools.product((0, 1, -1) if case.lower.min() < 0 else (0, 1), repeat=case.n):
         signs = np.array(choice)
@@ -121,7 +121,7 @@ def test_the_least_turnover_can_be_met_with_limited_holdings(market):
     for seed in range(5):
         current = np.zeros(200)
         current[seed : seed + 24] = 0.95 * np.random.default_rng(seed).dirichlet(np.full(24, 3.0))
-        mandate = as_mandate(risk, 0, 0.06, Constraints(max_holdings=20), None, current)
+        mandate = as_limits(risk, 0, 0.06, Constraints(max_holdings=20), None, current)
         least = least_turnover(risk, mandate)
         x = min_variance(risk, constraints=mandate._replace(max_turnover=least)).weights
         assert np.count_nonzero(x) <= 20

@@ -17,8 +17,8 @@ from thetafolio.optimizers import (
     min_tracking_error,
     min_variance,
 )
-from thetafolio.optimizers._constraints import as_mandate
-from thetafolio.optimizers._risk import as_risk
+from thetafolio.optimizers._model.constraints import as_limits
+from thetafolio.optimizers._model.risk import as_risk
 
 AS_FACTORS = FactorModel(np.linalg.cholesky(H - 0.1 * np.eye(3)), 0.1)
 both_engines = pytest.mark.parametrize("risk", [H, AS_FACTORS], ids=["pivoting", "theta"])
@@ -69,7 +69,7 @@ def test_equal_means_give_the_least_variance(risk):
 
 @both_engines
 def test_targets_out_of_reach_give_the_attainable_range_per_year(risk):
-    mandate = as_mandate(as_risk(risk), 0.0, 0.5, None, None, None)._replace(periods_per_year=4)
+    mandate = as_limits(as_risk(risk), 0.0, 0.5, None, None, None)._replace(periods_per_year=4)
     with pytest.raises(InfeasibleError, match=r"0\.26 to 0\.38, so min_return = 0\.4 ") as caught:
         mean_variance(risk, MEAN, min_return=0.1, constraints=mandate)
     assert caught.value.attainable == pytest.approx((0.065, 0.095))

@@ -18,10 +18,10 @@ from thetafolio.optimizers import (
     mean_variance,
     min_variance,
 )
-from thetafolio.optimizers._kkt import kkt_residual
-from thetafolio.optimizers._pivoting import solve_by_pivoting
-from thetafolio.optimizers._risk import as_risk
-from thetafolio.optimizers._solution import Start
+from thetafolio.optimizers._engines.kkt import kkt_residual
+from thetafolio.optimizers._engines.pivoting import solve_by_pivoting
+from thetafolio.optimizers._model.risk import as_risk
+from thetafolio.optimizers._model.solution import Start
 
 
 def in_units(problem, unit):
@@ -29,7 +29,7 @@ def in_units(problem, unit):
     if isinstance(risk, FactorModel):
         risk = FactorModel(risk.loadings * unit**0.5, risk.specific_variance * unit)
     else:
-        risk = as_risk(risk._dense() * unit)
+        risk = as_risk(risk.dense() * unit)
     return problem._replace(risk=risk, q=problem.q * unit, costs=problem.costs * unit)
 
 
@@ -45,7 +45,7 @@ def test_agrees_with_clarabel_in_any_units_and_from_any_start(seed, largest):
             if status == "Solved":
                 answer, solved = solve_by_pivoting(posed, start), solved + 1
                 assert objective(problem, answer.x) == pytest.approx(optimum, 1e-7, 1e-7)
-                assert kkt_residual(posed, answer, posed.risk._times(answer.x)) < 1e-9
+                assert kkt_residual(posed, answer, posed.risk.times(answer.x)) < 1e-9
             elif status == "PrimalInfeasible":
                 with pytest.raises(InfeasibleError):
                     solve_by_pivoting(posed, start)

@@ -13,7 +13,7 @@ from thetafolio.optimizers import (
     Solution,
     risk_parity,
 )
-from thetafolio.optimizers._parity._pair_steps import quartic_minimiser
+from thetafolio.optimizers._engines.parity.pair_steps import quartic_minimiser
 
 NAMES = list("ABCDE")
 

@@ -5,7 +5,7 @@ import pytest
 from support.markets import cli, random_prices
 from support.reference_ledger import reference_values
 from thetafolio.backtest import run
-from thetafolio.backtest._cautions import run_cautions
+from thetafolio.backtest._analysis.cautions import run_cautions
 from thetafolio.strategies import ConfigError, RebalanceError, Strategy
 
 PRICES = random_prices(4, bars=200, assets=12)

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from thetafolio.optimizers import FactorModel
-from thetafolio.optimizers._problem import Problem
-from thetafolio.optimizers._risk import as_risk
+from thetafolio.optimizers._model.problem import Problem
+from thetafolio.optimizers._model.risk import as_risk
 
 
 def clarabel_qp(P, q, rows, lower, upper):
@@ -45,14 +45,14 @@ def clarabel_portfolio(problem):
         (np.hstack([-eye, zero, eye]), 0 * ones, none),
         (np.kron(np.eye(3)[1:], ones), -none[:1].repeat(2), [problem.turnover, problem.gross]),
     ]
-    P = np.pad(problem.risk._dense(), (0, 2 * n))
+    P = np.pad(problem.risk.dense(), (0, 2 * n))
     q = np.r_[-problem.q, problem.costs, 0 * ones]
     return clarabel_qp(P, q, *(np.concatenate(part) for part in zip(*blocks, strict=True)))
 
 
 def objective(problem, x):
     trading = problem.costs @ np.abs(x - problem.anchor)
-    return problem.risk._variance(x) / 2 - problem.q @ x + trading
+    return problem.risk.quadratic(x) / 2 - problem.q @ x + trading
 
 
 def random_risk(rng, n):

@@ -1,0 +1,1 @@
+"""Figures and cautions, from a stored run alone."""

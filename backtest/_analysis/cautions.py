@@ -1,0 +1,68 @@
+"""What a reader should know before trusting a run's figures, the gravest first."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._store.stored import Result
+from .metrics import Metrics
+from .track import columns
+from .wording import counted
+
+TROUBLES = {
+    "hold": "failed, and the holdings were kept",
+    "fallback": "failed, and the fallback was used",
+    "turnover_relaxed": "had to exceed max_turnover",
+}
+_FORECAST_ERROR = 1.25
+
+
+def run_cautions(result: Result) -> Iterator[str]:
+    """About how the run was made. The warnings on its data are in run.json."""
+    config = result.info["config"]
+    decisions = columns(result, "rebalances", "status gap")
+    if config["data"]["simulated"]:
+        yield "The prices are simulated: these figures say nothing about a real market."
+    for status, trouble in TROUBLES.items():
+        if count := int((decisions["status"] == status).sum()):
+            yield f"{count:,} of the rebalances {trouble}; see events.parquet."
+    rows = columns(result, "returns", "cost benchmark traded nav")
+    if not rows["cost"].any():
+        yield "No trading costs were charged, so real returns would be lower."
+    if config["rebalance"]["lag"] == 0:
+        yield "Trades are made at the close that decided them, which is hard to do in practice."
+    limit, traded = config["constraints"]["max_turnover"], (rows["traded"] / rows["nav"])[1:]
+    if limit is not None and traded.any() and traded[traded > 0].mean() > 1.25 * limit:
+        yield (
+            f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, as max_turnover "
+            "does not count undoing the drift during the lag. optimizer.cost_weight avoids that."
+        )
+    if len(gaps := decisions["gap"][np.isfinite(decisions["gap"])]):
+        yield (
+            f"A heuristic chose the holdings at {counted(len(gaps), 'rebalance')}: its objective "
+            f"was at most {gaps.max():.1%} from the best possible."
+        )
+    if delistings := int((columns(result, "events", "kind")["kind"] == "delisting").sum()):
+        yield (
+            f"The prices of a holding ended {counted(delistings, 'time')}. Each became cash at its "
+            f"last value, with an assumed return of {config['data']['delisting_return']:.0%}."
+        )
+    if missing := int(np.isnan(rows["benchmark"][1:]).sum()):
+        yield (
+            f"The benchmark has no data for {missing:,} of the {len(rows['cost']) - 1:,} periods. "
+            "Its figures, and those against it, cover only the dates that it has."
+        )
+
+
+def figure_cautions(metrics: Metrics) -> Iterator[str]:
+    """About what the figures can bear."""
+    if metrics["periods"] < 0.98 * metrics["periods_per_year"]:
+        yield (
+            f"The figures rest on {counted(metrics['periods'], 'period')}, less than a year: "
+            "yearly rates are extrapolated."
+        )
+    sharpe, error = metrics["sharpe"], metrics["sharpe_standard_error"]
+    if sharpe is not None and error is not None and abs(sharpe) < 2 * error:
+        yield "The Sharpe ratio is within two standard errors of zero, so it may be chance."
+    if (ratio := metrics["volatility_ratio"]) is not None and ratio > _FORECAST_ERROR:
+        yield f"Realised volatility was {ratio:.2f} times what the risk model predicted."

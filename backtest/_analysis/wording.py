@@ -1,0 +1,98 @@
+"""How figures are named and written, on the terminal and on a page."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .._store.stored import Result
+
+# The label and the format of each metric.
+METRICS = {
+    "total_return": ("Total return", ",.1%"),
+    "cagr": ("CAGR", ",.2%"),
+    "annual_return": ("Annual return", ",.2%"),
+    "volatility": ("Volatility", ".2%"),
+    "sharpe": ("Sharpe ratio", ".2f"),
+    "sharpe_standard_error": ("Standard error of Sharpe", ".2f"),
+    "sortino": ("Sortino ratio", ".2f"),
+    "calmar": ("Calmar ratio", ",.2f"),
+    "max_drawdown": ("Maximum drawdown", ".2%"),
+    "value_at_risk": ("VaR 95%, one period", ".2%"),
+    "conditional_value_at_risk": ("CVaR 95%, one period", ".2%"),
+    "best_period": ("Best period", ".2%"),
+    "worst_period": ("Worst period", ".2%"),
+    "beta": ("Beta", ".2f"),
+    "alpha": ("Alpha a year", ",.2%"),
+    "tracking_error": ("Tracking error", ".2%"),
+    "information_ratio": ("Information ratio", ".2f"),
+    "turnover": ("Turnover a year", ",.0%"),
+    "cost_drag": ("Cost drag a year", ",.2%"),
+    "holdings": ("Holdings", ",.1f"),
+    "effective_holdings": ("Effective holdings", ",.1f"),
+    "predicted_volatility": ("Predicted volatility", ".2%"),
+    "volatility_ratio": ("Realised / predicted risk", ".2f"),
+    "bias_statistic": ("Bias statistic", ".2f"),
+}
+HEADLINE = (
+    *("cagr", "volatility", "sharpe", "sortino", "max_drawdown"),
+    *("turnover", "cost_drag", "holdings", "volatility_ratio"),
+)
+
+_FREQUENCIES = {
+    365: ("daily", "day"),
+    252: ("daily", "day"),
+    52: ("weekly", "week"),
+    26: ("fortnightly", "fortnight"),
+    12: ("monthly", "month"),
+    4: ("quarterly", "quarter"),
+    2: ("half-yearly", "half-year"),
+    1: ("yearly", "year"),
+}
+
+
+def shown(value: Any, spec: str) -> str:
+    """A number in a format such as ",.1%", with no minus sign on what rounds to zero."""
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    if abs(value) >= 1e12:
+        return format(value, ".1e")
+    return format(float(value), f"z{spec}")
+
+
+def frequency(periods_per_year: float) -> str:
+    """As in "daily returns (252 a year)"."""
+    word, _ = _FREQUENCIES.get(round(periods_per_year), ("", ""))
+    return f"{word} returns ({periods_per_year:.4g} a year)".lstrip()
+
+
+def period_name(periods_per_year: float) -> str:
+    return _FREQUENCIES.get(round(periods_per_year), ("", "period"))[1]
+
+
+def metric_title(name: str, periods_per_year: float) -> str:
+    return METRICS[name][0].replace("period", period_name(periods_per_year))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(dates: Any) -> str:
+    return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+
+
+def scope(result: "Result") -> str:
+    dates, data = result.returns.index, result.info["data"]
+    decisions = len(result._arrow("rebalances", ["status"]))
+    return (
+        f"{span(dates)}, {frequency(data['periods_per_year'])}, "
+        f"{counted(data['assets'], 'asset')}, {counted(decisions, 'rebalance')}"
+    )
+
+
+def has_own_benchmark(result: "Result") -> bool:
+    return result.info["config"]["data"].get("benchmark") is not None
+
+
+def benchmark_name(result: "Result") -> str:
+    return "Benchmark" if has_own_benchmark(result) else "Equal weight"

@@ -1,0 +1,98 @@
+"""`thetafolio download`: daily prices from Yahoo Finance, and a strategy file to start from."""
+
+import datetime
+import json
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ...data import DataError
+from ...data.internal import counted, read_dated, some
+from .._store.folder import replace_file
+from .console import say, warn
+from .data import require_writable, save_table
+
+_FIELDS = {"adj_close": "prices", "close": "close", "volume": "volume"}
+# Without a start, yfinance gives one month.
+_EARLIEST = datetime.date(1962, 1, 1)
+
+
+def download(
+    words: Sequence[str], to: Path, start: str | None, end: str | None, *, overwrite: bool
+) -> None:
+    require_writable(to, overwrite)
+    tickers = list(dict.fromkeys(" ".join(words).replace(",", " ").upper().split()))
+    if not tickers:
+        raise DataError(
+            "name at least one ticker, as in: thetafolio download SPY TLT --to prices.csv"
+        )
+    # Until the market closes, today's row holds the latest trade and not a close.
+    yesterday = datetime.date.today() - datetime.timedelta(1)
+    first, last = _date("--start", start, _EARLIEST), _date("--end", end, yesterday)
+    if first >= last:
+        raise DataError(f"--start must be before the last day, {last}")
+    table = _fetch(tickers, first, last)
+    found = set(table.index.get_level_values("ticker"))
+    if failed := [ticker for ticker in tickers if ticker not in found]:
+        if to.exists():
+            raise DataError(f"{_nothing_for(failed)}. {to} is left as it was")
+        warn(_nothing_for(failed))
+    save_table(table, to)
+    dates = table.index.get_level_values("date")
+    say(f"{to}: {counted(len(found), 'ticker')}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}")
+    _suggest_a_run(to)
+
+
+def _date(flag: str, text: str | None, default: datetime.date) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(text) if text else default
+    except ValueError:
+        raise DataError(f"{flag} must be a date such as 2015-01-31, not {text!r}") from None
+
+
+def _fetch(tickers: list[str], first: datetime.date, last: datetime.date) -> pd.DataFrame:
+    """A row for each date and ticker. yfinance gives empty columns for a ticker that fails."""
+    try:
+        import yfinance
+    except ImportError:
+        raise DataError(
+            'download needs yfinance; install it with: pip install "thetafolio[download]"'
+        ) from None
+    try:
+        frame = yfinance.download(
+            tickers,
+            start=first.isoformat(),
+            end=(min(last, datetime.date.today()) + datetime.timedelta(1)).isoformat(),
+            auto_adjust=False,  # keeps Close, which orders need, beside Adj Close
+            ignore_tz=True,
+            progress=False,
+        )
+    except Exception as error:
+        raise DataError(f"the download failed ({error}); try again later") from None
+    if frame is None or not frame.notna().any(axis=None):
+        raise DataError(_nothing_for(tickers))
+    fields = {name: read_dated(frame, role).stack() for name, role in _FIELDS.items()}
+    table = pd.DataFrame(fields).rename_axis(["date", "ticker"])
+    return table.dropna(subset="adj_close").sort_index()
+
+
+def _nothing_for(tickers: list[str]) -> str:
+    return (
+        f"Yahoo Finance gave no prices for {some(tickers, 20)}; check the connection, the dates "
+        "and the spelling (BRK-B, VOD.L), or wait if it limits your requests"
+    )
+
+
+def _suggest_a_run(data: Path) -> None:
+    strategy = data.with_suffix(".toml")
+    if not strategy.exists():
+        text = (
+            f"[data]\npath = {json.dumps(data.name, ensure_ascii=False)}\n\n"
+            '[optimizer]\nkind = "min_variance"\n\n[rebalance]\nevery = "month"\n\n'
+            "[costs]\nbps = 5\n"
+        )
+        replace_file(strategy, text.encode())
+        say(f"{strategy}: a strategy to start from")
+    say(f"\nNext:\n  thetafolio run {shlex.quote(strategy.as_posix())} --out runs/first")

@@ -1,0 +1,111 @@
+"""The closing summary of a run, on the terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...data.internal import csv_text
+from .._analysis.cautions import run_cautions
+from .._analysis.wording import HEADLINE, METRICS, benchmark_name, counted, scope, shown
+from .._errors import BacktestError
+from .._orders.orders import Orders
+from .._store.folder import replace_file
+from .._store.stored import Result
+from .._sweep.assessment import verdict
+from .._sweep.grid import describe, label
+from .._sweep.runner import Sweep
+from .console import print_table, say, warn
+
+
+def print_summary(result: Result) -> None:
+    metrics = result.metrics
+    say(f"{result.info['name']}: {scope(result)}\n")
+    rows = []
+    for name in HEADLINE:
+        title, spec = METRICS[name]
+        theirs = f"benchmark_{name}"
+        beside = shown(metrics[theirs], spec) if theirs in metrics else ""
+        rows.append((title, shown(metrics[name], spec), beside))
+    print_table(("Figure", "Strategy", benchmark_name(result)), rows)
+    say()
+    for caution in run_cautions(result):
+        say(caution)
+    for warning in result.info["data"]["warnings"]:
+        warn(warning)
+    say(f"Results: {result.path}")
+    if result.path and "report.html" in result._files:
+        say(f"Report:  {result.path / 'report.html'}")
+
+
+def save_orders(plan: Orders, path: Path, inputs: Sequence[Path | None]) -> None:
+    """An earlier order list is replaced, since a stale one is a danger. Any other file is kept."""
+    text = csv_text(plan.trades.round({"value": 8, "cost": 8}).set_index("asset")).encode()
+    if path.exists() and path.read_bytes().splitlines()[:1] not in ([], text.splitlines()[:1]):
+        raise BacktestError(f"{path} exists and is not a list of orders; choose another name")
+    if path.exists() and any(file and path.samefile(file) for file in inputs):
+        raise BacktestError(f"{path} is one of the inputs; choose another name")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(path, text)
+
+
+def print_orders(plan: Orders) -> None:
+    say(f"Targets from the close of {plan.date:%Y-%m-%d}\n")
+    print_table(
+        ("Asset", "Current", "Target", "Achieved"),
+        [(asset, *(f"{w:.2%}" for w in row)) for asset, *row in plan.weights.itertuples()],
+    )
+    say()
+    if plan.trades.empty:
+        within_band = plan.status == "within_band"
+        say("No orders" + (": every weight is within rebalance.band." if within_band else "."))
+    else:
+        print_table(
+            ("Order", "Asset", "Shares", "Price", "Value", "Cost"),
+            [
+                (
+                    "buy" if shares > 0 else "sell",
+                    asset,
+                    f"{shares:+,}",
+                    f"{price:,.{2 if price >= 1 else 6}f}",
+                    f"{value:+,.2f}",
+                    f"{cost:,.2f}",
+                )
+                for asset, shares, price, value, cost in plan.trades.itertuples(index=False)
+            ],
+            left=2,
+        )
+    say(f"\nCash left: {plan.cash:,.2f}. No trade has been placed.")
+    for warning in plan.warnings:
+        warn(warning)
+
+
+_FIGURES = ("sharpe", "cagr", "volatility", "max_drawdown")
+_MOST_ROWS = 10
+
+
+def print_sweep(result: Sweep) -> int:
+    """Gives the number of combinations that failed."""
+    summary, keys = result.summary, result.keys
+    finished, failed = (summary[summary["status"] == status] for status in ("ok", "failed"))
+    say(f"{counted(len(summary), 'combination')}: {len(finished):,} ran, {len(failed):,} failed\n")
+    if len(finished):
+        best = finished.sort_values("sharpe", ascending=False)[:_MOST_ROWS].to_dict("records")
+        print_table(
+            [*keys, *(METRICS[name][0] for name in _FIGURES)],
+            [
+                [label(row[key]) for key in keys]
+                + [shown(row[name], METRICS[name][1]) for name in _FIGURES]
+                for row in best
+            ],
+            left=len(keys),
+        )
+        say()
+    if statistics := result.statistics:
+        say(f"Over the common dates, {statistics['start']} to {statistics['end']}:")
+        for sentence in verdict(statistics):
+            say(f"  {sentence}")
+    for row in failed[:_MOST_ROWS].to_dict("records"):
+        warn(f"{describe({key: row[key] for key in keys})} failed: {row['error']}")
+    say(f"Summary: {result.path / 'summary.parquet'}")
+    if (result.path / "report.html").exists():
+        say(f"Report:  {result.path / 'report.html'}")
+    return len(failed)

@@ -1,0 +1,1 @@
+"""The simulated account, from decisions to the rows of a result."""

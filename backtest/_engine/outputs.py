@@ -1,0 +1,88 @@
+"""The files of a finished run."""
+
+import itertools
+import json
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ...optimizers import FactorModel
+from ...optimizers.internal import Array
+from ...strategies.internal import Estimate, Market
+from .._analysis.metrics import measure
+from .._store.batches import Batches
+from .._store.provenance import Provenance
+from .._store.stored import Result
+from .._store.tables import HISTORIES, LATEST_RISK, MAX_STORED_FACTORS, to_parquet
+from .ledger import Ledger
+
+
+class Outcome(NamedTuple):
+    last_batch: dict[str, pa.Table]
+    ledger: Ledger
+    latest_risk: pa.Table
+    checkpoint: dict[str, Any]
+    seconds: dict[str, float]
+
+
+def result_files(
+    outcome: Outcome, market: Market, provenance: Provenance, batches: Batches
+) -> dict[str, bytes]:
+    began = time.perf_counter()
+    files = {
+        f"{name}.parquet": to_parquet(
+            schema, itertools.chain(batches.read(name), [outcome.last_batch[name]])
+        )
+        for name, schema in HISTORIES.items()
+    }
+    for name, table in (
+        ("assets", _assets(outcome.ledger, market)),
+        ("risk", outcome.latest_risk),
+    ):
+        files[f"{name}.parquet"] = to_parquet(table.schema, [table])
+    files["checkpoint.json"] = json.dumps(outcome.checkpoint).encode()
+    description = provenance.describe()
+    files["metrics.json"] = as_json(measure(Result(files | {"run.json": as_json(description)})))
+    outcome.seconds["output"] += time.perf_counter() - began
+    files["run.json"] = as_json(description | {"seconds": outcome.seconds})
+    return files
+
+
+def as_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
+
+
+def _assets(ledger: Ledger, market: Market) -> pa.Table:
+    return pa.table(
+        {
+            "asset": pa.array(market.panel.assets.tolist(), pa.string()),
+            "group": pa.array(market.main_groups(), pa.string()),
+            "profit": ledger.profit,
+            "cost": ledger.paid,
+            "value": ledger.holdings,
+        }
+    )
+
+
+def latest_risk(estimate: Estimate, weights: Array | None, market: Market) -> pa.Table:
+    risk, periods = estimate.risk, market.periods_per_year
+    if risk is None or weights is None:
+        return LATEST_RISK.empty_table()
+    x = weights[estimate.columns]
+    variance = risk.quadratic(x) or np.nan
+    columns = {
+        "decision_date": [market.panel.dates[estimate.bar]] * len(x),
+        "asset": market.panel.assets[estimate.columns].tolist(),
+        "weight": x,
+        "volatility": np.sqrt(risk.diagonal() * periods),
+        "risk_contribution": x * risk.times(x) / variance,
+    }
+    if isinstance(risk, FactorModel):
+        columns["score"] = risk.B @ (x @ risk.B) / variance
+        columns["specific_variance"] = risk.delta
+        if risk.B.shape[1] <= MAX_STORED_FACTORS:
+            columns["loadings"] = risk.B.tolist()
+    absent = [None] * len(x)
+    return pa.table([columns.get(name, absent) for name in LATEST_RISK.names], schema=LATEST_RISK)

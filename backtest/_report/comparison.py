@@ -1,0 +1,185 @@
+"""Several runs on one page, over the dates that they have in common."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
+from .._analysis.track import Track
+from .._analysis.wording import METRICS, counted, frequency, period_name, span
+from .._errors import BacktestError
+from .._store.stored import Result
+from .blocks import Section, Table, metric, number
+from .charts import colour
+from .page import page
+from .performance import (
+    Curve,
+    benchmark_curve,
+    calendar_returns,
+    drawdown_chart,
+    growth_chart,
+    rolling_charts,
+    star_note,
+    year_names,
+)
+from .run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, all_cautions, metric_rows
+from .settings import assumptions
+
+_LEADING = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "cost_drag")
+
+
+def comparison_page(results: Sequence[Result]) -> bytes:
+    names, whole = distinct_names(results), [Track.of(result) for result in results]
+    tracks = on_common_dates(whole, names)
+    dates = tracks[0].dates
+    metrics = [
+        track_metrics(track) | benchmark_metrics(track) | holding_metrics(result, dates)
+        for result, track in zip(results, tracks, strict=True)
+    ]
+    curves = [Curve(name, colour(i), tracks[i], tracks[i].returns) for i, name in enumerate(names)]
+    shared = all(np.allclose(x.benchmark, tracks[0].benchmark, 0, 1e-12, True) for x in tracks)
+    benchmark = benchmark_curve("Benchmark", tracks[0]) if shared else []
+    drawn = [*curves, *benchmark]
+    charts = [drawdown_chart(drawn, wide=True), *rolling_charts(drawn)]
+    sections = [
+        Section("Performance", [*charts, _year_table(drawn), _correlation_table(curves)]),
+        Section("All figures", [_figure_table(names, metrics, shared)]),
+        Section("Assumptions", _assumption_tables(names, results, whole)),
+    ]
+    return page(
+        f"Comparison of {len(results)} runs",
+        f"{span(dates)}, the dates that they have in common; "
+        f"{frequency(tracks[0].periods_per_year)}",
+        sections,
+        [*_alignment_cautions(whole, dates), *_cautions(names, results, metrics)],
+        "comparison.html",
+        leading=_leading_table(drawn, metrics),
+        growth=growth_chart(drawn, 400),
+    )
+
+
+def distinct_names(results: Sequence[Result]) -> list[str]:
+    """A name that runs share is followed by their folders, or failing that by a number."""
+    names = [result.info["name"] for result in results]
+    folders = [result.path and result.path.resolve().name for result in results]
+    for endings in (folders, range(1, len(names) + 1)):
+        counts, pairs = Counter(names), Counter(zip(names, endings, strict=True))
+        names = [
+            f"{name} ({ending})"
+            if ending and counts[name] > 1 and pairs[name, ending] == 1
+            else name
+            for name, ending in zip(names, endings, strict=True)
+        ]
+    return names
+
+
+def on_common_dates(tracks: Sequence[Track], names: Sequence[str]) -> list[Track]:
+    """Within the span that all cover, on the dates of the run that has the fewest."""
+    first, last = max(x.dates[0] for x in tracks), min(x.dates[-1] for x in tracks)
+    within = [x.dates[(x.dates >= first) & (x.dates <= last)] for x in tracks]
+    coarsest = min(range(len(tracks)), key=lambda i: len(within[i]))
+    if len(within[coarsest]) < 2:
+        spans = (f"{name} covers {span(x.dates)}" for name, x in zip(names, tracks, strict=True))
+        raise BacktestError(
+            f"the runs have no period in common ({'; '.join(spans)}); report on them one by one"
+        )
+    return [x.on(within[coarsest], tracks[coarsest].periods_per_year) for x in tracks]
+
+
+def _alignment_cautions(tracks: Sequence[Track], dates: pd.DatetimeIndex) -> list[str]:
+    cautions = []
+    if any(x.dates[0] < dates[0] or x.dates[-1] > dates[-1] for x in tracks):
+        cautions.append(
+            "The runs cover different dates. Every figure here is for the dates in common, "
+            "so it may differ from a run's own report."
+        )
+    if not all(
+        x.dates[(x.dates >= dates[0]) & (x.dates <= dates[-1])].equals(dates) for x in tracks
+    ):
+        cautions.append(
+            "The runs differ in frequency or calendar. Each is valued at its last close on or "
+            "before the dates of the run that has the fewest, so falls between them are not seen."
+        )
+    return cautions
+
+
+def _cautions(names: Sequence[str], results: Sequence[Result], metrics: list[Metrics]) -> list[str]:
+    concerned: dict[str, list[str]] = {}
+    for name, result, figures in zip(names, results, metrics, strict=True):
+        for caution in dict.fromkeys(all_cautions(result, figures)):
+            concerned.setdefault(caution, []).append(name)
+    return [
+        caution if len(runs) == len(names) else f"{'; '.join(runs)} – {caution}"
+        for caution, runs in concerned.items()
+    ]
+
+
+def _leading_table(curves: Sequence[Curve], metrics: list[Metrics]) -> Table:
+    rows = [
+        [curve.name, *(metric(figures, name) for name in _LEADING)]
+        for curve, figures in zip(curves, metrics, strict=False)
+    ]
+    for curve in curves[len(metrics) :]:
+        theirs = {name: metrics[0].get(f"benchmark_{name}") for name in _LEADING}
+        rows.append([curve.name, *(metric(theirs, name) for name in _LEADING)])
+    header = ["Run", *(METRICS[name][0] for name in _LEADING)]
+    return Table("After costs", header, rows, wide=True, sortable=True)
+
+
+def _figure_table(names: Sequence[str], metrics: list[Metrics], shared: bool) -> Table:
+    keys = (*OF_RETURNS, *RELATIVE, *OF_PORTFOLIO, "predicted_volatility", "volatility_ratio")
+    rows = metric_rows(keys, metrics, metrics[0]["periods_per_year"])
+    caption = ""
+    if not shared:
+        theirs = (number(figures["benchmark_cagr"], METRICS["cagr"][1]) for figures in metrics)
+        rows.insert(len(OF_RETURNS), ("CAGR of its benchmark", *theirs))
+        caption = "Benchmarks differ: each run's beta, alpha and tracking are against its own."
+    return Table("Over the dates in common", ["", *names], rows, caption, wide=True)
+
+
+def _year_table(curves: Sequence[Curve]) -> Table:
+    track = curves[0].track
+    years, columns = year_names(track), [calendar_returns(c, track.dates, "Y") for c in curves]
+    rows = [
+        (year, *(number(x, ",.1%") for x in returns))
+        for year, *returns in zip(years, *columns, strict=True)
+    ]
+    header = ["Year", *(curve.name for curve in curves)]
+    return Table("Return by year", header, rows, star_note(years), wide=len(curves) > 5)
+
+
+def _correlation_table(curves: Sequence[Curve]) -> Table:
+    matrix = pd.DataFrame([curve.returns for curve in curves]).T.corr().to_numpy()
+    rows = [
+        (f"{i + 1}. {curve.name}", *(number(x, ".2f") for x in matrix[i]))
+        for i, curve in enumerate(curves)
+    ]
+    header = ["", *(str(i + 1) for i in range(len(curves)))]
+    track = curves[0].track
+    caption = (
+        f"Of the returns of {counted(len(track.returns), period_name(track.periods_per_year))}."
+    )
+    return Table("Correlation", header, rows, caption, wide=len(curves) > 5)
+
+
+def _assumption_tables(
+    names: Sequence[str], results: Sequence[Result], tracks: Sequence[Track]
+) -> list[Table | None]:
+    described = [
+        assumptions(result, 1000)
+        | {"Whole run": f"{span(x.dates)}, {frequency(x.periods_per_year)}"}
+        for result, x in zip(results, tracks, strict=True)
+    ]
+    topics = dict.fromkeys(topic for run in described for topic in run)
+    rows = [(topic, *(run.get(topic, "") for run in described)) for topic in topics]
+    differing = [row for row in rows if len(set(row[1:])) > 1]
+    alike = [row[:2] for row in rows if len(set(row[1:])) == 1]
+    return [
+        Table(title, header, part, left=len(header), wide=True) if part else None
+        for title, header, part in (
+            ("Where the runs differ", ["", *names], differing),
+            ("What they share", ["", "All runs"], alike),
+        )
+    ]

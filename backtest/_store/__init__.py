@@ -1,0 +1,1 @@
+"""Result folders: their format, safe writing, reading and resuming."""

@@ -1,0 +1,1 @@
+"""Bytes to rows of cells: text, workbooks, Parquet and archives."""

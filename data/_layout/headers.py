@@ -1,0 +1,282 @@
+"""Find the header, the date column and the dated rows among titles, footers and other tables."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .._cells import words as _words
+from .._cells.dates import Days, cell_texts, is_date, is_plain_date, to_days
+from .._cells.names import counted, shorten
+from .._cells.numbers import is_number, is_text
+from .._cells.options import ReadOptions
+from .._cells.words import word
+from .._errors import DataError
+from .._formats.table import Origin, Row, Sheet, Table, frame_table
+from .column_names import column_names, tidy_row
+
+Positions: TypeAlias = NDArray[np.int64]
+
+_HEAD_ROWS, _HEAD_CELLS, _LEADING_COLUMNS = 200, 60_000, 24
+FRENCH = "Ken French's data library"
+_LATE_IN_UTC = re.compile(r"[ T][12]\d:\d\d.*(Z|UTC|\+00:?00)$")
+_FRENCH_PROSE = re.compile(
+    r"file was created (by|using).*database|indicated by -99\.99", re.IGNORECASE
+)
+
+
+class NoDates(DataError):
+    pass
+
+
+@dataclass(frozen=True)
+class DatedRows:
+    """`names` and, under a header of two lines, `fields` have an entry for each column."""
+
+    table: Table
+    names: Row
+    fields: Row | None
+    date_column: int
+    rows: Positions
+    days: Days
+    from_french: bool
+
+    def cells(self, column: int) -> pa.ChunkedArray:
+        return self.dated_only(self.table.column(column))
+
+    def dated_only(self, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        return cells.take(self.rows) if len(self.rows) < len(cells) else cells
+
+
+def find_dated_rows(opened: Sheet | Table, options: ReadOptions) -> list[DatedRows]:
+    """One table, or several that stand side by side."""
+    table = _below_header(opened) if isinstance(opened, Sheet) else opened
+    return [_dated_rows(part, options) for part in _side_by_side(table)]
+
+
+def _dated_rows(table: Table, options: ReadOptions) -> DatedRows:
+    source = table.origin.source
+    date_column = find_date_column(table)
+    if date_column is None:
+        raise _no_dates(table.origin, table.above[-1] if table.above else [])
+    names, fields = column_names(table, date_column)
+    from_french = any(_FRENCH_PROSE.search(" ".join(row)) for row in table.above[:-1])
+    if from_french:
+        table.origin.facts["source"] = FRENCH
+    days = to_days(table.column(date_column), source, options.date_order)
+    days = _with_month_and_day(table, days, date_column, names)
+    rows = _dated_positions(table, days, date_column, names, from_french)
+    rows = _without_a_cut_row(table, rows, days, names)
+    _note_days_moved_by_utc(table, date_column, rows, days)
+    days = days[rows] if len(rows) < len(days) else days
+    return DatedRows(table, names, fields, date_column, rows, days, from_french)
+
+
+def _with_month_and_day(table: Table, days: Days, date_column: int, names: Row) -> Days:
+    """For a date that is spread over the columns Year, Month and perhaps Day."""
+    if word(names[date_column]) != "year" or "month" not in (words := list(map(word, names))):
+        return days
+    columns = (table.column(words.index(one)) for one in ("year", "month", "day") if one in words)
+    cells = ["-".join(map(str.strip, row)) for row in zip(*map(cell_texts, columns), strict=True)]
+    return to_days(pa.chunked_array([cells], pa.string()), table.origin.source, None)
+
+
+def _without_a_cut_row(table: Table, rows: Positions, days: Days, names: Row) -> Positions:
+    """Some programs leave off a row's empty cells. If only the last is short, the file was cut."""
+    named = max((column for column, name in enumerate(names) if name), default=table.width - 1)
+    if table.row_sizes is None or not len(short := rows[table.row_sizes[rows] <= named]):
+        return rows
+    if short[0] == table.length - 1:
+        table.origin.notes.append(
+            "left out its last row, which has too few cells and may be cut off"
+        )
+        return rows[:-1]
+    table.origin.notes.append(
+        f"{counted(len(short), 'row')} had too few cells, first on {days[short[0]]}, and the "
+        "last columns were taken as empty; check that no cell is out of place"
+    )
+    return rows
+
+
+def _note_days_moved_by_utc(table: Table, date_column: int, rows: Positions, days: Days) -> None:
+    """Monday's midnight in Tokyo is a Sunday in UTC, and the file does not say where it was."""
+    first = rows[:_HEAD_ROWS]
+    weekdays = (days[first].view(np.int64) + 3) % 7
+    if 6 in weekdays and 5 not in weekdays:
+        (cell,) = cell_texts(table.column(date_column).take(first[weekdays == 6][:1]))
+        if _LATE_IN_UTC.search(cell):
+            table.origin.notes.append(
+                f"{cell} was read as a Sunday; if it is Monday's bar in UTC, each date is a day "
+                "early, so convert the times to the exchange's zone"
+            )
+
+
+def first_rows(sheet: Sheet) -> list[Row]:
+    head, cells = [], 0
+    for row in sheet.rows():
+        head.append(row)
+        cells += len(row)
+        if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) > 12):
+            break
+    return head
+
+
+def first_dated_row(head: list[Row]) -> int | None:
+    filled = [i for i, row in enumerate(head) if any(cell.strip() for cell in row)]
+    named: set[int] = set()
+    for place, index in enumerate(filled):
+        row, following = head[index], [head[i] for i in filled[place + 1 : place + 4]]
+        for column, cell in enumerate(row[:_LEADING_COLUMNS]):
+            if not (is_date if column in named or column == 0 else is_plain_date)(cell):
+                continue
+            below = [column < len(other) and is_date(other[column]) for other in following]
+            has_number = any(map(is_number, row[:column] + row[column + 1 :]))
+            if (has_number and (any(below) or not below)) or (column == 0 and below[:1] == [True]):
+                while place and is_date("".join(head[filled[place - 1]][column : column + 1])):
+                    place -= 1
+                return filled[place]
+        named |= {c for c, cell in enumerate(row[:_LEADING_COLUMNS]) if word(cell) in _words.DATE}
+    return None
+
+
+def find_date_column(table: Table) -> int | None:
+    """Whole dates come before bare numbers, and a header such as "date" before any other."""
+    header = tidy_row(table.above[-1] if table.above else [], table.width)
+    ranks = {
+        column: _words.DATE.index(word(name))
+        for column, name in enumerate(header)
+        if column < _LEADING_COLUMNS or column == table.width - 1 or name.lower() == "date"
+        if word(name) in _words.DATE
+    }
+    named = sorted(ranks, key=ranks.__getitem__)
+    leading = [*range(min(table.width, _LEADING_COLUMNS)), table.width - 1] if table.width else []
+    for column in named + leading:
+        if _mostly(is_plain_date, table.sample(column)):
+            return column
+    first = next((column for column in leading if table.sample(column)), None)
+    if first is not None and _may_hold_bare_dates(table, first):
+        named.append(first)
+    return next((column for column in named if _mostly(is_date, table.sample(column))), None)
+
+
+def _may_hold_bare_dates(table: Table, column: int) -> bool:
+    """Serial numbers and years run one way, as prices do not, and no header calls them assets."""
+    corners = [word("".join(row[column : column + 1])) for row in table.above[-2:]]
+    if corners and corners[-1] in _words.ASSET and "price" not in corners:
+        return False
+    cells = [cell.strip() for cell in table.sample(column)[:12] if is_date(cell)]
+    return not corners or not corners[-1] or sorted(cells) in (cells, cells[::-1])
+
+
+def _mostly(test: Callable[[str], bool], cells: Row) -> bool:
+    return bool(cells) and 2 * sum(map(test, cells[:12])) >= len(cells[:12])
+
+
+def _below_header(sheet: Sheet) -> Table:
+    head = first_rows(sheet)
+    across = next((i for i, row in enumerate(head) if _has_dates_across(row)), None)
+    start = first_dated_row(head)
+    if across is not None and (start is None or across <= start):
+        return _transposed(sheet, head, across)
+    if start is None:
+        raise _no_dates(sheet.origin, max(head[:20], key=len, default=[]))
+    table = sheet.split(head, start)
+    header = table.above[-1] if table.above else []
+    # R, and text separated by spaces, leave out the corner cell.
+    if len(header) == len(head[start]) - 1 > 0 and sheet.origin.separator in (" ", "\t"):
+        corner_is_there = not header[0].strip() or any(word(c) in _words.DATE for c in header)
+        if not corner_is_there and all(len(row) > len(header) for row in head[start : start + 3]):
+            header.insert(0, "")
+    return table
+
+
+def _side_by_side(table: Table) -> list[Table]:
+    """Bloomberg and the like give each asset its own column of dates, under the asset's name."""
+
+    def holds_dates(column: int) -> bool:
+        return _mostly(is_plain_date, table.sample(column)) or (
+            word(header[column]) in _words.DATE and _mostly(is_date, table.sample(column))
+        )
+
+    if not table.first_rows or not table.above:
+        return [table]
+    header = tidy_row(table.above[-1], table.width)
+    step = next((c for c in range(2, min(table.width - 1, 10)) if holds_dates(c)), 0)
+    starts = range(0, table.width - 1, step or table.width)
+    labels = {word(header[column]) for column in starts}
+    if len(labels) > 1 and labels & set(_words.DATE):
+        return [table]
+    if not step or not all(map(holds_dates, starts)):
+        return [table]
+    parts = [table.part(start, min(start + step, table.width)) for start in starts]
+    for part in parts:
+        cells = (cell for row in part.above[:-3:-1] for cell in tidy_row(row, part.width))
+        names = (c for c in cells if c and word(c) not in (*_words.DATE, *_words.FIELDS))
+        part.origin.stem = next(names, part.origin.stem)
+    return parts
+
+
+def _has_dates_across(row: Row) -> bool:
+    cells = [cell for cell in row[1:13] if cell.strip()]
+    return len(cells) >= 3 and all(map(is_plain_date, cells)) and not is_plain_date(row[0])
+
+
+def _transposed(sheet: Sheet, head: list[Row], across: int) -> Table:
+    rows = sheet.split(head, across).rows
+    cells = [row for row in rows() if sum(bool(cell.strip()) for cell in row) > 1]
+    cells = cells[next(i for i, row in enumerate(cells) if _has_dates_across(row)) :]
+    sheet.origin.facts["format"] += ", with the dates across"
+    frame = pd.DataFrame([row[1:] for row in cells], [row[0] for row in cells], dtype=object)
+    return frame_table(frame.T, sheet.origin)
+
+
+def _no_dates(origin: Origin, row: Row) -> DataError:
+    seen = f" Its header seems to be {shorten(' | '.join(row))!r}." if any(row) else ""
+    return NoDates(
+        f"{origin.source} has no rows with a date and a number.{seen} It needs a column of dates "
+        'such as 2024-01-31; if the cells were not told apart, set separator = ";" or the like'
+    )
+
+
+def _dated_positions(
+    table: Table, days: Days, date_column: int, names: Row, from_french: bool
+) -> Positions:
+    """Rows without a date may be empty, remarks or a repeated header, or begin another table."""
+    origin, dated = table.origin, ~np.isnat(days)
+    if dated.all():
+        return np.arange(len(days))
+    undated = np.flatnonzero(~dated).tolist()
+    last = np.flatnonzero(dated)[-1] if dated.any() else -1
+    header = [tidy_row(row, table.width) for row in table.above[-3:]]
+    dropped = []
+    for position, row in zip(undated, table.text_rows(undated), strict=True):
+        cells = tidy_row(row, table.width)
+        date, filled = cells[date_column], [cell for cell in cells if cell]
+        if not filled or (cells in header and not from_french):
+            continue
+        has_numbers = any(is_number(cell) for c, cell in enumerate(cells) if c != date_column)
+        begins_table = sum(map(is_text, filled)) >= max(2, sum(map(bool, names)) - 1) and (
+            not has_numbers and (not date or word(date) in _words.DATE)
+        )
+        if from_french or begins_table:
+            if position < last and not from_french:
+                origin.notes.append("it holds several tables, and only the first was read")
+            dated[position:] = False
+            break
+        if has_numbers and (position < last or re.search(r"^\d", date)):
+            before = days[:position][dated[:position]]
+            place = f"after {before[-1]}" if len(before) else "at the top"
+            cause = f"{shorten(date)!r} is not a date" if date else "a row has numbers but no date"
+            raise DataError(f"{origin.source}: {place}, {cause}; correct it, or remove the row")
+        if has_numbers or position < last:
+            dropped.append(shorten(filled[0]))
+    if dropped:
+        origin.notes.append(
+            f"left out {counted(len(dropped), 'row')} without a date, such as {dropped[0]!r}"
+        )
+    return np.flatnonzero(dated)

@@ -1,0 +1,280 @@
+"""Which columns of a dated table hold the wanted values, and whose they are."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._cells import words as _words
+from .._cells.dates import cell_texts
+from .._cells.names import some
+from .._cells.numbers import is_number, is_text
+from .._cells.options import ReadOptions
+from .._cells.words import find, word
+from .._errors import DataError
+from .headers import DatedRows
+
+_PRICES = _words.ADJUSTED + _words.CLOSE
+# What a caller may ask for, and the fields that answer to it.
+_ROLES = {
+    "prices": _PRICES + _words.VALUE,
+    "returns": _words.RETURN + _words.VALUE,
+    "close": _words.CLOSE + _words.ADJUSTED + _words.VALUE,
+    "volume": _words.VOLUME + _words.VALUE,
+    "anything": _PRICES + _words.RETURN + _words.VALUE,
+}
+_CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
+_COUNTERS = ("index", "level0", "no", "nr", "row", "year", "quarter", "month", "week", "day")
+# Fields that are tickers too, or could be.
+_LIKE_TICKERS = {"nav", "prc", "ret", "last", "vol", "kurs", "rate", "retx"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A column for each asset or, in a long table, one column and another that names the assets."""
+
+    layout: str
+    columns: list[int]
+    assets: list[str]
+    field: str | None = None
+    asset_column: int | None = None
+
+
+def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many: bool) -> Plan:
+    table, names, source = dated.table, dated.names, dated.table.origin.source
+    columns = _value_columns(dated)
+    if dated.fields is not None:
+        return _two_header_lines(dated, dated.fields, columns, role, options)
+    texts = [column for column in columns if _holds_only_text(dated, column)]
+    numbers = sorted(set(columns) - set(texts))
+    if options.layout in (None, "long"):
+        asset = _asset_column(dated, columns, texts, options)
+        if asset is not None:
+            numbers = [column for column in numbers if column != asset]
+            field = _field_column(dated, numbers, role, options)
+            return Plan("long", [field], [], names[field], asset)
+    if not numbers:
+        raise DataError(f"{source} has dates, but no column of numbers beside them")
+    if _is_one_asset(dated, numbers, role, options, one_of_many):
+        field = _field_column(dated, numbers, role, options)
+        return Plan("single", [field], [table.origin.stem], names[field])
+    if options.field and word(options.field) not in _words.FIELDS:
+        raise _no_such_field(source, options.field, [names[column] for column in numbers])
+    if texts:
+        table.origin.notes.append(f"left out {some([names[c] for c in texts])}: text, not numbers")
+    return Plan("wide", numbers, _asset_names(dated, numbers))
+
+
+def _value_columns(dated: DatedRows) -> list[int]:
+    """All but the dates, row numbers, and the empty columns that trailing separators make."""
+    table, names, columns = dated.table, dated.names, []
+    has_header = any(names)
+    for column, name in enumerate(names):
+        if column == dated.date_column:
+            continue
+        is_index = not name and has_header and column < dated.date_column
+        if is_index and all(cell.isdecimal() for cell in table.sample(column)):
+            continue
+        if word(name) in _COUNTERS and _counts(table.sample(column)):
+            table.origin.facts["left out"] = f"{name}, which only counts"
+            continue
+        if word(name) in ("time", "hour") and all(map(_CLOCK.match, table.sample(column) or [""])):
+            if len(_filled_cells(dated, column)) > 1 and _has_repeats(dated):
+                raise intraday(table.origin.source, f"as its column {name} shows")
+            continue
+        if not name and not _filled_cells(dated, column):
+            continue
+        if not name and has_header and column > dated.date_column and dated.fields is None:
+            cells = dated.cells(column)
+            raise DataError(
+                f"{table.origin.source}: on {dated.days[pc.index(cells.is_valid(), True).as_py()]},"
+                f" column {column + 1} has a value but no header. Name the column; or, if numbers "
+                "hold the separator, as in 1,234.5, put them in quotes"
+            )
+        columns.append(column)
+    return columns
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether these number the rows or repeat a part of the date. DAY and Index can be assets."""
+    if not cells or not all(cell.strip().isdecimal() and len(cell) < 12 for cell in cells):
+        return False
+    steps = np.abs(np.diff(list(map(int, cells))))
+    return bool(2 * (steps <= 1).sum() >= len(steps))
+
+
+def intraday(source: str, evidence: str) -> DataError:
+    return DataError(
+        f"{source} has intraday rows, {evidence}, and a bar must be a day or longer; "
+        "keep the last row of each day"
+    )
+
+
+def _has_repeats(dated: DatedRows) -> bool:
+    return len(np.unique(dated.days)) < len(dated.days)
+
+
+def _filled_cells(dated: DatedRows, column: int) -> list[str]:
+    cells = cell_texts(pc.unique(dated.cells(column)))
+    return [cell for cell in cells if cell.strip()]
+
+
+def _holds_only_text(dated: DatedRows, column: int) -> bool:
+    if column in dated.table.numeric or word(dated.names[column]) in _words.RETURN:
+        return False
+    sample = dated.table.sample(column)
+    if sample and not any(map(is_text, sample[:3])):
+        return False
+    if sample and word(dated.names[column]) in _words.ASSET and all(map(is_text, sample)):
+        return True
+    cells = _filled_cells(dated, column)
+    return any(map(is_text, cells)) and (
+        not any(map(is_number, cells)) or 2 * sum(map(is_text, cells)) > len(cells) > 3
+    )
+
+
+def _asset_column(
+    dated: DatedRows, columns: list[int], texts: list[int], options: ReadOptions
+) -> int | None:
+    words = [word(dated.names[column]) for column in columns]
+    others = len(columns) - len(texts)
+    has_fields = any(one in _ROLES["anything"] + _words.VOLUME for one in words)
+    has_fields |= word(options.field or "?") in words
+    named = [c for one in _words.ASSET if one in words for c in [columns[words.index(one)]]]
+    for column in named if len(columns) > 1 else []:
+        if column in texts or word(dated.names[column]) in _words.IDENTIFIER or options.layout:
+            return column
+        # Codes such as 7203 are told from the prices of a ticker called ID by repeated dates.
+        if 4 * len(np.unique(dated.days)) <= 3 * len(dated.days) and _holds_codes(dated, column):
+            return column
+        if (has_fields or others == 2) and len(_filled_cells(dated, column)) == 1:
+            return column
+    if texts and (options.layout or ((others == 1 or has_fields) and _has_repeats(dated))):
+        return texts[0]
+    if options.layout and len(columns) > 1:
+        return columns[0]
+    return None
+
+
+def _holds_codes(dated: DatedRows, column: int) -> bool:
+    if pa.types.is_integer(dated.table.column(column).type):
+        return True
+    return not any(
+        "." in cell or "," in cell for cell in dated.table.sample(column) if is_number(cell)
+    )
+
+
+def _is_one_asset(
+    dated: DatedRows, columns: list[int], role: str, options: ReadOptions, one_of_many: bool
+) -> bool:
+    """Whether the columns are the fields of one asset, and not assets with names such as LOW."""
+    if options.layout:
+        return options.layout == "single"
+    names = [dated.names[column] for column in columns]
+    words = [word(name) for name in names]
+    if options.field and word(options.field) in words:
+        return True
+    if len(columns) == 1:
+        ticker = names[0].isupper() and words[0] not in set(_ROLES["anything"]) - _LIKE_TICKERS
+        return one_of_many or not names[0] or (words[0] in _words.FIELDS and not ticker)
+    telling = set(words) & set(_PRICES + _words.RETURN)
+    unknown = [name for name, one in zip(names, words, strict=True) if one not in _words.FIELDS]
+    if all(name.isupper() for name in names) and not one_of_many:
+        telling -= _LIKE_TICKERS
+    if not telling:
+        has_trades = set(words) & set(_words.OPEN_HIGH_LOW + _words.VOLUME)
+        return bool(has_trades) and not unknown and not any(name.isupper() for name in names)
+    if not unknown or one_of_many or set(_words.OPEN_HIGH_LOW) <= set(words):
+        return True
+    if len(unknown) < len(names) / 2 and not any(name.isupper() for name in unknown):
+        return True
+    if len(unknown) > 3 * (len(names) - len(unknown)):
+        return False
+    raise DataError(
+        f"{dated.table.origin.source}: the columns {some(names, 8)} could be assets or the fields "
+        'of one asset; set layout = "wide" or layout = "single"'
+    )
+
+
+def _field_column(dated: DatedRows, columns: list[int], role: str, options: ReadOptions) -> int:
+    names = [dated.names[column] for column in columns]
+    return columns[_choose_field(names, role, options, dated.table.origin.source)]
+
+
+def _choose_field(fields: list[str], role: str, options: ReadOptions, source: str) -> int:
+    words = [word(field) for field in fields]
+    # Orders need the price that can be traded at, whichever field the returns come from.
+    if role == "close" and (found := find(_words.CLOSE, words)) is not None:
+        return found
+    if options.field:
+        if options.field in fields:
+            return fields.index(options.field)
+        given = word(options.field)
+        kinds = (_words.ADJUSTED, _words.CLOSE, _words.VOLUME)
+        found = find((given, *(one for kind in kinds if given in kind for one in kind)), words)
+        if found is None:
+            raise _no_such_field(source, options.field, fields)
+        return found
+    found = find(_ROLES.get(role, (word(role),)), words)
+    is_crsp = found is not None and words[found].endswith("prc")
+    returns = find(_words.RETURN, words)
+    if role == "prices" and returns is not None and (found is None or is_crsp):
+        raise DataError(
+            f"{source} holds returns, in {fields[returns]}, and no adjusted prices; "
+            'set kind = "returns"'
+        )
+    if role == "returns" and found is None and (price := find(_PRICES, words)) is not None:
+        raise DataError(f'{source} holds prices, in {fields[price]}; set kind = "prices"')
+    if found is None and len(fields) == 1 and not (role == "volume" and words[0] in _PRICES):
+        return 0
+    if found is None:
+        raise DataError(
+            f"{source}: it is not clear which column holds the values, among "
+            f'{some(fields, 12) or "none with numbers"}; set field = "{(fields or ["Close"])[-1]}" '
+            'or the like, or layout = "wide" if they are assets'
+        )
+    if words.count(words[found]) > 1:
+        raise DataError(
+            f"{source} has several columns called {fields[found]}; name each after its asset"
+        )
+    return found
+
+
+def _no_such_field(source: str, field: str, fields: list[str]) -> DataError:
+    return DataError(f'{source} has no field = "{field}"; its columns are {some(fields, 12)}')
+
+
+def _two_header_lines(
+    dated: DatedRows, fields: list[str], columns: list[int], role: str, options: ReadOptions
+) -> Plan:
+    origin = dated.table.origin
+    columns = [column for column in columns if fields[column]]
+    offered = list(dict.fromkeys(fields[column] for column in columns))
+    field = offered[_choose_field(offered, role, options, origin.source)]
+    by_asset = {dated.names[column]: column for column in columns if fields[column] == field}
+    # With adjusted prices, yfinance adds an empty Adj Close for a ticker that failed, and no other.
+    lacking = {dated.names[column] for column in columns} - by_asset.keys()
+    close = find(_words.CLOSE, [word(name) for name in offered])
+    if lacking and close is not None and not options.field and word(field) in _words.ADJUSTED:
+        closes = {dated.names[c]: c for c in columns if fields[c] == offered[close]}
+        by_asset, field = closes | by_asset, f"{field}, or else {offered[close]}"
+    if lacking := lacking - by_asset.keys():
+        origin.notes.append(f"left out {some(sorted(lacking))}: no {field}")
+    chosen = sorted(by_asset.values())
+    return Plan("wide", chosen, _asset_names(dated, chosen), field)
+
+
+def _asset_names(dated: DatedRows, columns: list[int]) -> list[str]:
+    names, source = [dated.names[column] for column in columns], dated.table.origin.source
+    if not all(names):
+        raise DataError(
+            f"{source}: column {columns[names.index('')] + 1} has no header; add a first row that "
+            "names the date column and each asset"
+        )
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        raise DataError(f"{source} has several columns called {some(repeated)}; keep one of each")
+    return names

@@ -1,0 +1,122 @@
+"""The numbers of a dated table, as decimals."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._cells.names import shorten
+from .._cells.numbers import NotANumber, Values, shown_mark, to_floats, unshown_mark
+from .._cells.options import DecimalMark, ReadOptions
+from .._cells.words import says_percent, word
+from .._errors import DataError
+from .headers import DatedRows
+from .layouts import Plan
+
+_FRENCH_MISSING = (-99.99, -999.0)
+_CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+_CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret", "dlret")
+
+
+def read_values(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> Values:
+    """A new array, with a column for each of the plan's, filled a block of columns at a time."""
+    if plan.layout == "single" and plan.columns:
+        return np.array(read_field(dated, plan, role, options)[:, None])
+    table, mark = dated.table, _settle_format(dated, plan, role, options)
+    values, done = np.empty((len(dated.rows), len(plan.columns))), 0
+    for block in table.blocks(plan.columns):
+        pairs = zip(block, table.fetch(block), strict=True)
+        numbers = [_column(dated, plan, *pair, mark, role, options) for pair in pairs]
+        values[:, done : done + len(block)] = np.transpose(numbers)
+        done += len(block)
+    return values
+
+
+def read_field(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> Values:
+    """The plan's one column, with CRSP's delisting returns compounded in."""
+    table, mark = dated.table, _settle_format(dated, plan, role, options)
+
+    def read(column: int) -> Values:
+        return _column(dated, plan, column, table.column(column), mark, role, options)
+
+    values, words = read(plan.columns[0]), [word(name) for name in dated.names]
+    if word(plan.field or "") != "ret" or "dlret" not in words:
+        return values
+    last = read(words.index("dlret"))
+    table.origin.facts["field"] = f"{plan.field}, compounded with DLRET"
+    return np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
+
+
+def _settle_format(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> DecimalMark:
+    origin = dated.table.origin
+    if dated.from_french and role == "prices":
+        raise DataError(
+            f'{origin.source} is from Ken French and holds returns; set kind = "returns"'
+        )
+    mark = options.decimal or _decimal_mark(dated, plan, role)
+    if dated.table.first_rows:
+        origin.facts["decimal mark"] = "comma" if mark == "," else "point"
+    if role != "prices":
+        origin.facts["units"] = "decimals"
+    return mark
+
+
+def _decimal_mark(dated: DatedRows, plan: Plan, role: str) -> DecimalMark:
+    table = dated.table
+    wanted = [column for column in plan.columns if column not in table.numeric]
+    if not wanted or (table.first_rows and table.numeric):
+        return "."
+    spent = {dated.date_column, plan.asset_column, *wanted, *table.numeric}
+    others = [column for column in range(table.width) if column not in spent]
+    return shown_mark(table.columns(wanted + others)) or unshown_mark(
+        table.columns(wanted), table.origin.source, table.origin.separator, role == "prices"
+    )
+
+
+def _column(
+    dated: DatedRows,
+    plan: Plan,
+    column: int,
+    cells: pa.ChunkedArray,
+    mark: DecimalMark,
+    role: str,
+    options: ReadOptions,
+) -> Values:
+    origin, name = dated.table.origin, dated.names[column] or "the value"
+    is_crsp = bool(plan.field) and word(name) in _CRSP_RETURNS
+    cells = dated.dated_only(cells)
+    if not pa.types.is_string(cells.type) and column not in dated.table.numeric:
+        cells = pc.cast(cells, pa.string())
+    try:
+        values, signed = to_floats(cells, mark, codes=is_crsp)
+    except NotANumber as fault:
+        raise DataError(
+            f"{origin.source}: {name} is {shorten(fault.cell)!r} on {dated.days[fault.row]}, which "
+            f'is not a number with decimal = "{mark}"; correct the cell, or empty it'
+        ) from None
+    if signed is not None and role == "prices":
+        raise DataError(f'{origin.source}: {name} is in percent, so no price; set kind = "returns"')
+    if role == "prices":
+        # CRSP marks the midpoint of bid and ask with a minus sign.
+        return np.abs(values) if plan.asset_column is not None and word(name) == "prc" else values
+    units = options.units
+    if not units and (
+        dated.from_french or says_percent(plan.field or "") or _ends_in_percent(name)
+    ):
+        units = "percent"
+    if units == "percent":
+        origin.facts["units"] = "percent"
+        return np.where(np.isin(values, _FRENCH_MISSING), np.nan, values / 100)
+    if signed is not None:
+        if not units and len(bare := np.flatnonzero(~signed & (np.abs(values) > 0))):
+            raise DataError(
+                f"{origin.source}: {name} has percent signs, but none on {dated.days[bare[0]]}; "
+                'set units = "percent" or units = "decimal" for the numbers without one'
+            )
+        origin.facts["units"] = "percent"
+        return np.where(signed, values / 100, values)
+    return np.where(np.isin(values, _CRSP_MISSING), np.nan, values) if is_crsp else values
+
+
+def _ends_in_percent(name: str) -> bool:
+    """As in `Return (%)`, but not in a bond's name such as `Gilt 4.25%`."""
+    return name.endswith(("(%)", "[%]", " %", "in %)")) and not name[-3:-2].isdigit()

@@ -1,0 +1,1 @@
+"""Whole tables: the return panel, and the files that stand beside it."""

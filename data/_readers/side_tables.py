@@ -1,0 +1,245 @@
+"""The tables that stand beside the prices: groups, membership, rates, holdings and the like.
+
+Each result lists what the reader had to leave out or assume in `attrs["notes"]`.
+"""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._calendar import periods_per_year
+from .._cells import words as _words
+from .._cells.dates import is_plain_date
+from .._cells.names import look_alikes, match_assets, some
+from .._cells.numbers import is_missing, is_number, is_text
+from .._cells.options import NO_OPTIONS, Layout, ReadOptions
+from .._cells.words import says_percent, word
+from .._errors import DataError
+from .._formats.files import Source, open_source
+from .._formats.table import Origin, Sheet
+from .._layout.headers import find_date_column, find_dated_rows, first_dated_row, first_rows
+from .._layout.records import Records, read_records
+from .dated import date_index, read_table
+
+__all__ = [
+    "is_dated",
+    "match_assets",
+    "read_by_asset",
+    "read_dated",
+    "read_groups",
+    "read_membership",
+    "read_rates",
+]
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result", bound=pd.DataFrame | pd.Series)
+
+_SYNONYMS = {"shares": _words.SHARES, "price": _words.CLOSE, "weight": _words.WEIGHT}
+_FRED_RATES = re.compile(r"d?(gs|tb)\d+[a-z]{0,2}|dff|effr|fedfunds|sofr|ir3tib\w+|ecbdfr")
+_LARGEST_DECIMAL_RATE = 0.2
+_ADVICE = re.compile(rf'\b({"|".join(vars(NO_OPTIONS))}) = "[^"]*"')
+
+
+def _side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @functools.wraps(read)
+    def with_advice(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        try:
+            return read(*arguments, **keywords)
+        except DataError as error:
+            raise DataError(_with_place(str(error), next(iter(arguments), None))) from None
+
+    return with_advice
+
+
+@_side_file
+def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
+    """Columns `asset` and `group`. An asset may have several rows."""
+    records = read_records(path, options, "text")
+    column = _column(records, _words.GROUP, records.other_columns, "the groups")
+    groups = records.cells(column)
+    spelling = {form: forms[0] for forms in look_alikes(dict.fromkeys(groups)) for form in forms}
+    # NA is North America as often as it is nothing.
+    rows = dict.fromkeys(
+        (asset, spelling.get(group, group))
+        for asset, group in zip(records.assets, groups, strict=True)
+        if group == "NA" or not is_missing(group)
+    )
+    return _noted(pd.DataFrame(list(rows), columns=["asset", "group"], dtype=str), records.origin)
+
+
+@_side_file
+def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
+    """Columns `asset`, `start` and `end`, which is exclusive. NaT leaves either one open."""
+    records = read_records(path, options, "dates")
+    source, start, end = (
+        records.origin.source,
+        records.named(_words.START),
+        records.named(_words.END),
+    )
+    dated = [c for c in records.other_columns if any(map(is_plain_date, records.cells(c)))]
+    unnamed = [column for column in dated if column not in (start, end)]
+    if start is None and end is None and len(dated) == 1 and any(records.header):
+        unnamed = []  # one date for each row may as well be a list of the members on each date
+    if start is None and unnamed:
+        start = unnamed.pop(0)
+    if end is None and unnamed:
+        end = unnamed.pop(0)
+    if start is None and end is None:
+        raise DataError(
+            f"{source} needs the columns asset, start and end, with a row for each spell"
+        )
+    frame = pd.DataFrame({"asset": pd.Series(records.assets, dtype=str)})
+    found = {key: column for key, column in (("start", start), ("end", end)) if column is not None}
+    days = dict(zip(found, records.days(list(found.values())), strict=True))
+    for key in ("start", "end"):
+        frame[key] = date_index(days.get(key, np.full(len(frame), "NaT", "datetime64[D]")))
+    for spell in frame[frame["end"] < frame["start"]][:1].itertuples():
+        raise DataError(
+            f"{source}: {spell.asset} ends on {spell.end:%Y-%m-%d}, before it starts on "
+            f"{spell.start:%Y-%m-%d}; correct the dates"
+        )
+    return _noted(frame, records.origin)
+
+
+@_side_file
+def read_rates(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.Series:
+    """Annual rates as decimals, by date. Ken French's RF is compounded to a year."""
+    tables = open_source(path, options)
+    dated = find_dated_rows(next(tables)[0], options)[0]
+    names = [
+        name for column, name in enumerate(dated.names) if name and column != dated.date_column
+    ]
+    field = options.field or next((name for name in names if word(name) == "rf"), None)
+    name = field or "".join(names[:1])
+    is_fred = word(dated.names[dated.date_column]) == "observationdate"
+    in_percent = is_fred or _FRED_RATES.fullmatch(word(name)) or says_percent(name)
+    units = options.units or ("percent" if in_percent else None)
+    layout: Layout | None = None if dated.fields else "single"
+    options = dataclasses.replace(options, field=field, units=units, layout=layout)
+    table = read_table(path, "anything", options)
+    if len(table.assets) > 1:
+        raise DataError(f"{table.origin.source} holds several series; keep one, or set field")
+    rates = table.to_frame().iloc[:, 0].dropna().rename("rate")
+    if rates.empty or not np.isfinite(rates).all():
+        raise DataError(f"{table.origin.source} must hold a finite rate for at least one date")
+    if word(name) == "rf" and (dated.from_french or "mktrf" in map(word, names)):
+        if not dated.from_french and not units:
+            raise _unclear_units(rates, table.origin)
+        rates = (1 + rates) ** periods_per_year(rates.index[:252]) - 1
+    elif not units and table.origin.facts["units"] != "percent":
+        _require_decimals(rates, table.origin)
+    return _noted(rates, table.origin)
+
+
+@_side_file
+def read_dated(
+    path: Source, field: str | None = None, options: ReadOptions = NO_OPTIONS
+) -> pd.DataFrame:
+    """Dates by assets, as written. `field` is what to look for if the table has several."""
+    role = word(field) if field else "anything"
+    table = read_table(path, role, options)
+    return _noted(table.to_frame(), table.origin)
+
+
+@_side_file
+def read_by_asset(
+    path: Source, column: str | None = None, options: ReadOptions = NO_OPTIONS
+) -> pd.DataFrame:
+    """Every column of numbers by asset or, under the name asked for, that one."""
+    records = read_records(path, options, "numbers")
+    source, assets = records.origin.source, pd.Index(records.assets, dtype=str, name="asset")
+    if assets.has_duplicates:
+        repeated = assets[assets.duplicated()].unique().tolist()
+        raise DataError(f"{source} has several rows for {some(repeated)}; keep one for each asset")
+    columns = [c for c in records.other_columns if _holds_numbers(records.cells(c))]
+    if column is not None:
+        others = {one for key, ones in _SYNONYMS.items() if key != column for one in ones}
+        unclaimed = [c for c in columns if word(records.header[c]) not in others]
+        wanted = (word(column), *_SYNONYMS.get(column, ()))
+        columns, names = [_column(records, wanted, unclaimed, f"the {column}")], [column]
+    else:
+        if options.field:
+            columns = [_column(records, (), columns, "the values")]
+        names = [records.header[c] or f"column {c + 1}" for c in columns]
+    if not columns or len(set(names)) < len(names):
+        raise DataError(
+            f"{source} needs columns of numbers beside the assets, each under its own name"
+        )
+    numbers = dict(zip(names, records.numbers(columns), strict=True))
+    return _noted(pd.DataFrame(numbers, assets, dtype=float), records.origin)
+
+
+def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
+    """Whether the table is one for `read_dated`, and not for `read_by_asset`."""
+    for table, one_of_many in open_source(path, options):
+        if isinstance(table, Sheet):
+            head = first_rows(table)
+            if (start := first_dated_row(head)) is None:
+                return one_of_many
+            table = table.split(head, start)
+        column = find_date_column(table)
+        if column is None:
+            return False
+        # A bare number is an asset's code, unless its header says otherwise.
+        labels = {word("".join(row[column : column + 1])) for row in table.above[-1:]}
+        return bool(labels & {"", *_words.DATE}) or is_plain_date(table.sample(column)[0])
+    return False
+
+
+def _noted(result: Result, origin: Origin) -> Result:
+    notes = (_with_place(note, origin.source) for note in origin.notes)
+    result.attrs["notes"] = [f"{origin.source}: {note}" for note in notes]
+    return result
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return any(map(is_number, cells)) or not any(map(is_text, cells))
+
+
+def _column(records: Records, words: tuple[str, ...], fallbacks: list[int], what: str) -> int:
+    """The column that `field` names, else one with a usual name, else the only one that fits."""
+    field = records.options.field
+    found = records.named((word(field),) if field else words)
+    if found is None and len(fallbacks) == 1 and not field:
+        return fallbacks[0]
+    if found is None:
+        names = [records.header[column] or "(no header)" for column in records.other_columns]
+        raise DataError(
+            f"{records.origin.source}: it is not clear which column holds {what}, among "
+            f"{some(names, 12) or 'none'}; call it {(words or ('value',))[0]}, or set field"
+        )
+    return found
+
+
+def _require_decimals(rates: pd.Series, origin: Origin) -> None:
+    """0.05 may be 5% or 0.05%, but decimals are small and do not often move by 0.01 at a time."""
+    leaps = (rates.diff().abs() > 0.0099) & (rates.index.diff() < pd.Timedelta(days=32))
+    if rates.abs().max() > _LARGEST_DECIMAL_RATE or leaps.sum() > max(2, len(rates) / 10):
+        raise _unclear_units(rates, origin)
+    origin.notes.append(
+        f"the rates were read as decimals a year, so {rates.iloc[0]:g} is {100 * rates.iloc[0]:g}%;"
+        ' confirm or change that with units = "decimal" or units = "percent"'
+    )
+
+
+def _unclear_units(rates: pd.Series, origin: Origin) -> DataError:
+    day = rates.abs().idxmax()
+    return DataError(
+        f"{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}, which may mean "
+        f"{rates[day]:g}% or {100 * rates[day]:g}%; set "
+        'units = "percent" for the first, or units = "decimal"'
+    )
+
+
+def _with_place(message: str, path: object) -> str:
+    """In a strategy file, a side file's options go beside its path and not under [data]."""
+    advice = _ADVICE.search(message)
+    if not advice or not isinstance(path, str | Path):
+        return message
+    return f'{message}. For a side file: {{ path = "{Path(path).name}", {advice[0]} }}'

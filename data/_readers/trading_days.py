@@ -1,0 +1,62 @@
+"""Which rows of a table are bars. Each row is judged from itself and the rows before it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._cells.dates import Days
+from .._cells.numbers import Values
+from .._cells.options import Calendar
+
+# An asset that had a value this many days ago is taken to be resting, and not to have ended.
+_RESTING_DAYS = 6
+_HABIT_DAYS = 21
+_SATURDAY = 5
+
+
+def open_rows(days: Days, values: Values, calendar: Calendar | None) -> NDArray[np.bool_]:
+    """For rows that each hold a value. The move on a closed row belongs to the next open one.
+
+    By default a weekend row is closed if it lacks an asset that does not trade on that weekday,
+    and a weekday is closed if it has only assets that trade all week, while the others rest.
+    """
+    numbers = days.view(np.int64)
+    weekdays = (numbers + 3) % 7
+    is_open = np.ones(len(days), bool)
+    if calendar == "all" or (calendar != "common" and (weekdays < _SATURDAY).all()):
+        return is_open
+    is_daily = _daily_rows(numbers)
+    if calendar == "weekdays":
+        return np.asarray((weekdays < _SATURDAY) | ~is_daily)
+    last_seen = np.full((8, values.shape[1]), numbers[0] - 2 * _HABIT_DAYS)  # by weekday, and ever
+    rests = np.zeros(values.shape[1], bool)
+    for row, (day, weekday) in enumerate(zip(numbers.tolist(), weekdays.tolist(), strict=True)):
+        present = values[row] == values[row]
+        absent = ~present & (last_seen[7] >= day - _RESTING_DAYS)
+        if calendar == "common":
+            is_open[row] = not absent.any()
+        elif weekday >= _SATURDAY:
+            rests = absent & (last_seen[weekday] < day - _HABIT_DAYS)
+            is_open[row] = not rests.any()
+        elif (absent & rests).any():
+            never_rests = last_seen[_SATURDAY:7].min(axis=0) >= day - _HABIT_DAYS
+            is_open[row] = (present & ~never_rests).any()
+        last_seen[weekday, present] = last_seen[7, present] = day
+    return is_open | ~is_daily
+
+
+def _daily_rows(numbers: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """A weekly or monthly bar may fall on any weekday, and its move cannot wait for the next."""
+    is_daily = np.ones(len(numbers), bool)
+    is_daily[2:] = numbers[2:] - numbers[:-2] <= _RESTING_DAYS
+    is_daily[1:2] = np.diff(numbers[:2]) == 1
+    is_daily[0] = False
+    return is_daily
+
+
+def fold_closed_rows(returns: Values, is_open: NDArray[np.bool_]) -> None:
+    """Compound each closed row into the row after it, in place."""
+    for row in np.flatnonzero(~is_open[:-1]):
+        closed, following = returns[row], returns[row + 1]
+        moved = ~np.isnan(closed)
+        after = np.nan_to_num(following[moved])
+        following[moved] = closed[moved] + after + closed[moved] * after

@@ -1,0 +1,34 @@
+"""What the sibling packages use beyond the public names. It promises users nothing."""
+
+from ._calendar import Period, decision_bars, periods_per_year, same_periods
+from ._cells.names import counted, some, split_names
+from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
+from ._checks import Finding, examine, short_warnings
+from ._readers import side_tables
+from ._readers.side_tables import match_assets, read_by_asset, read_dated
+from ._writing import csv_text
+
+__all__ = [
+    "Calendar",
+    "DateOrder",
+    "DecimalMark",
+    "Finding",
+    "Kind",
+    "Layout",
+    "Period",
+    "ReadOptions",
+    "Units",
+    "counted",
+    "csv_text",
+    "decision_bars",
+    "examine",
+    "match_assets",
+    "periods_per_year",
+    "read_by_asset",
+    "read_dated",
+    "same_periods",
+    "short_warnings",
+    "side_tables",
+    "some",
+    "split_names",
+]

@@ -1,0 +1,1 @@
+"""Compiled linear algebra. All that touches numba's internals is here."""

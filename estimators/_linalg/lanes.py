@@ -1,0 +1,124 @@
+"""Eight floats handled as one value inside kernels.
+
+The loops over a Gram matrix are too short for the compiler's own vectoriser, which spends half
+of their time on set-up and remainders. LLVM maps these values to whatever the processor has.
+Nothing here checks bounds: rows must come from `padded`.
+"""
+
+# mypy: allow-untyped-calls
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .arrays import Floats
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+def padded(*shape: int) -> Floats:
+    """Return zeros that start on a cache line, with each length raised to a multiple of WIDTH."""
+    shape = tuple(-(-length // WIDTH) * WIDTH for length in shape)
+    size = math.prod(shape)
+    buffer = np.zeros(size + WIDTH)
+    offset = -buffer.ctypes.data // 8 % WIDTH
+    return buffer[offset : offset + size].reshape(shape)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES = _Lanes("thetafolio.lanes")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    compiled: Callable[..., Any] = intrinsic(typer)
+    return compiled
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    index = cgutils.unpack_tuple(builder, arguments[1]) if kind.ndim > 1 else [arguments[1]]
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+@_instruction
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The eight entries of a row from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _LANES(array, index), emit
+
+
+@_instruction
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write eight entries of a row from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, index, lanes), emit
+
+
+@_instruction
+def spread(_: Any, value: Any) -> Any:
+    """Eight copies of a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _VECTOR(None)
+        for lane in range(WIDTH):
+            lanes = builder.insert_element(lanes, arguments[0], ir.IntType(32)(lane))
+        return lanes
+
+    return _LANES(types.float64), emit
+
+
+@_instruction
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the eight."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
+        add = cgutils.get_or_insert_function(builder.module, kind, "llvm.vector.reduce.fadd.v8f64")
+        return builder.call(add, [ir.DoubleType()(-0.0), arguments[0]], fastmath=("reassoc",))
+
+    return types.float64(lanes), emit
+
+
+@_instruction
+def below(_: Any, left: Any, right: Any) -> Any:
+    """1 where left < right, and 0 elsewhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.uitofp(builder.fcmp_ordered("<", *arguments), _VECTOR)
+
+    return _LANES(left, right), emit
+
+
+def _define(instruction: str, *operations: Any) -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+    for operation in operations:
+        type_callable(operation)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+        lower_builtin(operation, _LANES, _LANES)(emit)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)

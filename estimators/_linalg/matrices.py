@@ -1,0 +1,64 @@
+"""Linear algebra on reweighted returns x (assets × bars), which no window can keep up to date."""
+
+import numpy as np
+
+from .arrays import Floats, kernel
+from .gram import Gram
+from .lanczos import Eigensolver
+
+
+def decay(bars: int, half_life: float | None) -> Floats:
+    """Weights that sum to 1 and halve every `half_life` bars back. None gives equal ones."""
+    weights = 0.5 ** (np.arange(bars - 1, -1, -1) / (half_life or np.inf))
+    return np.asarray(weights / weights.sum())
+
+
+def row_squares(x: Floats) -> Floats:
+    return np.asarray(np.einsum("it,it->i", x, x))
+
+
+def smaller_gram(x: Floats) -> Floats:
+    return x.T @ x if x.shape[1] <= len(x) else x @ x.T
+
+
+def leading_components(x: Floats, products: Floats, count: int) -> Floats:
+    """The leading eigenvectors of x xᵀ, each times the root of its eigenvalue.
+
+    `products` is `smaller_gram(x)`.
+    """
+    gram = Gram(products)
+    values, vectors = Eigensolver(count, len(gram.u)).solve(gram)
+    vectors = vectors[:, : gram.size].T
+    loadings = np.ascontiguousarray(
+        x @ vectors if gram.size == x.shape[1] else vectors * np.sqrt(values)
+    )
+    orient(loadings, 1.0)
+    return loadings
+
+
+def is_narrow(n_assets: int, n_columns: int) -> bool:
+    """Whether loadings have so few columns that a Cholesky factor is not worth its cost."""
+    return n_columns <= 2 * n_assets
+
+
+def cholesky_root(covariance: Floats) -> Floats:
+    """R with R Rᵀ = a positive semidefinite matrix, accurate for each asset at its own scale."""
+    from scipy.linalg.lapack import dpstrf
+
+    scale = np.sqrt(covariance.diagonal())
+    scale[scale == 0] = 1.0
+    lower, pivots, rank, _ = dpstrf(covariance / np.outer(scale, scale), lower=True)
+    return np.asarray(np.tril(lower)[pivots.argsort(), : max(rank, 1)] * scale[:, None])
+
+
+@kernel
+def orient(loadings: Floats, scale: float) -> None:
+    """Scale each column, with the sign that makes its largest entry positive."""
+    for k in range(loadings.shape[1]):
+        high = low = 0.0
+        for i in range(len(loadings)):
+            high = loadings[i, k] if loadings[i, k] > high else high
+            low = loadings[i, k] if loadings[i, k] < low else low
+        signed = scale if high >= -low else -scale
+        for i in range(len(loadings)):
+            loadings[i, k] *= signed

@@ -1,0 +1,1 @@
+"""The risk models, one to a file."""

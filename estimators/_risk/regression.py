@@ -1,0 +1,109 @@
+"""The time-series regression model: CAPM, Fama-French, or any other given factors."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+from .._base import FactorEstimator
+from .._errors import EstimationError
+from .._linalg.arrays import Floats
+from .._linalg.matrices import orient, row_squares
+from .._window.window import Window
+from .dated_factors import Dates, local_dates, on_bars
+from .loadings import specific_variance
+
+RISK_FREE = "RF"
+
+
+class RegressionFactorModel(FactorEstimator):
+    """Σ = β Σ_f βᵀ + Δ, from least squares of each asset on the factors and a constant.
+
+    `factor_returns` has a date index and is matched by date; without it the one factor is the
+    mean return of the assets. `columns` chooses among its factors. A column named RF is no
+    factor: it is subtracted from the assets' returns. Δ is the residuals' variance (ddof 1).
+    """
+
+    def __init__(
+        self,
+        factor_returns: pd.DataFrame | pd.Series | None = None,
+        *,
+        columns: list[str] | None = None,
+    ) -> None:
+        self.factor_returns = factor_returns
+        self.columns = columns
+
+    def check_settings(self) -> None:
+        if self.factor_returns is not None:
+            _factor_table(self.factor_returns, self.columns)
+        elif self.columns is not None:
+            raise EstimationError("columns chooses among factor_returns, which is not given.")
+
+    def estimate(self, window: Window) -> tuple[Floats, Floats]:
+        x = window.returns()
+        if self.factor_returns is None:
+            factors, covered = x.mean(axis=1, keepdims=True), np.ones(len(x), bool)
+        else:
+            matched = self._matched(window)
+            covered = np.isfinite(matched.sum(axis=1))
+            factors, x = matched[covered, :-1], x[covered] - matched[covered, -1:]
+            x -= x.mean(axis=0)
+        degrees = len(x) - 1
+        loadings = x.T @ _orthonormal_basis(factors) / degrees**0.5
+        orient(loadings, 1.0)
+        variance = row_squares(x.T) / degrees + window.missing_variance(covered / degrees)
+        return loadings, specific_variance(variance, loadings)
+
+    @functools.cached_property
+    def _table(self) -> tuple[Floats, Dates]:
+        """Cached on the copy that `rolling` makes, whose settings never change."""
+        return _factor_table(self.factor_returns, self.columns)
+
+    def _matched(self, window: Window) -> Floats:
+        dates = window.dates
+        if not isinstance(dates, pd.DatetimeIndex):
+            raise EstimationError("Factors are matched by date, so the returns need a date index.")
+        matched = on_bars(*self._table, local_dates(dates))
+        count = np.isfinite(matched).all(axis=1).sum()
+        if 2 * count <= len(dates) or count <= matched.shape[1]:
+            raise EstimationError(
+                f"The factor returns cover {count} of the {len(dates)} bars from "
+                f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. They must cover more than half, and "
+                f"at least {matched.shape[1] + 1}: give factors for these dates, at least as "
+                "frequent as the returns."
+            )
+        return matched
+
+
+def _factor_table(
+    table: pd.DataFrame | pd.Series, columns: list[str] | None
+) -> tuple[Floats, Dates]:
+    """The chosen factors in date order, with the risk-free rate as a last column."""
+    if not isinstance(getattr(table, "index", None), pd.DatetimeIndex):
+        raise EstimationError("factor_returns must be a DataFrame or Series with a date index.")
+    table = pd.DataFrame(table).sort_index()
+    if table.index.has_duplicates or table.index.hasnans:
+        raise EstimationError("factor_returns has a repeated or missing date. Keep one row a date.")
+    known = [name for name in table.columns if name != RISK_FREE]
+    chosen = known if columns is None else columns
+    if isinstance(chosen, str) or len(chosen) == 0 or not set(chosen) <= set(known):
+        raise EstimationError(
+            f"columns must list one or more of the factors {known}, not {chosen!r}. "
+            f"{RISK_FREE} is never a factor."
+        )
+    risk_free = table[RISK_FREE] if RISK_FREE in table else np.zeros(len(table))
+    try:
+        values = np.column_stack([table[chosen].astype(float), np.asarray(risk_free, float)])
+    except (TypeError, ValueError):
+        raise EstimationError("factor_returns must hold numbers only.") from None
+    if (values < -1).any():
+        raise EstimationError("A factor return is below -1. Write them as decimals: 0.01 for 1%.")
+    return values, local_dates(table.index)
+
+
+def _orthonormal_basis(factors: Floats) -> Floats:
+    """A basis of the centred factors. One that is constant or repeats others adds nothing."""
+    size = np.sqrt(row_squares(factors.T))
+    centred = (factors - factors.mean(axis=0)) / np.where(size > 0, size, 1.0)
+    basis, lengths, _ = np.linalg.svd(centred, full_matrices=False)
+    return np.asarray(basis * (lengths > 1e-8))

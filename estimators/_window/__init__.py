@@ -1,0 +1,1 @@
+"""The moving window of returns that every estimator reads."""

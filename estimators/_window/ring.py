@@ -1,0 +1,170 @@
+"""The returns of a moving window in a ring buffer, with running sums for each asset."""
+
+import numpy as np
+
+from .._linalg.arrays import Flags, Floats, Indices, kernel, ordered_kernel
+from .._linalg.lanes import padded
+from .gaps import fill_gaps
+
+# A running sum is rebuilt once all that has passed through it is this many times what it holds.
+WEAR_LIMIT = 32.0
+
+_SHIFT, _SEEN, _SUM, _SQUARES, _WEAR, _MISSING = range(6)
+
+
+class Ring:
+    """`values[i, t % bars]` is asset i's return on bar t, less a shift near its mean.
+
+    Rows are the panel's columns; those of assets that never enter are never touched.
+    """
+
+    def __init__(self, n_columns: int, capacity: int) -> None:
+        self.values = padded(n_columns, capacity)
+        self.capacity = self.values.shape[1]
+        self._observed = np.zeros(self.values.shape, np.bool_)
+        self._tallies = np.zeros((6, n_columns))
+        self._market = np.zeros((2, self.capacity))  # each bar's sum and count of returns
+        self._state = (self.values, self._observed, self._tallies, self._market)
+        self._dropped_wear = 0.0
+
+    def clear(self) -> None:
+        self._market[:] = 0.0
+        self._dropped_wear = 0.0
+
+    def admit(self, recent: Floats, start: int, assets: Indices) -> None:
+        """Read these assets' whole window, `recent`, which begins at bar `start`."""
+        load_assets(recent, start, assets, *self._state)
+
+    def drop(self, assets: Indices) -> None:
+        observed = self._observed[assets]
+        returns = self.values[assets] + self._tallies[_SHIFT, assets, None]
+        self._market[0] -= (returns * observed).sum(axis=0)
+        self._market[1] -= observed.sum(axis=0)
+        self._dropped_wear += self._tallies[_WEAR, assets].sum()
+
+    def advance(self, recent: Floats, start: int, n_new: int, assets: Indices) -> Indices:
+        """Write the last `n_new` bars over the oldest. Return the assets that have gaps."""
+        gappy = np.empty_like(assets)
+        return gappy[: write_bars(recent, start, n_new, assets, gappy, *self._state)]
+
+    def fill(self, gappy: Indices, bars: int) -> None:
+        fill_assets(gappy, np.empty(bars), *self._state)
+
+    def gaps(self, assets: Indices, bars: int) -> Flags:
+        return ~self._observed[assets, :bars]
+
+    def has_empty_bar(self, bars: int) -> bool:
+        return not self._market[1, :bars].all()
+
+    def moments(self, assets: Indices, bars: int) -> tuple[Floats, bool]:
+        """Return rows of means, centred squares and missing squares, and if they are accurate."""
+        moments = np.empty((3, len(assets)))
+        return moments, centre(assets, bars, self._tallies, self._dropped_wear, moments)
+
+
+@ordered_kernel
+def load_assets(
+    recent: Floats,
+    start: int,
+    assets: Indices,
+    values: Floats,
+    observed: Flags,
+    tallies: Floats,
+    market: Floats,
+) -> None:
+    """Store each asset's returns less their mean, which leaves a constant series exactly 0."""
+    bars = len(recent)
+    for i in assets:
+        first = offset = seen = 0.0
+        for t in range(bars):
+            if recent[t, i] == recent[t, i]:
+                first = first if seen else recent[t, i]
+                offset += recent[t, i] - first
+                seen += 1.0
+        shift = first + offset / seen
+        sums = squares = 0.0
+        slot = start % bars
+        for t in range(bars):
+            known = observed[i, slot] = recent[t, i] == recent[t, i]
+            value = values[i, slot] = recent[t, i] - shift if known else 0.0
+            sums += value
+            squares += value * value
+            if known:
+                market[0, slot] += recent[t, i]
+                market[1, slot] += 1.0
+            slot = slot + 1 if slot + 1 < bars else 0
+        tallies[_SHIFT, i], tallies[_SEEN, i], tallies[_SUM, i] = shift, seen, sums
+        tallies[_SQUARES, i] = tallies[_WEAR, i] = squares
+
+
+@ordered_kernel
+def write_bars(
+    recent: Floats,
+    start: int,
+    n_new: int,
+    assets: Indices,
+    gappy: Indices,
+    values: Floats,
+    observed: Flags,
+    tallies: Floats,
+    market: Floats,
+) -> int:
+    """Replace the oldest bars in the ring and its sums. List and count the assets with gaps."""
+    bars = len(recent)
+    for t in range(bars - n_new, bars):
+        slot = (start + t) % bars
+        bar_sum = bar_count = 0.0
+        for i in assets:
+            known = recent[t, i] == recent[t, i]
+            old, new = values[i, slot], recent[t, i] - tallies[_SHIFT, i] if known else 0.0
+            values[i, slot] = new
+            if known != observed[i, slot]:
+                observed[i, slot] = known
+                tallies[_SEEN, i] += 1.0 if known else -1.0
+            tallies[_SUM, i] += new - old
+            tallies[_SQUARES, i] += new * new - old * old
+            tallies[_WEAR, i] += new * new
+            if known:
+                bar_sum += recent[t, i]
+                bar_count += 1.0
+        market[0, slot], market[1, slot] = bar_sum, bar_count
+    count = 0
+    for i in assets:
+        if tallies[_SEEN, i] < bars:
+            gappy[count] = i
+            count += 1
+    return count
+
+
+@kernel
+def fill_assets(
+    gappy: Indices, work: Floats, values: Floats, observed: Flags, tallies: Floats, market: Floats
+) -> None:
+    """Fill the gaps of these assets anew, and take their sums again."""
+    for i in gappy:
+        shift = tallies[_SHIFT, i]
+        tallies[_MISSING, i] = fill_gaps(values[i], shift, observed[i], market[0], market[1], work)
+        sums = squares = 0.0
+        for t in range(len(work)):
+            sums += values[i, t]
+            squares += values[i, t] * values[i, t]
+        tallies[_SUM, i], tallies[_SQUARES, i] = sums, squares
+        if squares > tallies[_WEAR, i]:
+            tallies[_WEAR, i] = squares
+
+
+@kernel
+def centre(
+    assets: Indices, bars: int, tallies: Floats, dropped_wear: float, moments: Floats
+) -> bool:
+    """Σ(x - x̄)² = Σx² - T x̄². Return False if it is worn, zero or not finite for any asset."""
+    accurate, trace = True, 0.0
+    for position in range(len(assets)):
+        i = assets[position]
+        mean = tallies[_SUM, i] / bars
+        squares = tallies[_SQUARES, i] - mean * tallies[_SUM, i]
+        moments[0, position], moments[1, position] = mean, squares
+        moments[2, position] = tallies[_MISSING, i] if tallies[_SEEN, i] < bars else 0.0
+        accurate &= tallies[_WEAR, i] < WEAR_LIMIT * squares
+        trace += squares
+    return accurate and dropped_wear < WEAR_LIMIT * trace

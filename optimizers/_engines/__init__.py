@@ -1,0 +1,1 @@
+"""The methods that solve one problem, and the check of their answers."""

@@ -1,0 +1,117 @@
+"""Choose an engine for a `Problem`, check its answer, and try another where it fails."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from .._errors import InvalidProblemError, NumericalError
+from .._linalg.short_vectors import inner
+from .._model.labels import Array, require_choice
+from .._model.problem import Answer, Problem
+from .._model.risk import FactorModel
+from .._model.solution import Start
+from .kkt import TOLERANCE, downhill_slopes, kkt_residual, remove_dust
+from .pivoting import solve_by_pivoting
+from .theta import solve_by_theta
+
+
+class Optimum(NamedTuple):
+    """The checked answer to `problem`."""
+
+    problem: Problem
+    x: Array
+    multipliers: Array
+    iterations: int
+    variance: float
+    residual: float
+    solver: str
+
+    @property
+    def start(self) -> Start:
+        return Start(self.x, self.multipliers)
+
+    @property
+    def answer(self) -> Answer:
+        return Answer(self.x, self.multipliers, self.iterations)
+
+
+_LEAST_SPECIFIC_SHARE = 1e-6  # of a variance; with less, Σ counts as singular
+
+
+def solve(problem: Problem, start: Start | None, solver: str = "auto") -> Optimum:
+    """The checked optimum, from the engine that `solver` names or that suits the risk model."""
+    require_choice("solver", solver, ("auto", "theta", "pivoting"))
+    factor = isinstance(problem.risk, FactorModel)
+    if solver == "theta" and not factor:
+        raise InvalidProblemError('solver "theta" needs a factor model; use "auto" or "pivoting"')
+    suited = ("theta", "pivoting") if factor else ("pivoting",)
+    for engine in suited if solver == "auto" else (solver,):
+        try:
+            return _warm_or_cold(engine, problem, start)
+        except NumericalError as error:
+            failure = str(error)
+    remedy = "rescale or regularise the risk model" if solver == "auto" else 'try solver "auto"'
+    raise NumericalError(f"{failure}; {remedy}")
+
+
+def _warm_or_cold(engine: str, problem: Problem, start: Start | None) -> Optimum:
+    """A start can neither cause a failure nor choose among several optima."""
+    if start is not None:
+        with suppress(NumericalError):
+            optimum = _attempt(engine, problem, start)
+            if _is_unique(optimum):
+                return optimum
+    return _attempt(engine, problem, None)
+
+
+def _attempt(engine: str, problem: Problem, start: Start | None) -> Optimum:
+    method = solve_by_theta if engine == "theta" else solve_by_pivoting
+    try:
+        return checked(problem, method(problem, start), engine)
+    except np.linalg.LinAlgError as error:
+        raise NumericalError(f"a factorisation failed ({error})") from None
+
+
+def checked(problem: Problem, answer: Answer, solver: str) -> Optimum:
+    x = answer.x
+    remove_dust(x, problem.lower, problem.upper, problem.anchor)
+    gradient = problem.risk.times(x)
+    residual = kkt_residual(problem, answer, gradient)
+    if not residual < TOLERANCE:
+        raise NumericalError(f"the best answer found has a KKT residual of {residual:.1e}")
+    return Optimum(problem, *answer, max(float(x.dot(gradient)), 0.0), residual, solver)
+
+
+def _is_unique(optimum: Optimum) -> bool:
+    """Whether Σ is definite on the weights that can move at no first-order cost, given the budget.
+
+    If not, several portfolios may be optimal, and a warm start must not choose among them.
+    """
+    problem, x = optimum.problem, optimum.x
+    if isinstance(problem.risk, FactorModel):
+        return least_specific_share(problem.risk.B, problem.risk.delta, x) > _LEAST_SPECIFIC_SHARE
+    variances = problem.risk.diagonal()
+    nudge = 1e-8 * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), 1e-300)
+    movable = np.zeros(len(x), bool)
+    for sign in (1.0, -1.0):
+        tilted = problem._replace(q=problem.q + sign * nudge)
+        movable |= sign * downhill_slopes(tilted, optimum.answer) > 0
+    chosen = np.flatnonzero(movable)
+    scale = variances[chosen].max(initial=0.0) or 1.0
+    block = problem.risk._matrix[np.ix_(chosen, chosen)] / scale + 1.0
+    try:
+        return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > 1e-4)
+    except np.linalg.LinAlgError:
+        return False
+
+
+@njit(cache=True, nogil=True)
+def least_specific_share(B: Array, delta: Array, x: Array) -> float:
+    """The least δᵢ / Σᵢᵢ among the assets held."""
+    most = 0.0
+    for i in range(len(x)):
+        if x[i] != 0.0:
+            most = max(most, inner(B[i], B[i]) / delta[i])
+    return 1.0 / (1.0 + most)

@@ -1,0 +1,98 @@
+"""The optimality conditions of a `Problem`, which every answer of either engine must pass."""
+
+import numpy as np
+from numba import njit
+
+from .._linalg.short_vectors import inner, largest
+from .._model.labels import Array
+from .._model.problem import Answer, Problem
+from .._model.rows import all_limits, row_size, row_values
+
+TOLERANCE = 1e-9
+_NEAR = 1e-11  # a weight this close to a bound or a kink may use the slopes on both sides
+_DUST = 1e-14
+_ROUNDING = 1e-12
+_GREAT_LEVERAGE = 1e4  # beyond this gross exposure, the rounding of a sum of weights grows with it
+
+
+def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
+    """The largest violation: of a limit, in weights; of stationarity, relative to the gradient.
+
+    `gradient` is Σx. When its terms cancel, as in a near-perfect hedge, the exact optimum rounded
+    to floats would fail a purely relative test, so what a change in their twelfth digit
+    would explain is not counted.
+    """
+    x, multipliers = answer.x, answer.multipliers
+    missed, slopes, steepest, scale = violations(gradient, *problem[1:], x, multipliers)
+    if steepest > TOLERANCE * scale:
+        volatility = np.sqrt(np.abs(problem.risk.diagonal()))
+        # The floor is for a portfolio of riskless assets, whose other weights are zero to rounding.
+        unhedged = max(volatility @ np.abs(x), 0.05 * volatility.mean())
+        terms = (volatility + unhedged) * unhedged + np.abs(multipliers[-2:]).sum()
+        terms += np.abs(multipliers[:-2]) @ np.abs(problem.rows)
+        steepest = np.maximum(np.abs(slopes) - _ROUNDING * terms, 0.0).max()
+    return float(max(missed, steepest / scale))
+
+
+def downhill_slopes(problem: Problem, answer: Answer) -> Array:
+    """How fast the Lagrangian falls as each weight rises (positive) or falls (negative)."""
+    gradient = problem.risk.times(answer.x)
+    return violations(gradient, *problem[1:], answer.x, answer.multipliers)[1]
+
+
+@njit(cache=True, nogil=True)
+def remove_dust(x: Array, lower: Array, upper: Array, anchor: Array) -> None:
+    """Put x exactly on the bound, anchor or zero that it misses by rounding: no trade of 1e-17."""
+    for i in range(len(x)):
+        value = 0.0 if abs(x[i]) < _DUST else x[i]
+        value = anchor[i] if abs(value - anchor[i]) < _DUST and value != 0.0 else value
+        value = lower[i] if value < lower[i] + _DUST else value
+        x[i] = upper[i] if value > upper[i] - _DUST else value
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def violations(
+    gradient: Array,
+    q: Array,
+    lower: Array,
+    upper: Array,
+    rows: Array,
+    row_lower: Array,
+    row_upper: Array,
+    anchor: Array,
+    costs: Array,
+    turnover: float,
+    gross: float,
+    x: Array,
+    multipliers: Array,
+) -> tuple[float, Array, float, float]:
+    """The worst miss of a row, each weight's downhill slope, the steepest, and the gradient's size.
+
+    x lies within its bounds. A row with a multiplier misses by its distance from the limit that
+    the multiplier's sign names.
+    """
+    slopes, scale = np.empty(len(x)), max(largest(gradient), largest(q), largest(costs), 1e-300)
+    for i in range(len(x)):
+        slopes[i] = gradient[i] - q[i]
+    values = row_values(rows, anchor, x)
+    floor, ceiling = all_limits(row_lower, row_upper, turnover, gross)
+    missed = 0.0 if np.isfinite(inner(x, slopes) + inner(multipliers, multipliers)) else np.inf
+    for j in range(len(values)):
+        mu = multipliers[j] if j < len(rows) else -multipliers[j]
+        outside = max(floor[j] - values[j], values[j] - ceiling[j])
+        if mu == 0.0 and outside <= 0.0:
+            continue
+        size = row_size(rows, j)
+        unit = size * max(1.0, values[-1] / _GREAT_LEVERAGE)
+        slack = values[j] - floor[j] if mu > 0.0 else ceiling[j] - values[j]
+        missed = max(missed, outside / unit, min(slack / unit, abs(mu) * size / scale))
+        for i in range(len(x) if j < len(rows) else 0):
+            slopes[i] -= mu * rows[j, i]
+    tau, gamma = multipliers[-2], multipliers[-1]
+    for i in range(len(x)):
+        rate, above, below = costs[i] + tau, x[i] + _NEAR, x[i] - _NEAR
+        up = slopes[i] + (rate if above > anchor[i] else -rate) + (gamma if above > 0 else -gamma)
+        down = slopes[i] + (rate if below > anchor[i] else -rate) + (gamma if below > 0 else -gamma)
+        rising = -up if (up < 0.0) & (above < upper[i]) else 0.0
+        slopes[i] = -down if (down > 0.0) & (below > lower[i]) else rising
+    return missed, slopes, largest(slopes), scale

@@ -1,0 +1,166 @@
+"""A stationary point of Σ (xᵢ(Σx)ᵢ - βᵢθ)² within bounds.
+
+Steps along pairs converge from anywhere, but slowly, and move two weights at a time. So they
+alternate with projected Newton steps, which reach the last digits and settle many bounds at once.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import NumericalError
+from ..._linalg.simplex import project, scaled_into
+from ..._model.labels import Array
+from ..._model.risk import Risk
+from .conjugate_gradients import conjugate_gradients
+from .pair_steps import as_arrays, deviations, pair_steps
+
+_PAIR_TOLERANCE = 1e-6
+_PAIRS_A_ROUND = 4
+_STRANDED_SHARE = 0.01
+_MAX_ROUNDS = 1000
+_MAX_DAMPINGS = 30
+_MAX_FIXINGS = 20
+_ROUNDING = 1e-10  # a residual below this that stops falling is all that rounding allows
+
+
+class _Point(NamedTuple):
+    """`gradient` is ½∇f less the budget's multiplier; `scale` is 1 / diag(JᵀJ), J = ∂c/∂x."""
+
+    x: Array
+    marginal: Array
+    deviation: Array
+    gradient: Array
+    scale: Array
+    free: Array
+    residual: float
+
+
+class LeastSquares:
+    """The bounds are finite and leave the set non-empty."""
+
+    def __init__(self, risk: Risk, beta: Array, lower: Array, upper: Array, exact: bool) -> None:
+        self._risk, self._lower, self._upper, self._exact = risk, lower, upper, exact
+        self._beta = beta / math.sqrt(beta @ beta)
+        self.diagonal = risk.diagonal()
+
+    def search(self, near: Array) -> tuple[Array, int, float]:
+        """As `finish`, but also from equal weights if there are signs of other local minima.
+
+        They come from assets that hedge the rest: a small holding of one adds a negative
+        contribution, so each may be stranded at its lower bound.
+        """
+        best, steps, residual = self.finish(near)
+        stranded = (best * self._risk.times(best) <= 0) & (self._lower < self._upper)
+        if stranded.mean() < _STRANDED_SHARE:
+            return best, steps, residual
+        for pairs in (0, min(2 * len(best), 1000)):
+            x = scaled_into(np.ones(len(best)), self._lower, self._upper)
+            steps += self.decompose(x, pairs)
+            with suppress(NumericalError):
+                x, further, its_residual = self.finish(x)
+                steps += further
+                if self._value(x) < (1 - 1e-9) * self._value(best):
+                    best, residual = x, its_residual
+        return best, steps, residual
+
+    def decompose(self, x: Array, most: int) -> int:
+        """The paper's method alone, in place."""
+        problem = (*as_arrays(self._risk), self._beta, self._lower, self._upper)
+        return pair_steps(*problem, x, self._exact, _PAIR_TOLERANCE, most)
+
+    def finish(self, x: Array) -> tuple[Array, int, float]:
+        """The stationary point, the number of steps and the KKT residual."""
+        steps, last, damping = 0, math.inf, 0.0
+        for _ in range(_MAX_ROUNDS):
+            if last > _PAIR_TOLERANCE:
+                steps += self.decompose(x, _PAIRS_A_ROUND)
+            point = self._examine(x)
+            if point.residual < 1e-15 or last / 2 < point.residual < _ROUNDING:
+                break
+            x, damping = self._newton_step(point, damping)
+            steps, last = steps + 1, point.residual
+        if not point.residual < 1e-9:
+            raise NumericalError(
+                f"risk parity within bounds stopped with a KKT residual of {point.residual:.1e}; "
+                "loosen the bounds, or use a better conditioned covariance"
+            )
+        return point.x, steps, point.residual
+
+    def _examine(self, x: Array) -> _Point:
+        marginal = self._risk.times(x)
+        deviation, gradient, size = deviations(*as_arrays(self._risk), self._beta, x, marginal)
+        # The last term stands in for Σⱼ xⱼ²Σᵢⱼ², and keeps the scale finite at xᵢ = (Σx)ᵢ = 0.
+        own = (marginal + x * self.diagonal) ** 2
+        scale = 1 / (own + self.diagonal * (x @ marginal) / len(x))
+        target, multiplier = project(x - scale * gradient, scale, self._lower, self._upper)
+        free = (target != x) | ((self._lower < x) & (x < self._upper))
+        residual = math.sqrt(((target - x) ** 2 / scale).max() / size) if size else 0.0
+        return _Point(x, marginal, deviation, gradient - multiplier, scale, free, residual)
+
+    def _newton_step(self, point: _Point, damping: float) -> tuple[Array, float]:
+        """A better point, and the damping to try next. Much damping gives a gradient step."""
+        for _ in range(_MAX_DAMPINGS):
+            trial = self._model_minimum(point, damping)
+            if trial is None:
+                # Gauss-Newton: without the terms in the deviations, the Hessian is semidefinite.
+                trial = self._model_minimum(point._replace(deviation=0 * point.x), damping)
+            if trial is not None:
+                # The change in ½f, expanded so that it is not lost in the rounding of f itself.
+                move = trial - point.x
+                along = self._risk.times(move)
+                change = self._off_budget(move * point.marginal + trial * along)
+                slope = point.gradient @ move
+                if slope + point.deviation @ (move * along) + change @ change / 2 < 0.1 * slope < 0:
+                    return trial, damping / 4
+            if point.residual < _ROUNDING:
+                break
+            damping = max(4 * damping, 1e-3)
+        return point.x, 0.0
+
+    def _model_minimum(self, point: _Point, damping: float) -> Array | None:
+        """Minimise the quadratic model, fixing the weights that cross a bound until none does."""
+        x, marginal, deviation, gradient, scale, free, residual = point
+        times, stiffness = self._risk.times, damping / scale
+
+        def curve(v: Array) -> Array:
+            along = times(v)
+            change = self._off_budget(v * marginal + x * along)
+            cross = deviation * along + times(change * x + deviation * v)
+            return change * marginal + cross + stiffness * v
+
+        accuracy = min(0.01, max(10 * residual, 1e-16 / residual))
+        trial, slope, free = x, gradient, free.copy()
+        for _ in range(_MAX_FIXINGS):
+            direction = conjugate_gradients(curve, slope, scale * free, accuracy, keep_sum=True)
+            if direction is None:
+                return None
+            lower, upper = np.where(free, self._lower, trial), np.where(free, self._upper, trial)
+            wanted = trial + direction
+            crossing = np.flatnonzero((wanted < lower) | (wanted > upper))
+            following = project(wanted, scale, lower, upper)[0]
+            if not len(crossing):
+                return following
+            bent = curve(following - trial)
+            if (following - trial) @ (slope + bent / 2) >= 0:
+                # Clipping has spoilt the step: stop at the first bound instead.
+                reached = np.clip(wanted, lower, upper)[crossing]
+                shares = (reached - trial[crossing]) / direction[crossing]
+                first = shares == shares.min()
+                following = np.clip(trial + shares.min() * direction, lower, upper)
+                crossing = crossing[first]
+                following[crossing] = reached[first]
+                bent = curve(following - trial)
+            trial, slope = following, slope + bent
+            free[crossing] = False
+            if free.sum() < 2:
+                break
+        return trial
+
+    def _value(self, x: Array) -> float:
+        return float((self._off_budget(x * self._risk.times(x)) ** 2).sum())
+
+    def _off_budget(self, contributions: Array) -> Array:
+        return np.asarray(contributions - self._beta * (self._beta @ contributions))

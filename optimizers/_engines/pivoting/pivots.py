@@ -1,0 +1,214 @@
+"""Principal and double pivots."""
+
+from typing import NamedTuple
+
+from ..._model.labels import Array
+from .basis import BETWEEN, Basis, exchange, settle, sizes
+from .block import Factors, Updates
+from .selection import (
+    EDGE,
+    ENDLESS,
+    INDEX,
+    LIMIT,
+    MARK,
+    PIVOTS,
+    RULE,
+    STALLS,
+    TO_ZERO,
+    Path,
+    farthest_along_edge,
+    most_violated,
+    partner,
+    violation,
+)
+from .steps import SHORTEST, advance, diagonal_entry, lower_parameter, record_end
+from .system import System, kernel
+
+ARRIVED, REFACTOR, INACCURATE, INFEASIBLE, UNBOUNDED, EXHAUSTED = range(6)
+PRINCIPAL, NO_PARTNER, UNRELIABLE = -1, -2, -3
+ROUNDING = 2e-15
+LARGEST_RESIDUAL = 1e-13
+# A violation this small that no pivot can mend is rounding in the data, not a conflict.
+PARDONABLE = 1e-10
+
+
+class Move(NamedTuple):
+    """Index j meets its limit on side `toward`, and `step` along its column takes k to `onto`.
+
+    k is negative if there is no such partner. `size` is that of the column.
+    """
+
+    j: int
+    toward: int
+    k: int
+    onto: int
+    step: float
+    curvature: float
+    size: float
+
+
+@kernel
+def _record_pivot(updates: Updates, basis: Basis, columns: Array, j: int, k: int) -> None:
+    """Add Vᵀ M⁻¹ V to the inverse: M is the table at j (and k, unless -1), and V its columns."""
+    vectors, lengths, diagonal, beside, support, used, _ = updates
+    t, inside = used[0], basis.inside
+    first = -columns[0, 0, j] if inside[j] else columns[0, 1, j]
+    used[0] += 1 if k < 0 else 2
+    for row in range(t, used[0]):
+        index, known = j if row == t else k, False
+        for i in range(used[1]):
+            known |= support[i] == index
+        if not known:
+            support[used[1]] = index
+            used[1] += 1
+        source, target = columns[row - t, 0], vectors[row]
+        for i in range(used[1]):
+            target[i] = source[support[i]]
+        lengths[row], beside[row + 1] = used[1], 0.0
+    diagonal[t] = 1 / first
+    if k >= 0:
+        cross = -columns[0, 0, k] if inside[k] else columns[0, 1, k]
+        second = -columns[1, 0, k] if inside[k] else columns[1, 1, k]
+        determinant = first * second - cross * cross
+        diagonal[t], diagonal[t + 1] = second / determinant, first / determinant
+        beside[t + 1] = -cross / determinant
+
+
+@kernel
+def _shift_at(basis: Basis, path: Path, j: int, toward: int) -> float:
+    """The shift that puts the limit of index j exactly at its value, so that no error builds up."""
+    if path.mu[0] <= 0.0:
+        return float(basis.floor_shift[j] if toward < 0 else basis.ceiling_shift[j])
+    limit = basis.floor[j] if toward < 0 else basis.ceiling[j]
+    return float((path.point[0 if basis.inside[j] else 1, j] - limit) / path.mu[0])
+
+
+@kernel
+def _watch_for_cycle(basis: Basis, path: Path) -> None:
+    """Switch to the smallest index if the basis is the one marked some pivots ago."""
+    counts, side, fingerprint = path.counts, basis.side, 1
+    for i in range(len(side)):
+        fingerprint += (side[i] + 1) * ((i + 1) * 6364136223846793005 ^ i << 31) ** 2
+    if fingerprint == counts[MARK]:
+        counts[RULE] = INDEX
+    if counts[PIVOTS] % 64 < 2:
+        counts[MARK] = fingerprint
+
+
+@kernel
+def _plan(
+    system: System,
+    factors: Factors,
+    updates: Updates,
+    basis: Basis,
+    path: Path,
+    j: int,
+    toward: int,
+    miss: float,
+) -> Move:
+    """A principal pivot if the diagonal entry is clearly positive, and otherwise a double one.
+
+    Solves for the columns of j, of its partner, and of j again if the edge rule chooses anew.
+    """
+    fixed, sign = path.scratch[1], float(-toward if j < len(system.c) else toward)
+    k, onto, distance, curvature, size = PRINCIPAL, 0, 1.0, 0.0, 0.0
+    for turn in range(3):
+        column = path.columns[turn % 2]
+        for i in range(len(fixed)):
+            fixed[i] = column[0, i] = 0.0
+        fixed[k if turn == 1 else j] = 1.0
+        error = settle(system, factors, updates, basis.inside, fixed, column, ROUNDING)
+        if not error < LARGEST_RESIDUAL and updates.used[0]:
+            k = UNRELIABLE
+        elif turn == 0:
+            curvature, noise, size = diagonal_entry(system, basis, j, column)
+            if curvature <= noise + 1e-9 * size * size:
+                k, onto, distance = partner(system, basis, path, j, sign, size)
+                if curvature > noise and distance * curvature > 1e-4 * miss:
+                    k = PRINCIPAL
+                elif k < 0:
+                    k, distance = NO_PARTNER, 1.0
+        elif turn == 1 and path.counts[RULE] == EDGE:
+            j = farthest_along_edge(basis, path, j)
+            _, toward = violation(basis, path.point, j)
+        else:
+            break
+        if k < 0 or k == j:
+            break
+    return Move(j, toward, k, onto, sign * distance, curvature, size)
+
+
+@kernel
+def _carry_out(system: System, updates: Updates, basis: Basis, path: Path, move: Move) -> None:
+    j, toward, k, onto, step, _, _ = move
+    released, counts = basis.side[j] != BETWEEN, path.counts
+    if k >= 0:
+        advance(path.point, step, path.columns[0])
+    if k != j:
+        _record_pivot(updates, basis, path.columns, j, k)
+    for turn in range(1 if k < 0 else 2):
+        index, side = (k, onto) if turn else (j, toward)
+        exchange(system, basis, index, side, _shift_at(basis, path, index, side))
+    counts[PIVOTS] += 1 if k < 0 or k == j else 2
+    if counts[RULE] < TO_ZERO:
+        _watch_for_cycle(basis, path)
+    elif counts[RULE] == ENDLESS and released and k >= 0:
+        # x has moved along a direction without risk, which is a straight piece of the frontier.
+        for end in range(2 if abs(step) > SHORTEST * sizes(system, path.point)[0] else 0):
+            counts[STALLS] = 0
+            record_end(system, basis, path, end)
+
+
+@kernel
+def pivot(system: System, factors: Factors, updates: Updates, basis: Basis, path: Path) -> int:
+    """Pivot under the path's rule until no limit is violated, or something is needed from above.
+
+    After INFEASIBLE or UNBOUNDED, `columns[0]` is the ray that proves it.
+    """
+    point, counts, column, fixed = path.point, path.counts, path.columns[0], path.scratch[1]
+    parametric, endless = counts[RULE] >= TO_ZERO, counts[RULE] == ENDLESS
+    level, solved = (basis.level_shift, path.rate) if parametric else (basis.level, point)
+    unit, stale, slow = -1.0 if parametric else 1.0, True, endless
+    for _ in range(len(updates.vectors)):
+        if stale or slow:
+            for i in range(len(fixed)):
+                fixed[i] = unit * level[i]
+            # Close means move x slowly and for long, so its rate then needs every digit.
+            target = 0.0 if slow else ROUNDING
+            error = settle(system, factors, updates, basis.inside, fixed, solved, target)
+            if not error < (LARGEST_RESIDUAL if updates.used[0] else 1e-8):
+                return INACCURATE
+        if updates.used[0] + 2 > len(updates.vectors):
+            return REFACTOR
+        if parametric:
+            j, toward, miss = lower_parameter(system, basis, path)
+        else:
+            j = most_violated(system, basis, path)
+            miss, toward = violation(basis, point, j)
+        if j < 0 or counts[PIVOTS] >= counts[LIMIT]:
+            return ARRIVED if j < 0 else EXHAUSTED
+        released = basis.side[j] != BETWEEN
+        move = _plan(system, factors, updates, basis, path, j, toward, miss)
+        if move.k == UNRELIABLE or (move.k == NO_PARTNER and updates.used[0]):
+            return INACCURATE
+        if move.k == NO_PARTNER:
+            primal, dual = sizes(system, point)
+            if endless and not released:
+                miss = abs(solved[0 if basis.inside[j] else 1, j])
+            if not 0 < miss < PARDONABLE * move.size * (dual if released else primal):
+                advance(column, move.step - 1.0, column)
+                return UNBOUNDED if released else INFEASIBLE
+            basis.pardon[j] = 2 * max(miss, basis.pardon[j])
+            continue
+        _carry_out(system, updates, basis, path, move)
+        stale, slow = True, endless
+        if move.k == PRINCIPAL:
+            # The paper's formula 2.6. It can be trusted unless the pivot is small or terms cancel.
+            half = 1 if basis.inside[j] else 0
+            step = (unit * level[j] - solved[half, j]) / column[half, j]
+            advance(solved, step, column)
+            primal, dual = sizes(system, solved)
+            cancels = abs(step) * move.size > 10 * (primal if released else dual)
+            stale = cancels or move.curvature < 1e-4 * move.size * move.size
+            slow = endless and primal < 1e-3
+    return REFACTOR

@@ -1,0 +1,159 @@
+"""Any `Problem` under a factor model, by Newton's method on its dual in θ and the multipliers μ.
+
+Each weight's range is cut at its anchor and at zero into pieces, on which |x - anchor| and |x| are
+linear. Turnover and gross exposure are then two more rows. With v a piece's column of the rows,
+
+    w = (q - bᵀθ + vᵀμ - cost·sign) / δ,  and the weight is w clipped to the piece.
+
+`w` is moved along with (θ, μ), because that sum cancels when δ is small, whereas its rounding, left
+in place, only perturbs q in the last digit. It is computed afresh only after a far excursion.
+"""
+
+import numpy as np
+from numba import njit
+
+from ..._errors import ConflictError, NumericalError
+from ..._linalg.short_vectors import exposure, inner, largest
+from ..._model.labels import Array
+from ..._model.problem import Answer, Problem
+from ..._model.risk import FactorModel
+from ..._model.rows import FEASIBLE, all_limits, row_values
+from ..._model.solution import NO_MULTIPLIERS, Start
+from .dual_steps import exact_length, greatest_rise, newton_direction
+from .dual_terms import (
+    clip_to_pieces,
+    cut_into_pieces,
+    extend_free_pieces,
+    free_block,
+    pattern_of,
+    pull,
+    theta_drift,
+    unclipped,
+    working_rows,
+)
+
+_MAX_STEPS, _STEPS_PER_ROW, _PATIENCE = 300, 10, 12
+_NOISE = 1e-10  # in a sum of rows that should cancel, as a share of the largest multiplier
+_SOLVED, _INFEASIBLE, _STALLED = range(3)
+
+
+def solve_by_theta(problem: Problem, start: Start | None) -> Answer:
+    risk = problem.risk
+    assert isinstance(risk, FactorModel)
+    weights, multipliers = start or (np.zeros(len(risk)), NO_MULTIPLIERS)
+    x, multipliers, steps, status = dual_newton(
+        risk.kernel_loadings(), risk.delta, *problem[1:], weights, multipliers
+    )
+    if status == _SOLVED:
+        return Answer(x, multipliers, steps)
+    if status == _INFEASIBLE and not _has_room(problem, risk):
+        raise ConflictError("the constraints cannot all hold")
+    raise NumericalError(f"Newton's method in θ stalled after {steps} steps")
+
+
+def _has_room(problem: Problem, risk: FactorModel) -> bool:
+    """A second opinion on a conflict, with Σ = I and no linear terms.
+
+    Rounding can fake a proof where Δ spans many orders, or where q dwarfs it.
+    """
+    size = len(risk)
+    if not (risk.B.size or np.ptp(risk.delta) or problem.q.any() or problem.costs.any()):
+        return False  # that was the first opinion
+    zeros = np.zeros(size)
+    bare = problem._replace(q=zeros, costs=zeros)
+    found = dual_newton(np.zeros((size, 1)), np.ones(size), *bare[1:], zeros, NO_MULTIPLIERS)
+    return found[3] == _SOLVED
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def dual_newton(
+    B: Array,
+    delta: Array,
+    q: Array,
+    lower: Array,
+    upper: Array,
+    rows: Array,
+    row_lower: Array,
+    row_upper: Array,
+    anchor: Array,
+    costs: Array,
+    turnover: float,
+    gross: float,
+    start: Array,
+    start_multipliers: Array,
+) -> tuple[Array, Array, int, int]:
+    """x, the multipliers, the number of steps and a status, from θ = Bᵀstart.
+
+    The dual's gradient is Bᵀx - θ and each working row's miss. A flat direction along which it
+    rises for ever proves that the constraints conflict. The first step is guided: it frees the
+    pieces that are free in `start`, unless trading is dear and the holdings have drifted since.
+    """
+    floor, ceiling = all_limits(row_lower, row_upper, turnover, gross)
+    m = len(floor)
+    mu, size = np.zeros(m), np.zeros(m)
+    theta = exposure(B, start)
+    for j in range(m if len(start_multipliers) == m else 0):
+        value = start_multipliers[j] if j < m - 2 else -start_multipliers[j]
+        mu[j] = value if abs(floor[j] if value > 0.0 else ceiling[j]) < np.inf else 0.0
+    asset, pieces = cut_into_pieces(delta, lower, upper, anchor, costs, ceiling)
+    w = unclipped(B, q, rows, costs, asset, pieces, theta, mu)
+    seen, anchored = pattern_of(start, asset, pieces, anchor)
+    guided = inner(start, start) > 0.0 and (anchored or (mu[-2] == 0 and inner(costs, costs) == 0))
+    steps, status, last_error, peak = 0, _STALLED, np.inf, 0.0
+    while True:
+        x, free = clip_to_pieces(seen if guided else w, asset, pieces, lower)
+        values = row_values(rows, anchor, x)
+        working, miss, scaled, side = working_rows(rows, values, floor, ceiling, mu, size)
+        drift, error = theta_drift(B, delta, x, theta)
+        for row in range(len(working)):
+            error = max(error, abs(miss[row]) / max(values[-1], 1.0))
+        if not guided and (error < 1e-13 or last_error / 2 < error < 1e-10):
+            if peak < 1e3 * max(largest(w), 1.0):
+                status = _SOLVED
+                break
+            w = unclipped(B, q, rows, costs, asset, pieces, theta, mu)
+            last_error, peak = np.inf, 0.0
+            continue
+        if steps == _MAX_STEPS + _STEPS_PER_ROW * m or not error < np.inf:
+            break
+        if steps >= _PATIENCE:
+            # Multipliers that zigzag off to infinity are themselves the direction of the proof.
+            length = largest(scaled)
+            dw = pull(B, rows, asset, pieces, np.zeros(len(theta)), mu, _NOISE * length)
+            if greatest_rise(w, dw, pieces) < inner(miss, scaled) - FEASIBLE * length:
+                status = _INFEASIBLE
+                break
+        steps, peak = steps + 1, max(peak, largest(w))
+        W, L, U = free_block(B, delta, rows, asset, pieces, free, working, size)
+        if guided:
+            extend_free_pieces(W, U, w, seen, pieces, free, drift, miss)
+        d_theta, d_scaled, reach, flat = newton_direction(W, L, U, drift, miss, scaled, side)
+        d_mu, length = np.zeros(m), largest(d_scaled)
+        descent = inner(drift, d_theta) + inner(miss, d_scaled)
+        for row in range(len(working)):
+            d_mu[working[row]] = d_scaled[row] / size[working[row]]
+        dw = pull(B, rows, asset, pieces, d_theta, d_mu, _NOISE * length if flat else 0.0)
+        if flat:
+            # Stopping just short keeps limits that can only just be met from looking infeasible.
+            descent -= min(FEASIBLE * length, descent / 2)
+        if guided:
+            t = 0.0 if flat else 1.0
+        else:
+            t = exact_length(w, dw, pieces, descent, inner(d_theta, d_theta), reach)
+        if not t < np.inf:
+            proven = flat and reach == np.inf and greatest_rise(w, dw, pieces) < descent
+            status = _INFEASIBLE if proven else _STALLED
+            break
+        if t > (1.0 - 1e-9) * reach or (not flat and error < 1e-10):
+            t = reach
+        last_error, guided = np.inf if flat or guided else error, False
+        for c in range(len(theta)):
+            theta[c] += t * d_theta[c]
+        for row in range(len(working)):
+            j = working[row]
+            moved = mu[j] + t * d_mu[j]
+            mu[j] = 0.0 if side[row] != 0.0 and side[row] * moved < 1e-14 * abs(mu[j]) else moved
+        for s in range(len(w)):
+            w[s] += t * dw[s]
+    mu[-2], mu[-1] = abs(mu[-2]), abs(mu[-1])
+    return x, mu, steps, status

@@ -1,0 +1,1 @@
+"""What a problem is made of, from the user's arguments to checked arrays."""

@@ -1,0 +1,201 @@
+"""What a portfolio must obey, as users state it, and its translation into a `Limits`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InvalidProblemError
+from .costs import Costs
+from .labels import (
+    Array,
+    Labels,
+    PerAsset,
+    among,
+    finite_number,
+    finite_per_asset,
+    in_order,
+    listed,
+    name_assets,
+    per_asset,
+)
+from .limits import Limits
+from .risk import Risk
+
+
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+class Constraints:
+    """Limits on a portfolio beyond the bounds on each weight. All are optional.
+
+    `groups` maps a name to its assets, which may overlap, or is a Series from asset to name.
+    `exposures` is a DataFrame with a column for each name, or maps a name to a value per asset.
+    `limits` maps any of those names to (min, max), either of which may be None.
+    `max_turnover` limits Σ|x - current| and `max_gross` limits Σ|x|. `max_holdings` and
+    `min_holding`, the least size of a position that is held, are met by a heuristic search.
+    `max_tracking_error` limits the volatility of x - `benchmark`, in the units of the risk model.
+    """
+
+    groups: Any = field(default_factory=dict)
+    exposures: Any = field(default_factory=dict)
+    limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    max_turnover: float | None = None
+    max_gross: float | None = None
+    max_holdings: int | None = None
+    min_holding: float = 0.0
+    benchmark: PerAsset = None
+    max_tracking_error: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("max_turnover", "max_gross", "min_holding", "max_tracking_error"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+                raise InvalidProblemError(f"{name} must be a number, at least 0, not {value!r}")
+        finite_number(self.min_holding, "min_holding")
+        count = self.max_holdings
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise InvalidProblemError(f"max_holdings must be a whole number from 1, not {count!r}")
+        if self.max_tracking_error is not None:
+            if self.benchmark is None:
+                raise InvalidProblemError("max_tracking_error needs the weights of a benchmark")
+            if self.max_tracking_error == 0:
+                raise InvalidProblemError("max_tracking_error must be above 0")
+        if not isinstance(self.groups, Mapping | pd.Series):
+            raise InvalidProblemError("groups must map names to assets, or be a Series of names")
+        if not isinstance(self.exposures, Mapping | pd.DataFrame):
+            raise InvalidProblemError("exposures must map names to values, or be a DataFrame")
+        if not isinstance(self.limits, Mapping):
+            raise InvalidProblemError("limits must map names to (min, max)")
+        groups = self._group_names()
+        if (groups or len(self.exposures)) and not self.limits:
+            raise InvalidProblemError("groups and exposures need limits: {name: (min, max)}")
+        for name, pair in self.limits.items():
+            _interval(name, pair)
+            if name in groups and name in self.exposures:
+                raise InvalidProblemError(f"{name} is both a group and an exposure; rename one")
+            if name not in groups and name not in self.exposures:
+                known = listed([*groups, *self.exposures], most=20) or "none"
+                raise InvalidProblemError(
+                    f"limits names {name}, which is no group or exposure; those are: {known}"
+                )
+
+    def _group_names(self) -> list[Any]:
+        groups = self.groups
+        return list(groups.dropna().unique() if isinstance(groups, pd.Series) else groups)
+
+    def _row(self, name: str, labels: Labels, size: int) -> Array:
+        if name in self.exposures:
+            values = self.exposures[name]
+            if isinstance(values, Mapping | pd.Series):
+                values = among(values, labels, size)
+            return finite_per_asset(values, labels, size, f"the exposure {name}")
+        if isinstance(self.groups, pd.Series):
+            names = in_order(among(self.groups, labels, size), labels, size, "groups", None)
+            return np.array(names.isin([name]), dtype=np.float64)
+        members = self.groups[name]
+        if isinstance(members, str | Mapping | pd.Series) or not isinstance(members, Iterable):
+            raise InvalidProblemError(f"the group {name} must be a list of assets")
+        members = list(members)
+        if any(isinstance(member, bool | np.bool_) for member in members):
+            raise InvalidProblemError(f"the group {name} must be a list of assets, not a mask")
+        return per_asset(dict.fromkeys(members, 1.0), labels, size, f"the group {name}", 0.0)
+
+
+_UNCONSTRAINED = Constraints()
+
+
+def as_limits(
+    risk: Risk,
+    lower: PerAsset,
+    upper: PerAsset,
+    constraints: Constraints | Limits | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+) -> Limits:
+    """The front ends' arguments, validated and in the order of `risk`. A Limits is all of them."""
+    if isinstance(constraints, Limits):
+        return constraints
+    given = _UNCONSTRAINED if constraints is None else constraints
+    if not isinstance(given, Constraints):
+        raise InvalidProblemError("constraints must be a Constraints object")
+    if not isinstance(costs, Costs | None):
+        raise InvalidProblemError("costs must be a Costs object, such as Costs(bps=5)")
+    labels, size = risk.labels, len(risk)
+    held = sold = None
+    if current is not None:
+        held, sold = _split_holdings(current, labels, size)
+    elif costs is not None or given.max_turnover is not None:
+        name = "max_turnover" if costs is None else "costs"
+        raise InvalidProblemError(f"{name} needs `current`, the weights held now (0 for all cash)")
+    rows = [given._row(name, labels, size) for name in given.limits]
+    intervals = [_interval(name, pair) for name, pair in given.limits.items()]
+    benchmark = given.benchmark
+    if benchmark is not None:
+        benchmark = finite_per_asset(benchmark, labels, size, "benchmark", default=0.0)
+    forced = 0.0 if sold is None else float(sold.abs().sum())
+    return Limits(
+        lower=_bound(lower, labels, size, "lower", -math.inf, default=0.0),
+        upper=_bound(upper, labels, size, "upper", math.inf, default=math.inf),
+        rows=np.array(rows, dtype=np.float64).reshape(len(rows), size),
+        row_lower=np.array([low for low, _ in intervals], dtype=np.float64),
+        row_upper=np.array([high for _, high in intervals], dtype=np.float64),
+        row_names=tuple(map(str, given.limits)),
+        current=held,
+        costs=None if costs is None else _rates(costs, labels, size, sold),
+        max_turnover=_or_infinite(given.max_turnover) - forced,
+        max_gross=_or_infinite(given.max_gross),
+        max_holdings=given.max_holdings,
+        min_holding=float(given.min_holding),
+        benchmark=benchmark,
+        max_tracking_error=_or_infinite(given.max_tracking_error),
+    )
+
+
+def _split_holdings(current: PerAsset, labels: Labels, size: int) -> tuple[Array, Any]:
+    """The holdings in the risk model, and a Series of those outside it, which must be sold."""
+    sold = None
+    if labels is not None and isinstance(current, Mapping | pd.Series):
+        current = pd.Series(current)
+        inside = current.index.isin(labels)
+        current, sold = current[inside], current[~inside]
+        sold = pd.Series(finite_per_asset(sold, sold.index, len(sold), "current"), sold.index)
+    return finite_per_asset(current, labels, size, "current", default=0.0), sold
+
+
+def _rates(costs: Costs, labels: Labels, size: int, sold: Any) -> Array:
+    if sold is not None and isinstance(costs.bps, Mapping | pd.Series):
+        costs = Costs(pd.Series(costs.bps).drop(sold.index, errors="ignore"))
+    return costs.rates(labels, size)
+
+
+def _bound(
+    values: PerAsset, labels: Labels, size: int, name: str, absent: float, default: float
+) -> Array:
+    if values is None:
+        return np.full(size, absent)
+    bound = per_asset(values, labels, size, name, default)
+    if (bound == -absent).any():
+        raise InvalidProblemError(
+            f"{name} is {-absent} for {name_assets(bound == -absent, labels)}"
+        )
+    return bound
+
+
+def _interval(name: str, pair: Any) -> tuple[float, float]:
+    try:
+        low, high = [] if isinstance(pair, str | Mapping) else pair
+        low, high = -math.inf if low is None else float(low), _or_infinite(high)
+    except (TypeError, ValueError):
+        raise InvalidProblemError(
+            f"the limits of {name} must be (min, max), not {pair!r}"
+        ) from None
+    if not low <= high or low == math.inf or high == -math.inf:
+        raise InvalidProblemError(f"the limits of {name} leave no room: ({low}, {high})")
+    return low, high
+
+
+def _or_infinite(limit: float | None) -> float:
+    return math.inf if limit is None else float(limit)

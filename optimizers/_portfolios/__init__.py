@@ -1,0 +1,1 @@
+"""The public portfolio functions, one to a file."""

@@ -1,0 +1,110 @@
+"""The tangency portfolio."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._engines.dispatch import Optimum
+from .._errors import InfeasibleError
+from .._model.constraints import Constraints, as_limits
+from .._model.costs import Costs
+from .._model.labels import Array, PerAsset, finite_number, finite_per_asset
+from .._model.limits import Limits
+from .._model.problem import Problem
+from .._model.risk import FactorModel, as_risk
+from .._model.solution import Solution
+from .._search.chain import ON_TARGET, STRIDE, Chain, ascent, first_parameter, gain, root, scaled
+from .._search.conflicts import gain_range, risk_free_unbeaten, riskless_gain
+from .._search.goal import Goal
+from .._search.optimise import optimise
+
+
+def max_sharpe(
+    risk: Any,
+    mean: PerAsset,
+    *,
+    risk_free: float = 0.0,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    constraints: Constraints | Limits | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Maximise (μᵀx - costs - risk_free) / √(xᵀΣx). The other arguments are `min_variance`'s."""
+    risk = as_risk(risk)
+    returns = finite_per_asset(mean, risk.labels, len(risk), "mean")
+    goal = _Tangency(returns, finite_number(risk_free, "risk_free"))
+    limits = as_limits(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, goal, limits, warm_start, solver)
+
+
+class _Tangency(Goal):
+    """On the frontier x(t), the Sharpe ratio rises while t·gain < variance and falls afterwards.
+
+    The difference is piecewise linear in t, since its terms in t² cancel.
+    """
+
+    mean: Array
+
+    def __init__(self, mean: Array, risk_free: float) -> None:
+        self.mean, self._risk_free = mean, risk_free
+
+    def pose(self, problem: Problem) -> Problem:
+        return problem._replace(q=self.mean - self._risk_free)
+
+    def optimum(self, chain: Chain, problem: Problem) -> Optimum:
+        @cache
+        def at(t: float) -> Optimum:
+            return chain.minimise(scaled(problem, t))
+
+        def overshoot(t: float) -> float:
+            return t * gain(problem, at(t).x) - at(t).variance
+
+        low = high = _guess(problem, chain)
+        if overshoot(high) < -ON_TARGET * at(high).variance or at(high).variance == 0:
+            for high in ascent(chain.minimise, problem, at, low):
+                if overshoot(high) > 0:
+                    break
+                low = high
+            else:
+                if gain(problem, at(high).x) <= 1e-14 * np.abs(problem.q).max():
+                    raise InfeasibleError("no portfolio beats the risk-free rate")
+                while overshoot(high) < 0:
+                    low, high = high, STRIDE * high
+        while overshoot(low) > ON_TARGET * at(low).variance:
+            _require_risk(problem, at(low))
+            high, low = low, low / STRIDE
+        unit = max(at(low).variance, at(high).variance)
+        return at(root(lambda t: overshoot(t) / unit, low, high, power=1))
+
+    def loss(self, problem: Problem, optimum: Optimum) -> float:
+        return -gain(problem, optimum.x) / math.sqrt(optimum.variance)
+
+    def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
+        low, high = gain_range(problem, limits, self.mean)
+        attainable = min(low, high), high
+        return risk_free_unbeaten(self._risk_free, attainable, limits, bool(problem.costs.any()))
+
+
+def _guess(problem: Problem, chain: Chain) -> float:
+    """The t at which the last portfolio would be tangent, where the answer cannot depend on it."""
+    usual = first_parameter(problem) or 1.0
+    if chain.start is not None and isinstance(problem.risk, FactorModel):
+        x = chain.start.weights
+        excess, variance = gain(problem, x), problem.risk.quadratic(x)
+        if 1e-4 * usual * excess < variance < 1e2 * usual * excess:
+            return variance / excess
+    return usual
+
+
+def _require_risk(problem: Problem, optimum: Optimum) -> None:
+    """Under a factor model every portfolio has some, however little."""
+    risk, gross = problem.risk, np.abs(optimum.x).sum()
+    if isinstance(risk, FactorModel):
+        return
+    if optimum.variance <= 1e-13 * risk.diagonal().mean() * gross**2:
+        raise riskless_gain()

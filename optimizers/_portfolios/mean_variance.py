@@ -1,0 +1,130 @@
+"""Portfolios on the efficient frontier, chosen by return, risk aversion or volatility."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from .._engines.dispatch import Optimum
+from .._errors import InfeasibleError, InvalidProblemError, NumericalError
+from .._model.constraints import Constraints, as_limits
+from .._model.costs import Costs
+from .._model.labels import Array, PerAsset, finite_number, finite_per_asset
+from .._model.limits import Limits
+from .._model.problem import Problem
+from .._model.risk import as_risk
+from .._model.solution import Solution
+from .._search.chain import Chain, gain, scaled
+from .._search.conflicts import gain_range, return_out_of_reach
+from .._search.goal import Goal
+from .._search.optimise import optimise
+from .frontier import efficient_frontier
+
+
+def mean_variance(
+    risk: Any,
+    mean: PerAsset,
+    *,
+    target_return: float | None = None,
+    min_return: float | None = None,
+    risk_aversion: float | None = None,
+    target_volatility: float | None = None,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    constraints: Constraints | Limits | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Trade the expected return μᵀx against the variance. Give exactly one of:
+
+    - `target_return`: minimise ½xᵀΣx + costs with μᵀx equal to it;
+    - `min_return`: the same, with μᵀx at least that;
+    - `risk_aversion` γ: maximise μᵀx - ½γ xᵀΣx - costs;
+    - `target_volatility`: maximise μᵀx - costs with no more volatility than that.
+
+    All are in the units of `risk` and `mean`. The other arguments are those of `min_variance`.
+    """
+    choices = {
+        "target_return": target_return,
+        "min_return": min_return,
+        "risk_aversion": risk_aversion,
+        "target_volatility": target_volatility,
+    }
+    given = [name for name, value in choices.items() if value is not None]
+    if len(given) != 1:
+        raise InvalidProblemError(f"give exactly one of {', '.join(choices)}")
+    name = given[0]
+    value = finite_number(choices[name], name)
+    risk = as_risk(risk)
+    returns = finite_per_asset(mean, risk.labels, len(risk), "mean")
+    goal: Goal
+    if name.endswith("return"):
+        goal = _ReturnTarget(returns, value, name)
+    elif value <= 0:
+        raise InvalidProblemError(f"{name} must be above 0, not {value}")
+    else:
+        goal = (_Utility if name == "risk_aversion" else _VolatilityTarget)(returns, value)
+    limits = as_limits(risk, lower, upper, constraints, costs, current)
+    try:
+        return optimise(risk, goal, limits, warm_start, solver)
+    except NumericalError:
+        # At the edge of reach one portfolio is left, and close means make it hard to find from
+        # outside. The frontier walks there through feasible ones.
+        if name.endswith("return") and solver != "theta":
+            with suppress(InvalidProblemError):
+                frontier = efficient_frontier(risk, returns, constraints=limits)
+                if name == "target_return" or value > (frontier.min_variance.expected_return or 0):
+                    return frontier.at(value)
+        raise
+
+
+class _Utility(Goal):
+    mean: Array
+
+    def __init__(self, mean: Array, aversion: float) -> None:
+        self.mean, self._aversion = mean, aversion
+
+    def pose(self, problem: Problem) -> Problem:
+        return scaled(problem._replace(q=self.mean), 1 / self._aversion)
+
+
+class _ReturnTarget(Goal):
+    mean: Array
+
+    def __init__(self, mean: Array, target: float, name: str) -> None:
+        self.mean, self._target, self._name = mean, target, name
+
+    def pose(self, problem: Problem) -> Problem:
+        most = self._target if self._name == "target_return" else math.inf
+        return problem.with_return_row(self.mean, self._target, most)
+
+    def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
+        attainable = gain_range(problem._replace(costs=0.0 * self.mean), limits, self.mean)
+        return return_out_of_reach(self._name, self._target, attainable, limits)
+
+
+class _VolatilityTarget(Goal):
+    mean: Array
+
+    def __init__(self, mean: Array, target: float) -> None:
+        self.mean, self._target = mean, target
+
+    def pose(self, problem: Problem) -> Problem:
+        return problem._replace(q=self.mean)
+
+    def optimum(self, chain: Chain, problem: Problem) -> Optimum:
+        return chain.greatest_gain(problem, self._target)
+
+    def loss(self, problem: Problem, optimum: Optimum) -> float:
+        return -gain(problem, optimum.x)
+
+    def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
+        least = math.sqrt(Chain(limits).minimise(scaled(problem, 0.0)).variance)
+        year, name = math.sqrt(limits.periods_per_year), limits.word("target_volatility")
+        return InfeasibleError(
+            f"the attainable volatilities start at {least * year:.6g}, "
+            f"so {name} = {self._target * year:.6g} is out of reach",
+            (name,),
+            (least, math.inf),
+        )

@@ -1,0 +1,133 @@
+"""The fully invested portfolio of least variance, or of least variance against a benchmark."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._engines.dispatch import Optimum
+from .._engines.kkt import TOLERANCE
+from .._engines.theta import certify, long_only, long_short
+from .._model.constraints import Constraints, as_limits
+from .._model.costs import Costs
+from .._model.labels import Array, PerAsset, finite_per_asset, labelled
+from .._model.limits import Limits
+from .._model.problem import Problem
+from .._model.risk import FactorModel, as_risk
+from .._model.solution import Solution, as_start
+from .._search.goal import Goal
+from .._search.optimise import optimise
+
+_COLD = np.empty(0)
+
+
+def min_variance(
+    risk: Any,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    *,
+    constraints: Constraints | Limits | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Minimise ½xᵀΣx plus the costs of trading from `current`, with weights that sum to 1.
+
+    `risk` is a FactorModel or a covariance matrix. `lower=None` allows shorts. `warm_start`, an
+    earlier solution or its weights, saves time and does not change the answer. `solver` is "auto",
+    "theta" or "pivoting".
+    """
+    risk = as_risk(risk)
+    bare = upper is None and constraints is None and costs is None and current is None
+    limits = None
+    if bare and (lower is None or (isinstance(lower, float | int) and lower == 0)):
+        floor = -math.inf if lower is None else 0.0
+    else:
+        limits = as_limits(risk, lower, upper, constraints, costs, current)
+        floor = _sole_constraint(limits)
+    if floor in (0.0, -math.inf) and isinstance(risk, FactorModel) and solver in ("auto", "theta"):
+        solution = _by_fixed_point(risk, floor < 0, warm_start)
+        if solution is not None:
+            return solution
+    limits = limits or as_limits(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, Goal(), limits, warm_start, solver)
+
+
+def min_tracking_error(
+    risk: Any,
+    benchmark: PerAsset,
+    *,
+    lower: PerAsset = 0.0,
+    upper: PerAsset = None,
+    warm_start: Any = None,
+    constraints: Constraints | Limits | None = None,
+    costs: Costs | None = None,
+    current: PerAsset = None,
+    solver: str = "auto",
+) -> Solution:
+    """Minimise ½(x - benchmark)ᵀΣ(x - benchmark) plus costs. Otherwise as `min_variance`."""
+    risk = as_risk(risk)
+    weights = finite_per_asset(benchmark, risk.labels, len(risk), "benchmark", default=0.0)
+    limits = as_limits(risk, lower, upper, constraints, costs, current)
+    return optimise(risk, _Tracking(weights), limits, warm_start, solver)
+
+
+class _Tracking(Goal):
+    benchmark: Array
+
+    def __init__(self, benchmark: Array) -> None:
+        self.benchmark = benchmark
+
+    def pose(self, problem: Problem) -> Problem:
+        return problem._replace(q=problem.risk.times(self.benchmark))
+
+    def loss(self, problem: Problem, optimum: Optimum) -> float:
+        costs = float(problem.costs.dot(np.abs(optimum.x - problem.anchor)))
+        return problem.risk.quadratic(optimum.x - self.benchmark) / 2 + costs
+
+
+def _sole_constraint(limits: Limits) -> float:
+    """The lower bound that all assets share, if the limits asks for nothing else; else NaN."""
+    lower, upper, costs = limits.lower, limits.upper, limits.costs
+    trading = limits.current is not None and (
+        limits.max_turnover < math.inf or (costs is not None and costs[costs.argmax()] > 0)
+    )
+    if (
+        trading
+        or len(limits.rows)
+        or limits.max_gross < math.inf
+        or limits.benchmark is not None
+        or limits.limits_holdings
+        or upper[upper.argmin()] < math.inf
+        or lower[lower.argmin()] != lower[lower.argmax()]
+    ):
+        return math.nan
+    return float(lower[0])
+
+
+def _by_fixed_point(risk: FactorModel, shorts: bool, warm_start: Any) -> Solution | None:
+    """None where Δ is too small beside B for these kernels, which need no multipliers."""
+    B, delta = risk.kernel_loadings(), risk.delta
+    start = as_start(warm_start, risk.labels, len(delta))
+    if start is not None and (shorts or start.weights[start.weights.argmax()] <= 0):
+        start = None
+    if shorts:
+        x, steps = long_short(B, delta), 1
+    else:
+        x, steps = long_only(B, delta, _COLD if start is None else start.weights)
+    variance, theta, residual = certify(B, delta, x, shorts)
+    if not residual < TOLERANCE:
+        return None
+    multipliers = np.zeros(3)
+    multipliers[0] = variance
+    return Solution(
+        weights=labelled(x, risk.labels),
+        variance=variance,
+        theta=theta if B is risk.B else theta[:0],
+        iterations=steps,
+        kkt_residual=residual,
+        solver="theta",
+        warm_started=start is not None,
+        multipliers=multipliers,
+    )

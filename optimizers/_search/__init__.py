@@ -1,0 +1,1 @@
+"""What takes several solves: goals along a parameter, few holdings, and conflicts."""

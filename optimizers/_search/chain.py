@@ -1,0 +1,173 @@
+"""Chains of warm-started solves along a parameter, for what is not a quadratic programme.
+
+Where x(t) minimises ½xᵀΣx - t·gain(x), x is piecewise linear in t and its variance is piecewise
+linear in t². So an interpolating root finder is exact once it has two points on the right piece.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+
+from .._engines.dispatch import Optimum, solve
+from .._errors import ConflictError, NumericalError, UnboundedError
+from .._model.labels import Array
+from .._model.limits import Limits
+from .._model.problem import Problem
+from .._model.solution import Start
+
+ON_TARGET = 1e-12
+STRIDE = 4.0
+_LARGEST_WEIGHT = 1e6
+
+Minimise: TypeAlias = Callable[[Problem], Optimum]
+
+
+class Chain:
+    """Solves one problem after another within the tracking error limit, each from the last."""
+
+    __slots__ = ("_benchmark", "_limit", "_solver", "start", "steps")
+
+    def __init__(self, limits: Limits, start: Start | None = None, solver: str = "auto") -> None:
+        self._benchmark, self._limit = limits.benchmark, limits.max_tracking_error
+        self._solver = solver
+        self.start = start
+        self.steps = 0
+
+    def minimise(self, problem: Problem) -> Optimum:
+        """With a multiplier 1/s - 1 on half the squared tracking error, the problem keeps its form:
+
+        q becomes s q + (1 - s) Σb, and the costs are scaled by s.
+        """
+        free = self._solve(problem)
+        benchmark, risk = self._benchmark, problem.risk
+        if benchmark is None or self._limit == math.inf:
+            return free
+        toward = risk.times(benchmark)
+
+        @cache
+        def at(s: float) -> Optimum:
+            q = s * problem.q + (1 - s) * toward
+            return free if s == 1 else self._solve(problem._replace(q=q, costs=s * problem.costs))
+
+        def excess(s: float) -> float:
+            return risk.quadratic(at(s).x - benchmark) / self._limit**2 - 1
+
+        if excess(1.0) <= ON_TARGET:
+            return free
+        if excess(0.0) > 1e-9:
+            raise ConflictError("the tracking error limit cannot hold")
+        if excess(0.0) >= -ON_TARGET:
+            return at(0.0)
+        high, low = 1.0, min(1 / STRIDE, first_parameter(problem) or 1.0)
+        while excess(low) > 0:
+            high, low = low, low / STRIDE
+        return at(root(excess, low, high, power=2))
+
+    def greatest_gain(self, problem: Problem, volatility: float = math.inf) -> Optimum:
+        """Maximise gain(x) with at most this volatility: without one, a linear programme."""
+        if self._benchmark is not None and self._limit < math.inf:
+            tracking = _gain_within(self._solve, problem, self._benchmark, self._limit)
+            if tracking.variance <= volatility**2:
+                return tracking
+        return _gain_within(self.minimise, problem, np.zeros(len(problem.q)), volatility)
+
+    def _solve(self, problem: Problem) -> Optimum:
+        optimum = solve(problem, self.start, self._solver)
+        self.start = optimum.start
+        self.steps += optimum.iterations
+        return optimum
+
+
+def gain(problem: Problem, x: Array) -> float:
+    """qᵀx less the costs of trading to x."""
+    return float(problem.q.dot(x) - problem.costs.dot(np.abs(x - problem.anchor)))
+
+
+def scaled(problem: Problem, t: float) -> Problem:
+    """The problem of minimising ½xᵀΣx - t·gain(x)."""
+    return problem._replace(q=t * problem.q, costs=t * problem.costs)
+
+
+def first_parameter(problem: Problem) -> float:
+    """A t at which gain and variance pull about equally hard; 0 if every gain is the same."""
+    pull = float(np.ptp(problem.q) + problem.costs.max())
+    return _typical_variance(problem) / pull if pull > 1e-14 * np.abs(problem.q).max() else 0.0
+
+
+def _typical_variance(problem: Problem) -> float:
+    return float(problem.risk.diagonal().mean()) or 1.0
+
+
+def ascent(
+    minimise: Minimise, problem: Problem, at: Callable[[float], Optimum], t: float
+) -> Iterator[float]:
+    """Ever larger t, until `at(t)` has the greatest gain that there is.
+
+    x has the greatest gain if and only if it stays put when the variance is measured from x itself.
+    That is tested whenever a larger t has gained nothing.
+    """
+    last, unit = -math.inf, float(np.abs(problem.q).max() + problem.costs.max())
+    variance = _typical_variance(problem)
+    for _ in range(60):
+        yield t
+        optimum = at(t)
+        reached = gain(problem, optimum.x)
+        if np.abs(optimum.x).max() > _LARGEST_WEIGHT:
+            raise UnboundedError("the weights grow without limit; bound them, or set max_gross")
+        # The weights lose digits as the gain outweighs the variance.
+        noise = unit * (1e-12 + 3e-14 * t * unit / variance) * np.abs(optimum.x).sum()
+        if reached - last <= noise:
+            bold = scaled(problem, STRIDE**3 * t)
+            moved = minimise(bold._replace(q=bold.q + problem.risk.times(optimum.x)))
+            if gain(problem, moved.x) - reached <= noise:
+                return
+        last, t = reached, STRIDE * t
+    raise NumericalError("the search for the greatest return did not settle")
+
+
+def _gain_within(minimise: Minimise, problem: Problem, centre: Array, limit: float) -> Optimum:
+    """The greatest gain at which the volatility of x - centre is at most `limit`."""
+    toward = problem.risk.times(centre)
+
+    @cache
+    def at(t: float) -> Optimum:
+        return minimise(problem._replace(q=t * problem.q + toward, costs=t * problem.costs))
+
+    def excess(t: float) -> float:
+        return problem.risk.quadratic(at(t).x - centre) / limit**2 - 1
+
+    low, first = 0.0, first_parameter(problem) / STRIDE
+    if limit == math.inf:
+        first *= STRIDE**3
+    elif excess(0.0) > 1e-9:
+        raise ConflictError("the limit on volatility cannot hold")
+    elif excess(0.0) >= -ON_TARGET:
+        # A singular Σ may have many portfolios of least variance, with different gains.
+        return at(1e-7 * first if excess(1e-7 * first) <= ON_TARGET else 0.0)
+    for t in ascent(minimise, problem, at, first):
+        if excess(t) >= 0:
+            return at(root(excess, low, t, power=2))
+        low = t
+    return at(low)
+
+
+def root(excess: Callable[[float], float], low: float, high: float, power: int) -> float:
+    """The t between `low` and `high` where `excess`, piecewise linear in t**power, is zero."""
+    from scipy.optimize import brentq
+
+    tried = {low**power: low, high**power: high}
+
+    def snapped(u: float) -> float:
+        value = excess(tried.setdefault(u, u ** (1 / power)))
+        return 0.0 if abs(value) <= ON_TARGET else value
+
+    found = brentq(
+        snapped, low**power, high**power, xtol=1e-300, rtol=1e-15, maxiter=200, disp=False
+    )
+    t = tried[found]
+    if not abs(excess(t)) < 1e-9:
+        raise NumericalError("rounding keeps the target from being met; regularise the risk model")
+    return t

@@ -1,0 +1,68 @@
+"""The one way from a goal and a limits to a `Solution`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._engines.dispatch import Optimum
+from .._errors import InfeasibleError
+from .._model.labels import labelled
+from .._model.limits import Limits
+from .._model.risk import Risk
+from .._model.solution import Solution, as_start
+from .cardinality import limit_holdings
+from .chain import Chain
+from .conflicts import find_conflict, require_room_in_bounds, risk_for_feasibility
+from .goal import Goal, LeastTurnover
+
+
+def optimise(risk: Risk, goal: Goal, limits: Limits, warm_start: Any, solver: str) -> Solution:
+    start = as_start(warm_start, risk.labels, len(risk))
+    if limits.limits_holdings:
+        start = None  # a search can turn on the last digit, which a start may change
+    chain = Chain(limits, start, solver)
+    optimum, gap = best_portfolio(risk, goal, limits, chain)
+    x, variance = optimum.x, optimum.variance
+    benchmark = limits.benchmark if goal.benchmark is None else goal.benchmark
+    return Solution(
+        weights=labelled(x, risk.labels),
+        variance=variance,
+        expected_return=None if goal.mean is None else float(goal.mean.dot(x)),
+        tracking_error=None if benchmark is None else math.sqrt(risk.quadratic(x - benchmark)),
+        theta=risk.theta(x, variance),
+        iterations=chain.steps,
+        kkt_residual=optimum.residual,
+        solver=optimum.solver,
+        warm_started=start is not None,
+        gap=gap,
+        multipliers=optimum.multipliers,
+    )
+
+
+def best_portfolio(
+    risk: Risk, goal: Goal, limits: Limits, chain: Chain
+) -> tuple[Optimum, float | None]:
+    """The optimum, and its gap if holdings are limited; or an error that says what conflicts."""
+    require_room_in_bounds(risk, limits)
+    allowed = limits.problem(risk)
+    problem = goal.pose(allowed)
+    try:
+        optimum = goal.optimum(chain, problem)
+    except InfeasibleError as error:
+        raise find_conflict(risk, limits) or goal.out_of_reach(allowed, limits) or error from None
+    if limits.limits_holdings:
+        return limit_holdings(goal, chain, problem, limits, optimum)
+    return optimum, None
+
+
+def least_turnover(risk: Risk, limits: Limits) -> float:
+    """The smallest Σ|x - current| that the other constraints allow; InfeasibleError if they clash.
+
+    With a limit on holdings it is the smallest that the search finds. Either way the limits can be
+    met with this as its `max_turnover`.
+    """
+    others = limits._replace(max_turnover=math.inf)
+    risk = risk_for_feasibility(risk, limits)
+    optimum, _ = best_portfolio(risk, LeastTurnover(), others, Chain(others))
+    return float(np.abs(optimum.x - optimum.problem.anchor).sum())

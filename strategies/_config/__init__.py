@@ -1,0 +1,1 @@
+"""A whole strategy: its file, its settings and the data that they name."""

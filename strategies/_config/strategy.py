@@ -1,0 +1,144 @@
+"""A strategy: the tables of a strategy file, checked."""
+
+from collections.abc import Mapping
+from operator import attrgetter
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
+
+from .._errors import ConfigError
+from .._estimates.means import ExpectedReturnsSection
+from .._estimates.risk import EstimatorSection, parse_estimator
+from .._objectives import parse_objective
+from .._objectives.base import Objective
+from .._schema.constraints import ConstraintsSection
+from .._schema.data import DataSection
+from .._schema.section import Number, Section, explain
+from .._schema.window import WindowSection
+from .file import overridden, read_tables
+from .trading import CostsSection, OrdersSection, RebalanceSection, RiskSection
+
+_Estimator = Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)]
+_Optimizer = Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objective)]
+_NEEDS = {
+    "constraints.groups": "data.groups",
+    "constraints.exposures": "data.exposures",
+    "constraints.max_tracking_error": "data.benchmark_weights",
+    "costs.impact": "data.volumes",
+}
+
+
+class Settings(Section):
+    name: str = "Strategy"
+    capital: Number = Field(default=1.0, gt=0)
+    data: DataSection = Field(default_factory=DataSection)
+    window: WindowSection = Field(default_factory=WindowSection)
+    estimator: _Estimator = Field(default={}, validate_default=True)
+    optimizer: _Optimizer = Field(default={}, validate_default=True)
+    expected_returns: ExpectedReturnsSection = Field(default_factory=ExpectedReturnsSection)
+    constraints: ConstraintsSection = Field(default_factory=ConstraintsSection)
+    risk: RiskSection = Field(default_factory=RiskSection)
+    rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
+    costs: CostsSection = Field(default_factory=CostsSection)
+    orders: OrdersSection = Field(default_factory=OrdersSection)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _objective_honours_constraints(self) -> Self:
+        for key in sorted(self.constraints.given - self.optimizer.honours):
+            raise ValueError(
+                f"constraints.{key} cannot be honoured by the optimizer "
+                f"{self.optimizer.kind!r}; remove it, or choose another optimizer"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _keys_have_what_they_need(self) -> Self:
+        for key, needed in _NEEDS.items():
+            if attrgetter(key)(self) and not attrgetter(needed)(self):
+                raise ValueError(f"{key} needs {needed}; add it, or remove {key}")
+        if self.optimizer.kind == "min_tracking_error" and not self.data.benchmark_weights:
+            raise ValueError('min_tracking_error needs data.benchmark_weights: a file, or "equal"')
+        for key in ("fee", "impact"):
+            if getattr(self.costs, key) and "capital" not in self.model_fields_set:
+                raise ValueError(
+                    f"costs.{key} depends on the size of the account; "
+                    "add capital = 100_000, or your own amount, above the first table"
+                )
+        return self
+
+    @property
+    def calibrated(self) -> bool:
+        chosen = self.risk.calibrate
+        return self.estimator.kind == "adaptive" if chosen is None else chosen
+
+
+class Strategy:
+    """The keywords are the tables of a strategy file, as dictionaries.
+
+    `estimator` may also be an object with `fit`, and `optimizer` a function from a window of
+    returns to weights.
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._check(tables, Path.cwd(), None)
+
+    @classmethod
+    def from_file(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
+        """Read a strategy file. `changes` is as in `with_changes`."""
+        file = Path(path)
+        tables = read_tables(file)
+        tables.setdefault("name", file.stem)
+        return cls.__new__(cls)._check(overridden(tables, changes or {}), file.parent, file)
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with dotted keys replaced, as in {"estimator.factors": 3}."""
+        tables = overridden(self._tables, changes)
+        return type(self).__new__(type(self))._check(tables, self._folder, self._file)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """Every setting, defaults included."""
+        return self._settings.model_dump(mode="json", exclude={"sweep"})
+
+    def __repr__(self) -> str:
+        return f"Strategy({self._settings.name!r})"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # The estimators' schemas are made at run time, so only the tables can travel to a worker.
+        return self._tables, self._folder, self._file
+
+    def __setstate__(self, state: tuple[dict[str, Any], Path, Path | None]) -> None:
+        self._check(*state, has_files=False)
+
+    def _check(
+        self, tables: dict[str, Any], folder: Path, file: Path | None, has_files: bool = True
+    ) -> Self:
+        self._tables, self._folder, self._file = tables, folder.resolve(), file
+        context = {"folder": self._folder, "has_files": has_files}
+        try:
+            self._settings = Settings.model_validate(tables, context=context)
+        except ValidationError as error:
+            raise ConfigError(f"{file}: {explain(error)}" if file else explain(error)) from None
+        return self
+
+
+def as_strategy(
+    strategy: Strategy | str | PathLike[str], data: Any, overrides: Mapping[str, Any] | None
+) -> tuple[Strategy, pd.DataFrame | None]:
+    """The strategy with its changes, and the DataFrame if `data` is one and not a path."""
+    changes, frame = dict(overrides or {}), None
+    if isinstance(data, str | PathLike):
+        changes["data.path"] = Path(data).resolve()
+    elif isinstance(data, pd.DataFrame):
+        frame = data
+    elif data is not None:
+        raise ConfigError(f"data must be a DataFrame or a path, not {type(data).__name__}")
+    if isinstance(strategy, Strategy):
+        return strategy.with_changes(changes) if changes else strategy, frame
+    if not isinstance(strategy, str | PathLike):
+        raise ConfigError(f"a Strategy or a path is needed, not {type(strategy).__name__}")
+    return Strategy.from_file(strategy, changes), frame

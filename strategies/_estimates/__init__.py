@@ -1,0 +1,1 @@
+"""What a decision knows that does not depend on the holdings."""

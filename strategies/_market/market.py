@@ -1,0 +1,120 @@
+"""Everything that a strategy reads, aligned on the panel's dates and assets."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data import DataError, ReturnPanel
+from ...optimizers import InvalidProblemError
+from ...optimizers.internal import Array, Positions, listed
+from .._errors import ConfigError
+from .._schema.section import suggestion
+
+_VOLUME_BARS = 21
+_VOLATILITY_BARS = 63
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """`tables` holds the other files by their key, with a column for each asset of the panel.
+
+    Its rows are dates, or the names of groups or exposures. `factors` holds the estimator's files.
+    `cash_rates` has what cash will earn over the next bar, as known at each close.
+    """
+
+    panel: ReturnPanel
+    source: str
+    periods_per_year: float
+    cash_rates: Array
+    benchmark: Array | None = None
+    members: NDArray[np.bool_] | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    factors: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def day(self, bar: int) -> str:
+        return f"{self.panel.dates[bar]:%Y-%m-%d}"
+
+    def window(self, start: int, bar: int, columns: Positions) -> pd.DataFrame:
+        """A copy of the returns from `start` to `bar`, both included."""
+        rows, panel = slice(start, bar + 1), self.panel
+        return pd.DataFrame(
+            panel.returns[rows, columns], panel.dates[rows], panel.assets[columns], copy=False
+        )
+
+    def latest(self, key: str, bar: int) -> Array:
+        """The last row of a table that is not dated after the bar; NaN where there is none."""
+        table = self.tables[key]
+        row = 0
+        if isinstance(table.index, pd.DatetimeIndex):
+            row = table.index.searchsorted(self.panel.dates[bar], "right") - 1
+        return np.full(table.shape[1], np.nan) if row < 0 else np.array(table.to_numpy()[row])
+
+    def position(self, asset: str, key: str) -> int:
+        """The column of an asset that the strategy's `key` names."""
+        assets = self.panel.assets
+        if asset not in assets:
+            raise ConfigError(f"{key}: the data has no {asset!r}; {suggestion(asset, assets)}")
+        return int(assets.get_loc(asset))
+
+    def known(self, values: Array, columns: Positions, complaint: str) -> Array:
+        """The values of the eligible assets, none of which may be missing."""
+        chosen = values[columns]
+        if (missing := np.isnan(chosen)).any():
+            raise InvalidProblemError(
+                f"{complaint} for {listed(self.panel.assets[columns[missing]])}"
+            )
+        return chosen
+
+    def benchmark_weights(self, bar: int, columns: Positions) -> Array:
+        """Scaled to sum to 1 over the eligible assets, as the others have no risk model."""
+        weights = np.ones(len(columns))
+        if "data.benchmark_weights" in self.tables:
+            weights = np.nan_to_num(self.latest("data.benchmark_weights", bar)[columns])
+        if not weights.sum() > 0:
+            raise InvalidProblemError("data.benchmark_weights holds no eligible asset at this date")
+        return np.asarray(weights / weights.sum())
+
+    def main_groups(self) -> list[str | None]:
+        """Each asset's first group, if it has one."""
+        groups = self.tables.get("data.groups")
+        if groups is None or groups.empty:
+            return [None] * len(self.panel.assets)
+        names, member = groups.index.tolist(), groups.to_numpy() > 0
+        return [names[row] if member[row, i] else None for i, row in enumerate(member.argmax(0))]
+
+    def illiquidity(self, bar: int, wanted: NDArray[np.bool_]) -> Array:
+        """σ / √(mean value traded a bar), from the bars up to this one, for the wanted assets."""
+        values = self.tables["data.volumes"].to_numpy()[max(0, bar + 1 - _VOLUME_BARS) : bar + 1]
+        returns = self.panel.returns[max(0, bar + 1 - _VOLATILITY_BARS) : bar + 1]
+        volume = _mean(values[:, wanted])
+        if not (volume > 0).all():
+            raise DataError(
+                f"data.volumes has no volume for {listed(self.panel.assets[wanted][~(volume > 0)])}"
+                f" in the {_VOLUME_BARS} bars to {self.day(bar)}; add it, or remove costs.impact"
+            )
+        coefficients = np.zeros(len(wanted))
+        coefficients[wanted] = np.sqrt(_mean(returns[:, wanted] ** 2) / volume)
+        return coefficients
+
+    def inputs(self) -> dict[str, pd.DataFrame]:
+        """All that results depend on, by the name that the user knows it by."""
+        dates, assets = self.panel.dates, self.panel.assets
+        inputs = {"the data": pd.DataFrame(self.panel.returns, dates, assets, copy=False)}
+        inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash_rates}, dates)
+        if self.benchmark is not None:
+            inputs["data.benchmark"] = pd.DataFrame({"the benchmark": self.benchmark}, dates)
+        if self.members is not None:
+            priced_members = np.where(self.members, self.panel.returns * 0 + 1, np.nan)
+            inputs["data.membership"] = pd.DataFrame(priced_members, dates, assets, copy=False)
+        for key, table in (self.tables | self.factors).items():
+            dated = isinstance(table.index, pd.DatetimeIndex)
+            inputs[key] = table.sort_index().loc[: dates[-1]] if dated else table.where(table != 0)
+        return inputs
+
+
+def _mean(values: Array) -> Array:
+    """By column, over the values that are there; 0 if there is none."""
+    return np.asarray(np.nansum(values, 0) / np.maximum((~np.isnan(values)).sum(0), 1))

@@ -1,0 +1,1 @@
+"""When to decide, and what: from estimates and holdings to target weights."""

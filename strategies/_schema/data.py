@@ -1,0 +1,135 @@
+"""The [data] table, and the files that stand beside the prices."""
+
+import dataclasses
+import datetime
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from ...data.internal import (
+    Calendar,
+    DateOrder,
+    DecimalMark,
+    Kind,
+    Layout,
+    ReadOptions,
+    Units,
+    split_names,
+)
+from .section import Count, FilePath, Number, Section
+
+
+class ReadingKeys(Section):
+    field: str | None = None
+    layout: Layout | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    units: Units | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+
+    @property
+    def options(self) -> ReadOptions:
+        return ReadOptions(**{key: getattr(self, key) for key in ReadingKeys.model_fields})
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The options as `read_panel` takes them."""
+        return dataclasses.asdict(self.options)
+
+    @model_validator(mode="after")
+    def _options_are_valid(self) -> Self:
+        _ = self.options
+        return self
+
+
+class SideFile(ReadingKeys):
+    """A path, or a table such as { path = "rates.csv", units = "percent" }."""
+
+    path: FilePath
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        if isinstance(value, str | PathLike):
+            return {"path": value}
+        if not isinstance(value, Mapping | SideFile):
+            raise ValueError(
+                f'must be a path, or a table such as {{ path = "a.csv" }}, not {value!r}'
+            )
+        return value
+
+
+class BenchmarkFile(SideFile):
+    """Without a `kind`, it holds what the data hold."""
+
+    kind: Kind | None = None
+    asset: str | None = None
+
+
+class VolumeFile(SideFile):
+    kind: Literal["shares", "value"] = "shares"
+
+
+class DataSection(ReadingKeys):
+    path: FilePath | None = None
+    kind: Kind = "prices"
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    assets: tuple[str, ...] | None = Field(default=None, min_length=1)
+    exclude: tuple[str, ...] = ()
+    calendar: Calendar | None = None
+    groups: SideFile | None = None
+    membership: SideFile | None = None
+    exposures: SideFile | None = None
+    volumes: VolumeFile | None = None
+    benchmark: BenchmarkFile | None = None
+    benchmark_weights: Literal["equal"] | SideFile | None = None
+    cash_rate: float | SideFile = 0.0
+    periods_per_year: Number | None = Field(default=None, gt=0)
+    delist_after: Count = Field(default=10, ge=1)
+    delisting_return: Number = Field(default=0.0, ge=-1)
+    simulated: bool = False
+
+    @property
+    def panel_keywords(self) -> dict[str, Any]:
+        keys = ("start", "end", "assets", "exclude", "calendar")
+        return self.keywords | {key: getattr(self, key) for key in keys}
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _refuse_bare_numbers(cls, value: Any) -> Any:
+        if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
+            raise ValueError(f"must be a whole date such as 2015-01-31, not {value!r}")
+        return value
+
+    @field_validator("assets", "exclude", mode="before")
+    @classmethod
+    def _names(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return split_names(value)
+        if isinstance(value, list | tuple):
+            return [str(name) if type(name) is int else name for name in value]
+        return value
+
+    # These two choose their branch themselves, so that an error is that branch's alone.
+    @field_validator("benchmark_weights", mode="before")
+    @classmethod
+    def _equal_or_file(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None or value == "equal":
+            return value
+        return SideFile.model_validate(value, context=info.context)
+
+    @field_validator("cash_rate", mode="before")
+    @classmethod
+    def _rate_or_file(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str) and value.strip("%-. ").replace(".", "").isdigit():
+            raise ValueError(f"must be a number without quotes, such as 0.02 for 2%, not {value!r}")
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            return SideFile.model_validate(value, context=info.context)
+        if not -1 < value <= 1:
+            raise ValueError(f"is a decimal a year, so write {value / 100:g} for {value:g}%")
+        return value
