@@ -14,7 +14,7 @@ from ._errors import (
 )
 from ._model.constraints import Constraints
 from ._model.costs import Costs
-from ._model.risk import FactorModel
+from ._model.risk import DenseCovariance, FactorModel
 from ._model.solution import Solution
 from ._portfolios.decomposition import StationaryPoint, minimize_by_pairs
 from ._portfolios.frontier import Frontier, efficient_frontier
@@ -28,6 +28,7 @@ from ._portfolios.sensitivity import Sensitivity
 __all__ = [
     "Constraints",
     "Costs",
+    "DenseCovariance",
     "FactorModel",
     "Frontier",
     "InfeasibleError",

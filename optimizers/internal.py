@@ -1,12 +1,13 @@
 """What the sibling packages use beyond the public names. It promises users nothing."""
 
 from ._errors import ConflictError
+from ._linalg.arrays import Array, Positions
 from ._linalg.simplex import scaled_into
-from ._model.labels import Array, Positions, in_order, listed, per_asset
+from ._model.budgets import as_budgets
+from ._model.labels import in_order, listed, per_asset
 from ._model.limits import Limits
 from ._model.risk import DenseCovariance, Risk, identity
 from ._model.solution import Start
-from ._portfolios.budgets import as_budgets
 from ._portfolios.hierarchical import Linkage
 from ._portfolios.long_only import long_only_bounds, volatilities
 from ._portfolios.risk_parity import share_risk

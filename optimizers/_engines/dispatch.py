@@ -7,10 +7,10 @@ import numpy as np
 from numba import njit
 
 from .._errors import InvalidProblemError, NumericalError
+from .._linalg.arrays import Array
 from .._linalg.short_vectors import inner
-from .._model.labels import Array, require_choice
+from .._model.labels import require_choice
 from .._model.problem import Answer, Problem
-from .._model.risk import FactorModel
 from .._model.solution import Start
 from .kkt import TOLERANCE, downhill_slopes, kkt_residual, remove_dust
 from .pivoting import solve_by_pivoting
@@ -43,7 +43,7 @@ _LEAST_SPECIFIC_SHARE = 1e-6  # of a variance; with less, Σ counts as singular
 def solve(problem: Problem, start: Start | None, solver: str = "auto") -> Optimum:
     """The checked optimum, from the engine that `solver` names or that suits the risk model."""
     require_choice("solver", solver, ("auto", "theta", "pivoting"))
-    factor = isinstance(problem.risk, FactorModel)
+    factor = problem.risk.factor_form() is not None
     if solver == "theta" and not factor:
         raise InvalidProblemError('solver "theta" needs a factor model; use "auto" or "pivoting"')
     suited = ("theta", "pivoting") if factor else ("pivoting",)
@@ -81,17 +81,25 @@ def checked(problem: Problem, answer: Answer, solver: str) -> Optimum:
     residual = kkt_residual(problem, answer, gradient)
     if not residual < TOLERANCE:
         raise NumericalError(f"the best answer found has a KKT residual of {residual:.1e}")
-    return Optimum(problem, *answer, max(float(x.dot(gradient)), 0.0), residual, solver)
+    return Optimum(
+        problem=problem,
+        x=x,
+        multipliers=answer.multipliers,
+        iterations=answer.iterations,
+        variance=max(float(x.dot(gradient)), 0.0),
+        residual=residual,
+        solver=solver,
+    )
 
 
 def _is_unique(optimum: Optimum) -> bool:
-    """Whether Σ is definite on the weights that can move at no first-order cost, given the budget.
+    """Whether Σ is definite on the weights that can move at no first-order cost, at a fixed net.
 
     If not, several portfolios may be optimal, and a warm start must not choose among them.
     """
     problem, x = optimum.problem, optimum.x
-    if isinstance(problem.risk, FactorModel):
-        return least_specific_share(problem.risk.B, problem.risk.delta, x) > _LEAST_SPECIFIC_SHARE
+    if (model := problem.risk.factor_form()) is not None:
+        return least_specific_share(model.B, model.delta, x) > _LEAST_SPECIFIC_SHARE
     variances = problem.risk.diagonal()
     nudge = 1e-8 * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), 1e-300)
     movable = np.zeros(len(x), bool)
@@ -100,7 +108,7 @@ def _is_unique(optimum: Optimum) -> bool:
         movable |= sign * downhill_slopes(tilted, optimum.answer) > 0
     chosen = np.flatnonzero(movable)
     scale = variances[chosen].max(initial=0.0) or 1.0
-    block = problem.risk._matrix[np.ix_(chosen, chosen)] / scale + 1.0
+    block = problem.risk.dense()[np.ix_(chosen, chosen)] / scale + 1.0
     try:
         return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > 1e-4)
     except np.linalg.LinAlgError:

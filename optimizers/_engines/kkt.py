@@ -1,10 +1,12 @@
 """The optimality conditions of a `Problem`, which every answer of either engine must pass."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
+from .._linalg.arrays import Array
 from .._linalg.short_vectors import inner, largest
-from .._model.labels import Array
 from .._model.problem import Answer, Problem
 from .._model.rows import all_limits, row_size, row_values
 
@@ -15,6 +17,13 @@ _ROUNDING = 1e-12
 _GREAT_LEVERAGE = 1e4  # beyond this gross exposure, the rounding of a sum of weights grows with it
 
 
+class _Violations(NamedTuple):
+    missed: float  # the worst miss of a row, in weights
+    slopes: Array  # each weight's downhill slope
+    steepest: float  # the largest of those in size
+    scale: float  # the size of the gradient
+
+
 def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     """The largest violation: of a limit, in weights; of stationarity, relative to the gradient.
 
@@ -23,21 +32,43 @@ def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     would explain is not counted.
     """
     x, multipliers = answer.x, answer.multipliers
-    missed, slopes, steepest, scale = violations(gradient, *problem[1:], x, multipliers)
+    found = _measure(problem, answer, gradient)
+    steepest, scale = found.steepest, found.scale
     if steepest > TOLERANCE * scale:
         volatility = np.sqrt(np.abs(problem.risk.diagonal()))
         # The floor is for a portfolio of riskless assets, whose other weights are zero to rounding.
         unhedged = max(volatility @ np.abs(x), 0.05 * volatility.mean())
         terms = (volatility + unhedged) * unhedged + np.abs(multipliers[-2:]).sum()
         terms += np.abs(multipliers[:-2]) @ np.abs(problem.rows)
-        steepest = np.maximum(np.abs(slopes) - _ROUNDING * terms, 0.0).max()
-    return float(max(missed, steepest / scale))
+        steepest = np.maximum(np.abs(found.slopes) - _ROUNDING * terms, 0.0).max()
+    return float(max(found.missed, steepest / scale))
 
 
 def downhill_slopes(problem: Problem, answer: Answer) -> Array:
     """How fast the Lagrangian falls as each weight rises (positive) or falls (negative)."""
     gradient = problem.risk.times(answer.x)
-    return violations(gradient, *problem[1:], answer.x, answer.multipliers)[1]
+    return _measure(problem, answer, gradient).slopes
+
+
+def _measure(problem: Problem, answer: Answer, gradient: Array) -> _Violations:
+    # numba takes and returns plain values faster than named tuples, and every solve comes here.
+    return _Violations._make(
+        violations(
+            gradient,
+            q=problem.q,
+            lower=problem.lower,
+            upper=problem.upper,
+            rows=problem.rows,
+            row_lower=problem.row_lower,
+            row_upper=problem.row_upper,
+            anchor=problem.anchor,
+            costs=problem.costs,
+            turnover=problem.turnover,
+            gross=problem.gross,
+            x=answer.x,
+            multipliers=answer.multipliers,
+        )
+    )
 
 
 @njit(cache=True, nogil=True)
@@ -66,7 +97,7 @@ def violations(
     x: Array,
     multipliers: Array,
 ) -> tuple[float, Array, float, float]:
-    """The worst miss of a row, each weight's downhill slope, the steepest, and the gradient's size.
+    """The fields of `_Violations`, in order.
 
     x lies within its bounds. A row with a multiplier misses by its distance from the limit that
     the multiplier's sign names.

@@ -1,1 +1,1 @@
-"""Small compiled routines that the engines share."""
+"""Array types, the sizes of rounding errors, and compiled routines that the engines share."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from .._model.labels import Array, Positions
+from .arrays import Array, Positions
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from .._model.labels import Array
+from .arrays import Array
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -1,4 +1,4 @@
-"""What a portfolio must obey, as users state it, and its translation into a `Limits`."""
+"""What a portfolio must obey, as users state it, and its translation into `Limits`."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InvalidProblemError
+from .._linalg.arrays import Array
 from .costs import Costs
 from .labels import (
-    Array,
     Labels,
     PerAsset,
     among,
@@ -86,23 +86,6 @@ class Constraints:
         groups = self.groups
         return list(groups.dropna().unique() if isinstance(groups, pd.Series) else groups)
 
-    def _row(self, name: str, labels: Labels, size: int) -> Array:
-        if name in self.exposures:
-            values = self.exposures[name]
-            if isinstance(values, Mapping | pd.Series):
-                values = among(values, labels, size)
-            return finite_per_asset(values, labels, size, f"the exposure {name}")
-        if isinstance(self.groups, pd.Series):
-            names = in_order(among(self.groups, labels, size), labels, size, "groups", None)
-            return np.array(names.isin([name]), dtype=np.float64)
-        members = self.groups[name]
-        if isinstance(members, str | Mapping | pd.Series) or not isinstance(members, Iterable):
-            raise InvalidProblemError(f"the group {name} must be a list of assets")
-        members = list(members)
-        if any(isinstance(member, bool | np.bool_) for member in members):
-            raise InvalidProblemError(f"the group {name} must be a list of assets, not a mask")
-        return per_asset(dict.fromkeys(members, 1.0), labels, size, f"the group {name}", 0.0)
-
 
 _UNCONSTRAINED = Constraints()
 
@@ -115,7 +98,10 @@ def as_limits(
     costs: Costs | None = None,
     current: PerAsset = None,
 ) -> Limits:
-    """The front ends' arguments, validated and in the order of `risk`. A Limits is all of them."""
+    """The arguments of a portfolio function, validated and in the order of `risk`.
+
+    If `constraints` is `Limits` already, it stands for all of them.
+    """
     if isinstance(constraints, Limits):
         return constraints
     given = _UNCONSTRAINED if constraints is None else constraints
@@ -130,7 +116,7 @@ def as_limits(
     elif costs is not None or given.max_turnover is not None:
         name = "max_turnover" if costs is None else "costs"
         raise InvalidProblemError(f"{name} needs `current`, the weights held now (0 for all cash)")
-    rows = [given._row(name, labels, size) for name in given.limits]
+    rows = [_row(given, name, labels, size) for name in given.limits]
     intervals = [_interval(name, pair) for name, pair in given.limits.items()]
     benchmark = given.benchmark
     if benchmark is not None:
@@ -152,6 +138,25 @@ def as_limits(
         benchmark=benchmark,
         max_tracking_error=_or_infinite(given.max_tracking_error),
     )
+
+
+def _row(given: Constraints, name: str, labels: Labels, size: int) -> Array:
+    """The coefficient of each asset in the group or exposure `name`."""
+    if name in given.exposures:
+        values = given.exposures[name]
+        if isinstance(values, Mapping | pd.Series):
+            values = among(values, labels, size)
+        return finite_per_asset(values, labels, size, f"the exposure {name}")
+    if isinstance(given.groups, pd.Series):
+        names = in_order(among(given.groups, labels, size), labels, size, "groups", None)
+        return np.array(names.isin([name]), dtype=np.float64)
+    members = given.groups[name]
+    if isinstance(members, str | Mapping | pd.Series) or not isinstance(members, Iterable):
+        raise InvalidProblemError(f"the group {name} must be a list of assets")
+    members = list(members)
+    if any(isinstance(member, bool | np.bool_) for member in members):
+        raise InvalidProblemError(f"the group {name} must be a list of assets, not a mask")
+    return per_asset(dict.fromkeys(members, 1.0), labels, size, f"the group {name}", 0.0)
 
 
 def _split_holdings(current: PerAsset, labels: Labels, size: int) -> tuple[Array, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import NonConvexError
-from .risk import FactorModel, Risk
+from .risk import Risk
 
 # Each diagonal entry is raised by this share of itself for each row, which bounds what rounding
 # can take from the least eigenvalue of the correlations.
@@ -28,17 +28,17 @@ def require_roughly_convex(risk: Risk) -> None:
     What it lets through is harmless: the allocations that share out risk check
     the variances that they use.
     """
-    if isinstance(risk, FactorModel):
+    if risk.always_definite:
         return
     from scipy.linalg.lapack import spotrf
 
     diagonal = risk.diagonal()
     if diagonal.min() > 1e-30 and diagonal.max() < 1e30:
-        lifted = risk._matrix.astype(np.float32)
+        lifted = risk.dense().astype(np.float32)
         np.fill_diagonal(lifted, 1.0001 * diagonal)
         if not spotrf(lifted.T, lower=True, clean=False, overwrite_a=True)[1]:
             return
-    require_convex(risk._matrix, "the covariance")
+    require_convex(risk.dense(), "the covariance")
 
 
 def _dense_test(matrix: Any, lift: Any) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from .._errors import InvalidProblemError
-from .labels import Array, Labels, PerAsset, finite_number, name_assets, per_asset
+from .._linalg.arrays import Array
+from .labels import Labels, PerAsset, finite_number, name_assets, per_asset
 
 
 @dataclass(frozen=True, slots=True, eq=False)

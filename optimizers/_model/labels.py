@@ -10,9 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import InvalidProblemError
+from .._linalg.arrays import Array
 
-Array: TypeAlias = NDArray[np.float64]
-Positions: TypeAlias = NDArray[np.int64]
 Labels: TypeAlias = Any  # a pandas Index, or None where the assets have no names
 PerAsset: TypeAlias = Any  # a number, an array, a Series or a mapping from asset to number
 

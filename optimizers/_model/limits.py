@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .labels import Array
+from .._linalg.arrays import Array
 from .problem import Problem
 from .risk import Risk
 
@@ -15,12 +15,17 @@ _ONE = np.ones(1)
 
 
 class Limits(NamedTuple):
-    """The weights also sum to 1. A limit that is absent is infinite.
+    """What the weights must obey at one decision, besides a net of 1.
 
-    `words` renames a field in messages, as in {"upper": "max_weight"}. `costs` are rates on the
-    weight traded from `current`. `max_tracking_error` is in the units of the risk model.
-    Without `current`, `costs` and `max_turnover` do not apply. `periods_per_year` only scales the
-    returns and volatilities that messages quote.
+    `lower` and `upper` bound each weight, and row_lower ≤ rows x ≤ row_upper holds the groups and
+    exposures, one row each. A limit that is absent is infinite. `costs` are rates on the weight
+    traded from `current`; without `current`, they and `max_turnover` do not apply.
+    `max_tracking_error` is a volatility in the units of the risk model.
+
+    The last two fields affect messages only. `words` renames a field, as in
+    {"upper": "max_weight"}, and `periods_per_year` scales the returns and volatilities quoted.
+
+    A new field needs a default that constrains nothing: see `OtherSettings`.
     """
 
     lower: Array
@@ -53,15 +58,36 @@ class Limits(NamedTuple):
         rows = np.empty((len(self.rows) + 1, len(zeros)))
         rows[0], rows[1:] = 1.0, self.rows
         return Problem(
-            risk,
-            zeros,
-            self.lower,
-            self.upper,
-            rows,
-            np.concatenate((_ONE, self.row_lower)),
-            np.concatenate((_ONE, self.row_upper)),
-            zeros if self.current is None else self.current,
-            self.costs if trading and self.costs is not None else zeros,
-            float(self.max_turnover) if trading else math.inf,
-            float(self.max_gross),
+            risk=risk,
+            q=zeros,
+            lower=self.lower,
+            upper=self.upper,
+            rows=rows,
+            row_lower=np.concatenate((_ONE, self.row_lower)),
+            row_upper=np.concatenate((_ONE, self.row_upper)),
+            anchor=zeros if self.current is None else self.current,
+            costs=self.costs if trading and self.costs is not None else zeros,
+            turnover=float(self.max_turnover) if trading else math.inf,
+            gross=float(self.max_gross),
         )
+
+
+class OtherSettings:
+    """The fields of `Limits` other than those that a method knows.
+
+    A method that covers only some limits names the fields that it looks at, and steps aside when
+    any other is set. A field that is added to `Limits` later is then never ignored in silence.
+    """
+
+    def __init__(self, *known: str) -> None:
+        self._defaults = [
+            (name, Limits._field_defaults[name]) for name in Limits._fields if name not in known
+        ]
+
+    def first_set(self, limits: Limits) -> str | None:
+        """The name of the first of them that is not at its default, or None if all are."""
+        for name, default in self._defaults:
+            value = getattr(limits, name)
+            if value is not default and (type(value) is np.ndarray or value != default):
+                return name
+        return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .labels import Array
+from .._linalg.arrays import Array
 from .risk import Risk
 
 
@@ -14,7 +14,7 @@ class Problem(NamedTuple):
 
     lower ≤ x ≤ upper,  row_lower ≤ rows x ≤ row_upper,  Σ|x - anchor| ≤ turnover,  Σ|x| ≤ gross.
 
-    Row 0 is the budget. A limit that is absent is infinite.
+    Row 0 is the net, Σx. A limit that is absent is infinite.
     """
 
     risk: Risk

@@ -1,17 +1,16 @@
 """Covariance, in factor or dense form, behind the few operations that solvers need."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InvalidProblemError
+from .._linalg.arrays import Array, Positions
 from .labels import (
-    Array,
     Labels,
     PerAsset,
-    Positions,
     as_floats,
     in_order,
     labelled,
@@ -31,6 +30,7 @@ class FactorModel:
     """
 
     __slots__ = ("B", "delta", "labels")
+    always_definite: ClassVar[bool] = True
 
     def __init__(self, B: Any, specific_variance: PerAsset) -> None:
         labels = labels_of(B, specific_variance)
@@ -75,6 +75,9 @@ class FactorModel:
     def __repr__(self) -> str:
         return f"FactorModel({len(self)} assets, {self.B.shape[1]} factors)"
 
+    def factor_form(self) -> "FactorModel | None":
+        return self
+
     def kernel_loadings(self) -> Array:
         """B with at least one column, which BLAS needs."""
         return self.B if self.B.shape[1] else np.zeros((len(self), 1))
@@ -106,6 +109,7 @@ class DenseCovariance:
     """A symmetric matrix with the same private operations as FactorModel."""
 
     __slots__ = ("_matrix", "labels")
+    always_definite: ClassVar[bool] = False
 
     def __init__(self, covariance: Any) -> None:
         if hasattr(covariance, "shape") and len(covariance.shape) == 2:
@@ -125,8 +129,22 @@ class DenseCovariance:
         self._matrix: Array = matrix
         self.labels: Labels = labels
 
+    def variance(self, weights: PerAsset) -> float:
+        x = per_asset(weights, self.labels, len(self), "weights", default=0.0)
+        return self.quadratic(x)
+
+    def to_dense(self) -> Any:
+        matrix = self._matrix.copy()
+        return matrix if self.labels is None else pd.DataFrame(matrix, self.labels, self.labels)
+
     def __len__(self) -> int:
         return len(self._matrix)
+
+    def __repr__(self) -> str:
+        return f"DenseCovariance({len(self)} assets)"
+
+    def factor_form(self) -> FactorModel | None:
+        return None
 
     def times(self, x: Array) -> Array:
         return self._matrix @ x

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
+from .._linalg.arrays import Array
 from .._linalg.short_vectors import largest
-from .labels import Array
 
 FEASIBLE = 1e-11  # a limit that is missed by this share of its largest coefficient is met
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InvalidProblemError
-from .labels import Array, Labels, as_floats, require_unique
+from .._linalg.arrays import Array
+from .labels import Labels, as_floats, require_unique
 
 NO_MULTIPLIERS: Array = np.empty(0)
 

@@ -1,1 +1,1 @@
-"""The public portfolio functions, one to a file."""
+"""The public portfolio functions, and the checks that the long-only ones share."""

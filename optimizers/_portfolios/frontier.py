@@ -10,11 +10,12 @@ import numpy as np
 from .._engines.dispatch import checked, solve
 from .._engines.pivoting import Segments, trace_frontier
 from .._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
+from .._linalg.arrays import Array
 from .._model.constraints import Constraints, as_limits
-from .._model.labels import Array, PerAsset, finite_number, finite_per_asset, labelled
-from .._model.limits import Limits
+from .._model.labels import PerAsset, finite_number, finite_per_asset, labelled
+from .._model.limits import Limits, OtherSettings
 from .._model.problem import Answer
-from .._model.risk import FactorModel, Risk, as_risk
+from .._model.risk import Risk, as_risk
 from .._model.solution import Solution, Start
 from .._search.conflicts import (
     find_conflict,
@@ -26,6 +27,21 @@ from .._search.conflicts import (
 )
 
 _RETURN_ROW = 1
+_UNKNOWN_TO_FRONTIER = OtherSettings(
+    "lower",
+    "upper",
+    "rows",
+    "row_lower",
+    "row_upper",
+    "row_names",
+    "current",
+    "costs",
+    "max_turnover",
+    "max_gross",
+    "benchmark",
+    "words",
+    "periods_per_year",
+)
 
 
 def efficient_frontier(
@@ -46,15 +62,12 @@ def efficient_frontier(
         raise _cannot_honour("max_turnover")
     limits = as_limits(risk, lower, upper, constraints)
     problem = limits.problem(risk)
-    for field, present in {
-        "max_turnover": problem.turnover < math.inf,
-        "costs": problem.costs.any(),
-        "max_holdings": limits.max_holdings is not None,
-        "min_holding": limits.min_holding > 0,
-        "max_tracking_error": limits.max_tracking_error < math.inf,
-    }.items():
-        if present:
-            raise _cannot_honour(limits.word(field))
+    if problem.turnover < math.inf:
+        raise _cannot_honour(limits.word("max_turnover"))
+    if problem.costs.any():
+        raise _cannot_honour(limits.word("costs"))
+    if field := _UNKNOWN_TO_FRONTIER.first_set(limits):
+        raise _cannot_honour(limits.word(field))
     require_room_in_bounds(risk, limits)
     try:
         return Frontier(risk, returns, limits)
@@ -82,15 +95,15 @@ class Frontier:
 
     def __init__(self, risk: Risk, mean: Array, limits: Limits) -> None:
         # Portfolios are built later, when the caller may have reused these arrays.
-        self._mandate, self._mean = limits, mean.copy()
+        self._limits, self._mean = limits, mean.copy()
         problem = deepcopy(limits.problem(risk))
-        # Means are measured from their middle, so that close ones do not mimic the budget row.
+        # Means are measured from their middle, so that close ones do not mimic the row of the net.
         self._centre = float(mean.max() + mean.min()) / 2
         self._rounding = 1e-14 * float(np.abs(mean).max())
         spread = _tie(mean - self._centre, self._rounding + 1e-11 * float(np.ptp(mean)))
         self._problem = problem.with_return_row(spread, -math.inf, math.inf)
         # The engine in θ finds the least variance in a few steps, where pivots take one per asset.
-        start = solve(self._problem, None).start if isinstance(problem.risk, FactorModel) else None
+        start = None if risk.factor_form() is None else solve(self._problem, None).start
         self._segments: Segments = trace_frontier(self._problem, _RETURN_ROW, start)
         if self._ends_have_drifted():
             levels, (low, high) = self._segments.levels, gain_range(problem, limits, spread)
@@ -123,7 +136,7 @@ class Frontier:
         target = finite_number(target_return, "target_return")
         (low, high), levels = self.return_range, self._segments.levels
         if not low - 100 * self._rounding <= target <= high + 100 * self._rounding:
-            raise return_out_of_reach("target_return", target, (low, high), self._mandate)
+            raise return_out_of_reach("target_return", target, (low, high), self._limits)
         if len(levels) == 1:
             return self._corner(0)
         level = target - self._centre
@@ -143,7 +156,7 @@ class Frontier:
         rate = finite_number(risk_free, "risk_free")
         segments, first, high = self._segments, self._first_efficient(), self.return_range[1]
         if high <= rate + 100 * self._rounding:
-            raise risk_free_unbeaten(rate, self.return_range, self._mandate)
+            raise risk_free_unbeaten(rate, self.return_range, self._limits)
         excess = segments.levels[first:] + self._centre - rate
         slopes = segments.multipliers[first:, :, _RETURN_ROW]
         least = self._corner(first)
@@ -187,7 +200,7 @@ class Frontier:
         pull *= np.abs(problem.rows[_RETURN_ROW]).max()
         volatility = self._gross_volatility(segments.corner(segments.start).x)
         flat = pull <= 1e-12 * volatility * math.sqrt(np.abs(problem.risk.diagonal()).max())
-        return flat & (not isinstance(problem.risk, FactorModel))
+        return flat & (not problem.risk.always_definite)
 
     def _first_efficient(self) -> int:
         segments = self._segments

@@ -6,8 +6,9 @@ import numpy as np
 from numba import njit
 
 from .._errors import InfeasibleError
+from .._linalg.arrays import Array
 from .._model.convexity import require_roughly_convex
-from .._model.labels import Array, labelled, require_choice
+from .._model.labels import labelled, require_choice
 from .._model.risk import as_risk
 from .._model.solution import Solution
 from .long_only import volatilities

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._errors import InfeasibleError, InvalidProblemError
-from .._model.labels import Array, name_assets
+from .._linalg.arrays import Array
+from .._model.labels import name_assets
 from .._model.limits import Limits
 from .._model.risk import Risk
 from .._search.conflicts import require_room_in_bounds
 
 
 def long_only_bounds(risk: Risk, limits: Limits) -> tuple[Array, Array]:
-    """The limits's bounds, narrowed to [0, 1]."""
+    """The lower and upper bounds of `limits`, narrowed to [0, 1]."""
     if (short := limits.upper < 0).any():
         raise InfeasibleError(
             f"this portfolio is long-only, but {limits.word('upper')} is negative for "

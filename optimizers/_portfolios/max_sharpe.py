@@ -8,12 +8,13 @@ import numpy as np
 
 from .._engines.dispatch import Optimum
 from .._errors import InfeasibleError
+from .._linalg.arrays import Array
 from .._model.constraints import Constraints, as_limits
 from .._model.costs import Costs
-from .._model.labels import Array, PerAsset, finite_number, finite_per_asset
+from .._model.labels import PerAsset, finite_number, finite_per_asset
 from .._model.limits import Limits
 from .._model.problem import Problem
-from .._model.risk import FactorModel, as_risk
+from .._model.risk import as_risk
 from .._model.solution import Solution
 from .._search.chain import ON_TARGET, STRIDE, Chain, ascent, first_parameter, gain, root, scaled
 from .._search.conflicts import gain_range, risk_free_unbeaten, riskless_gain
@@ -93,7 +94,7 @@ class _Tangency(Goal):
 def _guess(problem: Problem, chain: Chain) -> float:
     """The t at which the last portfolio would be tangent, where the answer cannot depend on it."""
     usual = first_parameter(problem) or 1.0
-    if chain.start is not None and isinstance(problem.risk, FactorModel):
+    if chain.start is not None and problem.risk.always_definite:
         x = chain.start.weights
         excess, variance = gain(problem, x), problem.risk.quadratic(x)
         if 1e-4 * usual * excess < variance < 1e2 * usual * excess:
@@ -104,7 +105,7 @@ def _guess(problem: Problem, chain: Chain) -> float:
 def _require_risk(problem: Problem, optimum: Optimum) -> None:
     """Under a factor model every portfolio has some, however little."""
     risk, gross = problem.risk, np.abs(optimum.x).sum()
-    if isinstance(risk, FactorModel):
+    if risk.always_definite:
         return
     if optimum.variance <= 1e-13 * risk.diagonal().mean() * gross**2:
         raise riskless_gain()

@@ -6,9 +6,10 @@ from typing import Any
 
 from .._engines.dispatch import Optimum
 from .._errors import InfeasibleError, InvalidProblemError, NumericalError
+from .._linalg.arrays import Array
 from .._model.constraints import Constraints, as_limits
 from .._model.costs import Costs
-from .._model.labels import Array, PerAsset, finite_number, finite_per_asset
+from .._model.labels import PerAsset, finite_number, finite_per_asset
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.risk import as_risk
@@ -58,23 +59,27 @@ def mean_variance(
     value = finite_number(choices[name], name)
     risk = as_risk(risk)
     returns = finite_per_asset(mean, risk.labels, len(risk), "mean")
+    exact = target_return is not None
+    by_return = exact or min_return is not None
     goal: Goal
-    if name.endswith("return"):
-        goal = _ReturnTarget(returns, value, name)
+    if by_return:
+        goal = _ReturnTarget(returns, value, exact)
     elif value <= 0:
         raise InvalidProblemError(f"{name} must be above 0, not {value}")
+    elif risk_aversion is not None:
+        goal = _Utility(returns, value)
     else:
-        goal = (_Utility if name == "risk_aversion" else _VolatilityTarget)(returns, value)
+        goal = _VolatilityTarget(returns, value)
     limits = as_limits(risk, lower, upper, constraints, costs, current)
     try:
         return optimise(risk, goal, limits, warm_start, solver)
     except NumericalError:
         # At the edge of reach one portfolio is left, and close means make it hard to find from
         # outside. The frontier walks there through feasible ones.
-        if name.endswith("return") and solver != "theta":
+        if by_return and solver != "theta":
             with suppress(InvalidProblemError):
                 frontier = efficient_frontier(risk, returns, constraints=limits)
-                if name == "target_return" or value > (frontier.min_variance.expected_return or 0):
+                if exact or value > (frontier.min_variance.expected_return or 0):
                     return frontier.at(value)
         raise
 
@@ -92,16 +97,17 @@ class _Utility(Goal):
 class _ReturnTarget(Goal):
     mean: Array
 
-    def __init__(self, mean: Array, target: float, name: str) -> None:
-        self.mean, self._target, self._name = mean, target, name
+    def __init__(self, mean: Array, target: float, exact: bool) -> None:
+        self.mean, self._target, self._exact = mean, target, exact
 
     def pose(self, problem: Problem) -> Problem:
-        most = self._target if self._name == "target_return" else math.inf
+        most = self._target if self._exact else math.inf
         return problem.with_return_row(self.mean, self._target, most)
 
     def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
         attainable = gain_range(problem._replace(costs=0.0 * self.mean), limits, self.mean)
-        return return_out_of_reach(self._name, self._target, attainable, limits)
+        field = "target_return" if self._exact else "min_return"
+        return return_out_of_reach(field, self._target, attainable, limits)
 
 
 class _VolatilityTarget(Goal):

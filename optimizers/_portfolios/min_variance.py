@@ -8,10 +8,11 @@ import numpy as np
 from .._engines.dispatch import Optimum
 from .._engines.kkt import TOLERANCE
 from .._engines.theta import certify, long_only, long_short
+from .._linalg.arrays import Array
 from .._model.constraints import Constraints, as_limits
 from .._model.costs import Costs
-from .._model.labels import Array, PerAsset, finite_per_asset, labelled
-from .._model.limits import Limits
+from .._model.labels import PerAsset, finite_per_asset, labelled
+from .._model.limits import Limits, OtherSettings
 from .._model.problem import Problem
 from .._model.risk import FactorModel, as_risk
 from .._model.solution import Solution, as_start
@@ -19,6 +20,20 @@ from .._search.goal import Goal
 from .._search.optimise import optimise
 
 _COLD = np.empty(0)
+# `_suits_fixed_point` looks at these fields, or knows that they change no answer.
+_UNKNOWN_TO_FIXED_POINT = OtherSettings(
+    "lower",
+    "upper",
+    "rows",
+    "row_lower",
+    "row_upper",
+    "row_names",
+    "current",
+    "costs",
+    "max_turnover",
+    "words",
+    "periods_per_year",
+)
 
 
 def min_variance(
@@ -42,12 +57,12 @@ def min_variance(
     bare = upper is None and constraints is None and costs is None and current is None
     limits = None
     if bare and (lower is None or (isinstance(lower, float | int) and lower == 0)):
-        floor = -math.inf if lower is None else 0.0
+        plain, shorts = True, lower is None
     else:
         limits = as_limits(risk, lower, upper, constraints, costs, current)
-        floor = _sole_constraint(limits)
-    if floor in (0.0, -math.inf) and isinstance(risk, FactorModel) and solver in ("auto", "theta"):
-        solution = _by_fixed_point(risk, floor < 0, warm_start)
+        plain, shorts = _suits_fixed_point(limits), bool(limits.lower[0] < 0)
+    if plain and solver in ("auto", "theta") and (model := risk.factor_form()) is not None:
+        solution = _by_fixed_point(model, shorts, warm_start)
         if solution is not None:
             return solution
     limits = limits or as_limits(risk, lower, upper, constraints, costs, current)
@@ -87,23 +102,20 @@ class _Tracking(Goal):
         return problem.risk.quadratic(optimum.x - self.benchmark) / 2 + costs
 
 
-def _sole_constraint(limits: Limits) -> float:
-    """The lower bound that all assets share, if the limits asks for nothing else; else NaN."""
+def _suits_fixed_point(limits: Limits) -> bool:
+    """Whether the limits ask for nothing but a net of 1 and, at most, a ban on all shorts."""
+    if len(limits.rows) or _UNKNOWN_TO_FIXED_POINT.first_set(limits):
+        return False
+    # On short arrays, indexing by argmin is several times faster than min.
     lower, upper, costs = limits.lower, limits.upper, limits.costs
-    trading = limits.current is not None and (
+    if limits.current is not None and (
         limits.max_turnover < math.inf or (costs is not None and costs[costs.argmax()] > 0)
-    )
-    if (
-        trading
-        or len(limits.rows)
-        or limits.max_gross < math.inf
-        or limits.benchmark is not None
-        or limits.limits_holdings
-        or upper[upper.argmin()] < math.inf
-        or lower[lower.argmin()] != lower[lower.argmax()]
     ):
-        return math.nan
-    return float(lower[0])
+        return False
+    if upper[upper.argmin()] < math.inf:
+        return False
+    highest = lower[lower.argmax()]
+    return bool(highest == -math.inf or highest == 0 == lower[lower.argmin()])
 
 
 def _by_fixed_point(risk: FactorModel, shorts: bool, warm_start: Any) -> Solution | None:
@@ -119,7 +131,7 @@ def _by_fixed_point(risk: FactorModel, shorts: bool, warm_start: Any) -> Solutio
     variance, theta, residual = certify(B, delta, x, shorts)
     if not residual < TOLERANCE:
         return None
-    multipliers = np.zeros(3)
+    multipliers = np.zeros(3)  # of the net, turnover and gross exposure
     multipliers[0] = variance
     return Solution(
         weights=labelled(x, risk.labels),

@@ -7,15 +7,16 @@ import numpy as np
 
 from .._engines.parity import LeastSquares, convex_parity, require_risk
 from .._errors import InfeasibleError, InvalidProblemError
+from .._linalg.arrays import Array
 from .._linalg.simplex import project, scaled_into
+from .._model.budgets import as_budgets
 from .._model.constraints import as_limits
 from .._model.convexity import require_roughly_convex
-from .._model.labels import Array, PerAsset, finite_per_asset, labelled, require_choice
+from .._model.labels import PerAsset, finite_per_asset, labelled, require_choice
 from .._model.limits import Limits
 from .._model.risk import Risk, as_risk
 from .._model.rows import FEASIBLE
 from .._model.solution import Solution, as_start
-from .budgets import as_budgets
 from .long_only import long_only_bounds, volatilities
 
 _PARITY = 1e-9
@@ -76,7 +77,11 @@ def share_risk(
     origin: Array | None = None,
     exact: bool = True,
 ) -> RiskParitySolution:
-    """`risk_parity` within the limits's bounds; by decomposition alone if there is an `origin`."""
+    """`risk_parity` for checked budgets `beta`, within the bounds of `limits`.
+
+    The other limits are not looked at. Given an `origin`, the answer is found by decomposition from
+    there; `exact` chooses its line search.
+    """
     lower, upper = long_only_bounds(risk, limits)
     upper = _without_unbudgeted(beta, lower, upper, limits)
     held = (beta > 0) | (lower > 0)

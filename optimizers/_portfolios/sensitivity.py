@@ -10,16 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InvalidProblemError
+from .._linalg.arrays import Array
 from .._model.constraints import as_limits
-from .._model.labels import (
-    Array,
-    PerAsset,
-    as_floats,
-    finite_per_asset,
-    in_order,
-    labelled,
-    name_assets,
-)
+from .._model.labels import PerAsset, as_floats, finite_per_asset, in_order, labelled, name_assets
 from .._model.risk import FactorModel
 from .min_variance import min_variance
 

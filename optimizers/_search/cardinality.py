@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._engines.dispatch import Optimum
 from .._engines.kkt import downhill_slopes
 from .._errors import InfeasibleError, NumericalError, OptimizerError
-from .._model.labels import Array, Positions
+from .._linalg.arrays import Array, Positions
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.rows import FEASIBLE
@@ -113,9 +113,9 @@ class _Search:
 
     def dive(self, hasty: bool) -> Optimum | None:
         """The first portfolio in depth-first order. The branches leave out no choice of assets."""
-        stack, budget = [self._root], self._solves + _NODES + len(self._least)
+        stack, last_solve = [self._root], self._solves + _NODES + len(self._least)
         self._in_doubt = False
-        while stack and self._solves < budget:
+        while stack and self._solves < last_solve:
             node = self._closed_if_full(stack.pop())
             optimum = self._solve(node)
             if optimum is not None:
@@ -139,17 +139,19 @@ class _Search:
         return self._solve(self._holding(np.sign(lazy.x)))
 
     def exchange(self, best: Optimum) -> Optimum:
-        """Take the first neighbour that is better, until there is none or the budget is spent."""
-        budget, tried = self._solves + _EXCHANGE_SOLVES, set[bytes]()
+        """Take the first neighbour that is better, until there is none or the solves run out."""
+        last_solve, tried = self._solves + _EXCHANGE_SOLVES, set[bytes]()
         loss, neighbours = self._goal.loss(self._problem, best), self._neighbours(best)
-        while self._solves < budget and (signs := next(neighbours, None)) is not None:
+        while self._solves < last_solve and (signs := next(neighbours, None)) is not None:
             key = signs.astype(np.int8).tobytes()
             if key in tried:
                 continue
             tried.add(key)
             optimum = self._solve(self._holding(signs))
-            value = math.inf if optimum is None else self._goal.loss(self._problem, optimum)
-            if optimum is not None and value < loss - 1e-10 * abs(loss):
+            if optimum is None:
+                continue
+            value = self._goal.loss(self._problem, optimum)
+            if value < loss - 1e-10 * abs(loss):
                 best, loss, neighbours = optimum, value, self._neighbours(optimum)
         return best
 

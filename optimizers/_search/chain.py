@@ -1,4 +1,4 @@
-"""Chains of warm-started solves along a parameter, for what is not a quadratic programme.
+"""Chains of warm-started solves along a parameter, for what is not a quadratic program.
 
 Where x(t) minimises ½xᵀΣx - t·gain(x), x is piecewise linear in t and its variance is piecewise
 linear in t². So an interpolating root finder is exact once it has two points on the right piece.
@@ -13,7 +13,7 @@ import numpy as np
 
 from .._engines.dispatch import Optimum, solve
 from .._errors import ConflictError, NumericalError, UnboundedError
-from .._model.labels import Array
+from .._linalg.arrays import Array
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.solution import Start
@@ -67,7 +67,7 @@ class Chain:
         return at(root(excess, low, high, power=2))
 
     def greatest_gain(self, problem: Problem, volatility: float = math.inf) -> Optimum:
-        """Maximise gain(x) with at most this volatility: without one, a linear programme."""
+        """Maximise gain(x) with at most this volatility: without one, a linear program."""
         if self._benchmark is not None and self._limit < math.inf:
             tracking = _gain_within(self._solve, problem, self._benchmark, self._limit)
             if tracking.variance <= volatility**2:

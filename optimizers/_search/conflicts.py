@@ -1,4 +1,8 @@
-"""Say which constraints conflict, in the user's words."""
+"""Explain why there is no portfolio, in the user's words.
+
+Either some limits conflict, and a smallest set of them is named, or a target is out of reach, and
+the range that can be attained is given.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +12,8 @@ import numpy as np
 from numba import njit
 
 from .._errors import ConflictError, InfeasibleError, NumericalError, UnboundedError
-from .._model.labels import Array, name_assets
+from .._linalg.arrays import Array
+from .._model.labels import name_assets
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.risk import Risk, identity
@@ -80,7 +85,7 @@ def find_conflict(risk: Risk, limits: Limits) -> InfeasibleError | None:
     if oracle.admits(limits):
         return None
     needed: list[_Limit] = []
-    batches = [list(_limits(limits))]
+    batches = [list(_liftable(limits))]
     while batches:
         batch, without = batches.pop(), limits
         for limit in batch:
@@ -110,7 +115,7 @@ def risk_for_feasibility(risk: Risk, limits: Limits) -> Risk:
 
 
 class _Feasibility:
-    """Tests one limits after another, each from the last portfolio found."""
+    """Tests one set of limits after another, each from the last portfolio found."""
 
     def __init__(self, risk: Risk) -> None:
         self._risk = risk
@@ -130,8 +135,8 @@ class _Feasibility:
         return True
 
 
-def _limits(limits: Limits) -> Iterator[_Limit]:
-    """The budget and a ban on shorts go without saying, and are never lifted."""
+def _liftable(limits: Limits) -> Iterator[_Limit]:
+    """Each limit that may be lifted. A net of 1 and a ban on shorts never are."""
     for field in ("max_turnover", "max_tracking_error", "max_gross"):
         if getattr(limits, field) < math.inf:
             yield _Limit(limits.word(field), field, math.inf)
@@ -173,9 +178,9 @@ def return_out_of_reach(
 def risk_free_unbeaten(
     rate: float, attainable: tuple[float, float], limits: Limits, after_costs: bool = False
 ) -> InfeasibleError:
-    year, net = limits.periods_per_year, " after costs" if after_costs else ""
+    year, after = limits.periods_per_year, " after costs" if after_costs else ""
     return InfeasibleError(
-        f"the highest attainable return is {attainable[1] * year:.6g}{net}, "
+        f"the highest attainable return is {attainable[1] * year:.6g}{after}, "
         f"so no portfolio beats the risk-free rate of {rate * year:.6g}",
         (limits.word("risk_free"),),
         attainable,

@@ -1,8 +1,10 @@
 """What is optimised. Constraints, the holdings search and error messages are common to all."""
 
+import math
+
 from .._engines.dispatch import Optimum
 from .._errors import InfeasibleError
-from .._model.labels import Array
+from .._linalg.arrays import Array
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .chain import Chain, gain
@@ -15,7 +17,7 @@ class Goal:
     benchmark: Array | None = None
 
     def pose(self, problem: Problem) -> Problem:
-        """The limits's problem with this goal's linear term and rows."""
+        """The problem that the limits give, with this goal's linear term and rows added."""
         return problem
 
     def optimum(self, chain: Chain, problem: Problem) -> Optimum:
@@ -33,7 +35,7 @@ class Goal:
 class LeastTurnover(Goal):
     def pose(self, problem: Problem) -> Problem:
         zeros = 0.0 * problem.anchor
-        return problem._replace(q=zeros, costs=zeros + 1.0, turnover=float("inf"))
+        return problem._replace(q=zeros, costs=zeros + 1.0, turnover=math.inf)
 
     def optimum(self, chain: Chain, problem: Problem) -> Optimum:
         return chain.greatest_gain(problem)

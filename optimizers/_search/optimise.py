@@ -1,4 +1,4 @@
-"""The one way from a goal and a limits to a `Solution`."""
+"""The one way from a goal and its limits to a `Solution`."""
 
 import math
 from typing import Any

@@ -11,10 +11,10 @@ import numpy as np
 from numba import njit
 
 from ..._errors import InfeasibleError, NumericalError
+from ..._linalg.arrays import Array
 from ..._linalg.short_vectors import cholesky_solve, positive
 from ..._linalg.woodbury import whitened_block
-from ..._model.labels import Array
-from ..._model.risk import FactorModel, Risk
+from ..._model.risk import Risk
 from .conjugate_gradients import Product, conjugate_gradients
 from .pair_steps import as_arrays
 
@@ -89,10 +89,10 @@ def convex_parity(risk: Risk, beta: Array, guess: Array | None) -> tuple[Array, 
     x = np.sqrt(beta / diagonal)
     if guess is not None:
         x = np.where(guess > 1e-12 * guess.max(), guess / guess.max(), 1e-3 * x / x.max())
-    steps = 0
-    if isinstance(risk, FactorModel) and 0 < risk.B.shape[1] <= min(_FEW_FACTORS, len(x) - 1):
-        theta = x @ risk.B / math.sqrt(risk.quadratic(x))
-        x, steps = newton_in_theta(risk.B, risk.delta, beta, theta)
+    steps, model = 0, risk.factor_form()
+    if model is not None and 0 < model.B.shape[1] <= min(_FEW_FACTORS, len(x) - 1):
+        theta = x @ model.B / math.sqrt(risk.quadratic(x))
+        x, steps = newton_in_theta(model.B, model.delta, beta, theta)
     x, further, residual = _newton_in_weights(risk, diagonal, beta, x)
     return x / x.sum(), steps + further, residual
 
@@ -134,11 +134,11 @@ def _newton_in_weights(
 
 def _product(risk: Risk) -> Product:
     """v -> Σv. The symmetric routine reads only half of a dense matrix."""
-    if isinstance(risk, FactorModel):
+    if risk.factor_form() is not None:
         return risk.times
     from scipy.linalg.blas import dsymv
 
-    return partial(dsymv, 1.0, risk._matrix.T)
+    return partial(dsymv, 1.0, risk.dense().T)
 
 
 def _newton_step(

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._model.labels import Array
+from ..._linalg.arrays import Array
 
 Product: TypeAlias = Callable[[Array], Array]
 

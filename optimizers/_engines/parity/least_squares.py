@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import NumericalError
+from ..._linalg.arrays import Array
 from ..._linalg.simplex import project, scaled_into
-from ..._model.labels import Array
 from ..._model.risk import Risk
 from .conjugate_gradients import conjugate_gradients
 from .pair_steps import as_arrays, deviations, pair_steps
@@ -27,7 +27,7 @@ _ROUNDING = 1e-10  # a residual below this that stops falling is all that roundi
 
 
 class _Point(NamedTuple):
-    """`gradient` is ½∇f less the budget's multiplier; `scale` is 1 / diag(JᵀJ), J = ∂c/∂x."""
+    """`gradient` is ½∇f less the multiplier of Σx = 1; `scale` is 1 / diag(JᵀJ), J = ∂c/∂x."""
 
     x: Array
     marginal: Array
@@ -68,8 +68,18 @@ class LeastSquares:
 
     def decompose(self, x: Array, most: int) -> int:
         """The paper's method alone, in place."""
-        problem = (*as_arrays(self._risk), self._beta, self._lower, self._upper)
-        return pair_steps(*problem, x, self._exact, _PAIR_TOLERANCE, most)
+        matrix, delta = as_arrays(self._risk)
+        return pair_steps(
+            matrix,
+            delta,
+            beta=self._beta,
+            lower=self._lower,
+            upper=self._upper,
+            x=x,
+            exact=self._exact,
+            tolerance=_PAIR_TOLERANCE,
+            most=most,
+        )
 
     def finish(self, x: Array) -> tuple[Array, int, float]:
         """The stationary point, the number of steps and the KKT residual."""
@@ -98,7 +108,15 @@ class LeastSquares:
         target, multiplier = project(x - scale * gradient, scale, self._lower, self._upper)
         free = (target != x) | ((self._lower < x) & (x < self._upper))
         residual = math.sqrt(((target - x) ** 2 / scale).max() / size) if size else 0.0
-        return _Point(x, marginal, deviation, gradient - multiplier, scale, free, residual)
+        return _Point(
+            x=x,
+            marginal=marginal,
+            deviation=deviation,
+            gradient=gradient - multiplier,
+            scale=scale,
+            free=free,
+            residual=residual,
+        )
 
     def _newton_step(self, point: _Point, damping: float) -> tuple[Array, float]:
         """A better point, and the damping to try next. Much damping gives a gradient step."""
@@ -122,7 +140,8 @@ class LeastSquares:
 
     def _model_minimum(self, point: _Point, damping: float) -> Array | None:
         """Minimise the quadratic model, fixing the weights that cross a bound until none does."""
-        x, marginal, deviation, gradient, scale, free, residual = point
+        x, marginal, deviation = point.x, point.marginal, point.deviation
+        scale, residual = point.scale, point.residual
         times, stiffness = self._risk.times, damping / scale
 
         def curve(v: Array) -> Array:
@@ -132,7 +151,7 @@ class LeastSquares:
             return change * marginal + cross + stiffness * v
 
         accuracy = min(0.01, max(10 * residual, 1e-16 / residual))
-        trial, slope, free = x, gradient, free.copy()
+        trial, slope, free = x, point.gradient, point.free.copy()
         for _ in range(_MAX_FIXINGS):
             direction = conjugate_gradients(curve, slope, scale * free, accuracy, keep_sum=True)
             if direction is None:

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numba import njit
 
+from ..._linalg.arrays import Array
 from ..._linalg.simplex import most_violating_pair, transfer
-from ..._model.labels import Array
-from ..._model.risk import FactorModel, Risk
+from ..._model.risk import Risk
 
 ARMIJO_SHARE = 0.25  # of the decrease that the slope promises
 _NO_DIAGONAL: Array = np.empty(0)
@@ -19,9 +19,9 @@ _NO_DIAGONAL: Array = np.empty(0)
 
 def as_arrays(risk: Risk) -> tuple[Array, Array]:
     """B and δ, or the matrix and an empty δ, so that one kernel serves both forms."""
-    if isinstance(risk, FactorModel):
-        return risk.kernel_loadings(), risk.delta
-    return risk._matrix, _NO_DIAGONAL
+    if (model := risk.factor_form()) is not None:
+        return model.kernel_loadings(), model.delta
+    return risk.dense(), _NO_DIAGONAL
 
 
 @njit(cache=True, nogil=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.labels import Array, Positions
+from ..._linalg.arrays import Array, Positions
 from .block import Factors, Updates, apply_inverse
 from .system import System, as_bits, from_bits, kernel, multiply, summing
 
@@ -29,6 +29,14 @@ class Basis(NamedTuple):
     floor_shift: Array
     ceiling_shift: Array
     pardon: Array
+
+    @classmethod
+    def unplaced(cls, side: Positions) -> "Basis":
+        """A basis with these sides, whose other fields `place_all` is to fill in."""
+        zeros = {
+            name: np.zeros(len(side)) for name in cls._fields if name not in ("side", "inside")
+        }
+        return cls(side=side, inside=np.zeros(len(side), dtype=bool), **zeros)
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._model.labels import Array, Positions
+from ..._linalg.arrays import Array, Positions
 from .system import (
     NO_MATRIX,
     NO_POSITIONS,
@@ -19,13 +19,15 @@ from .system import (
 # Dividing by a specific variance that is a smaller share of the asset's variance loses digits.
 LEAST_SPECIFIC_SHARE = 1e-6
 LARGEST_REPAIR = 3000
+EXPOSURE = -1  # stands for a factor exposure θ among the equations and unknowns
+TERMS, SUPPORTED = range(2)  # the places in `Updates.used`
 
 
 class Factors(NamedTuple):
     """LU factors of the block, dense in `lu` or sparse in `left` and `right`.
 
-    Equation `equations[i]` goes in at place i, and unknown `unknowns[i]` comes out; -1 is a factor
-    exposure θ. Variables of a factor model that are `eliminated` are not among them: each has its
+    Equation `equations[i]` goes in at place i, and unknown `unknowns[i]` comes out; either may be
+    an EXPOSURE. Variables of a factor model that are `eliminated` are not among them: each has its
     1/δ in `reciprocal` and its entries in the other equations in a column of `coupling`.
     """
 
@@ -44,9 +46,9 @@ class Factors(NamedTuple):
 class Updates(NamedTuple):
     """The inverse has gained Vᵀ M V since it was factorised, with M tridiagonal.
 
-    V is the first `used[0]` of `vectors`, and `beside[t]` is M[t - 1, t]. V has columns only for
-    the first `used[1]` of `support`, the indices that have been in the block, and row t has
-    `lengths[t]` of them.
+    V is the first `used[TERMS]` of `vectors`, and `beside[t]` is M[t - 1, t]. V has columns only
+    for the first `used[SUPPORTED]` of `support`, the indices that have been in the block, and row t
+    has `lengths[t]` of them.
     """
 
     vectors: Array
@@ -63,10 +65,28 @@ class Updates(NamedTuple):
         lengths, support, used = (np.zeros(length, dtype=np.int64) for length in (room, size, 2))
         scratch = np.empty((4, size + len(system.factors) + room + 2))
         diagonal, beside = np.zeros((2, room + 1))
-        return cls(np.empty((room, size)), lengths, diagonal, beside, support, used, scratch)
+        return cls(
+            vectors=np.empty((room, size)),
+            lengths=lengths,
+            diagonal=diagonal,
+            beside=beside,
+            support=support,
+            used=used,
+            scratch=scratch,
+        )
 
     def clear(self, members: Positions) -> None:
         self.support[: len(members)], self.used[:] = members, (0, len(members))
+
+
+class _Reduced(NamedTuple):
+    """The dense matrix to factorise. The other fields are those of `Factors`."""
+
+    matrix: Array
+    unknowns: Positions
+    eliminated: Positions = NO_POSITIONS
+    reciprocal: Array = NO_VALUES
+    coupling: Array = NO_MATRIX
 
 
 def factorise(system: System, members: Positions, least_pivot: float) -> Factors | None:
@@ -85,8 +105,9 @@ def independent(system: System, members: Positions) -> Positions:
     from scipy.linalg import qr
 
     if not len(system.sparse.starts):
-        matrix, unknowns, eliminated, _, _ = _reduced_block(system, members)
-        k = int((unknowns < 0).sum())
+        block = _reduced_block(system, members)
+        matrix, unknowns, eliminated = block.matrix, block.unknowns, block.eliminated
+        k = int((unknowns == EXPOSURE).sum())
         size = np.abs(matrix).max()
         matrix = matrix[k:, k:] - matrix[k:, :k] @ np.linalg.solve(matrix[:k, :k], matrix[:k, k:])
         members = unknowns[k:]
@@ -127,25 +148,24 @@ def _sparse_lu(system: System, members: Positions) -> Factors | None:
 def _dense_lu(system: System, members: Positions) -> Factors:
     from scipy.linalg.lapack import dgetrf, dlaswp
 
-    matrix, unknowns, eliminated, reciprocal, coupling = _reduced_block(system, members)
+    block = _reduced_block(system, members)
+    matrix = block.matrix
     lu, swaps, _ = dgetrf(matrix.T, overwrite_a=True)
     places = np.arange(len(matrix), dtype=np.float64)[:, None]
     order = dlaswp(places, swaps)[:, 0].astype(np.int64)
     return Factors(
-        unknowns[order],
-        unknowns,
-        np.ascontiguousarray(lu.T),
+        equations=block.unknowns[order],
+        unknowns=block.unknowns,
+        lu=np.ascontiguousarray(lu.T),
         pivots=lu.diagonal().copy(),
-        eliminated=eliminated,
-        reciprocal=reciprocal,
-        coupling=coupling,
+        eliminated=block.eliminated,
+        reciprocal=block.reciprocal,
+        coupling=block.coupling,
         order=order,
     )
 
 
-def _reduced_block(
-    system: System, members: Positions
-) -> tuple[Array, Positions, Positions, Array, Array]:
+def _reduced_block(system: System, members: Positions) -> _Reduced:
     """The block, or for a factor model with many free assets its Schur complement in θ and y."""
     n, scale = len(system.c), system.scale
     split = np.searchsorted(members, n)
@@ -165,10 +185,10 @@ def _reduced_block(
     matrix = np.zeros((border + len(active),) * 2)
     matrix[border:, k:border] = rows[:, free]
     matrix[k:border, border:] = matrix[border:, k:border].T
-    unknowns = np.concatenate([np.full(k, -1), free, active])
+    unknowns = np.concatenate([np.full(k, EXPOSURE), free, active])
     if len(system.dense):
         matrix[:border, :border] = scale * system.dense[assets[:, None], assets]
-        return matrix, unknowns, eliminated, NO_VALUES, NO_MATRIX
+        return _Reduced(matrix, unknowns)
     loadings = np.sqrt(scale) * system.factors[:, assets]
     specific = scale * system.specific[assets, None]
     matrix[k:border, k:border] = specific * (assets[:, None] == assets)
@@ -178,7 +198,7 @@ def _reduced_block(
     else:
         matrix[:border, :border] += loadings.T @ loadings
     if not len(eliminated):
-        return matrix, unknowns, eliminated, NO_VALUES, NO_MATRIX
+        return _Reduced(matrix, unknowns)
     others = system.asset[eliminated]
     coupling = np.empty((len(matrix), len(others)))
     coupling[:k] = np.sqrt(scale) * system.factors.take(others, axis=1)
@@ -186,7 +206,9 @@ def _reduced_block(
     coupling[border:] = rows.take(eliminated, axis=1)
     reciprocal = 1 / (scale * system.specific[others])
     matrix -= (coupling * reciprocal) @ coupling.T
-    return matrix, unknowns, eliminated, reciprocal, coupling
+    return _Reduced(
+        matrix, unknowns, eliminated=eliminated, reciprocal=reciprocal, coupling=coupling
+    )
 
 
 @kernel
@@ -216,12 +238,14 @@ def apply_inverse(factors: Factors, updates: Updates, r: Array, out: Array) -> N
     """out = (H + Vᵀ M V) r, where H is the inverse of the factorised block, padded with zeros."""
     equations, unknowns, eliminated = factors.equations, factors.unknowns, factors.eliminated
     coupling, reciprocal = factors.coupling, factors.reciprocal
-    vectors, lengths, diagonal, beside, support, used, scratch = updates
+    vectors, lengths, used = updates.vectors, updates.lengths, updates.used
+    diagonal, beside = updates.diagonal, updates.beside
+    support, scratch = updates.support, updates.scratch
     t, part, along = scratch[2, : len(equations)], scratch[3, : len(eliminated)], scratch[2]
     for i in range(len(part)):
         part[i] = reciprocal[i] * r[eliminated[i]]
     for i in range(len(t)):
-        t[i] = r[equations[i]] if equations[i] >= 0 else 0.0
+        t[i] = r[equations[i]] if equations[i] != EXPOSURE else 0.0
     for i in range(len(coupling)):
         t[i] -= dot(part, coupling[factors.order[i]])
     _substitute(factors, t)
@@ -230,22 +254,22 @@ def apply_inverse(factors: Factors, updates: Updates, r: Array, out: Array) -> N
     for i in range(len(part)):
         part[i] = 0.0
     for i in range(len(t)):
-        if unknowns[i] >= 0:
+        if unknowns[i] != EXPOSURE:
             out[unknowns[i]] = t[i]
     for i in range(len(coupling)):
         add_multiple(t[i], coupling[i], part)
     for i in range(len(part)):
         out[eliminated[i]] = reciprocal[i] * (r[eliminated[i]] - part[i])
     packed = scratch[3]
-    for i in range(used[1]):
+    for i in range(used[SUPPORTED]):
         packed[i] = r[support[i]]
-    along[0] = along[used[0] + 1] = 0.0
-    for i in range(used[0]):
+    along[0] = along[used[TERMS] + 1] = 0.0
+    for i in range(used[TERMS]):
         along[i + 1] = dot(vectors[i, : lengths[i]], packed)
-    for i in range(used[1]):
+    for i in range(used[SUPPORTED]):
         packed[i] = 0.0
-    for i in range(used[0]):
+    for i in range(used[TERMS]):
         weight = beside[i] * along[i] + diagonal[i] * along[i + 1] + beside[i + 1] * along[i + 2]
         add_multiple(weight, vectors[i, : lengths[i]], packed)
-    for i in range(used[1]):
+    for i in range(used[SUPPORTED]):
         out[support[i]] += packed[i]

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ..._model.labels import Array
+from ..._linalg.arrays import Array
 from .basis import BETWEEN, Basis, exchange, settle, sizes
-from .block import Factors, Updates
+from .block import SUPPORTED, TERMS, Factors, Updates
 from .selection import (
     EDGE,
     ENDLESS,
@@ -22,10 +22,11 @@ from .selection import (
     violation,
 )
 from .steps import SHORTEST, advance, diagonal_entry, lower_parameter, record_end
-from .system import System, kernel
+from .system import NO_INDEX, System, kernel
 
 ARRIVED, REFACTOR, INACCURATE, INFEASIBLE, UNBOUNDED, EXHAUSTED = range(6)
-PRINCIPAL, NO_PARTNER, UNRELIABLE = -1, -2, -3
+# The kinds of Move. The last two cannot be made: nothing blocks j, or its column is inaccurate.
+PRINCIPAL, DOUBLE, NO_PARTNER, UNRELIABLE = range(4)
 ROUNDING = 2e-15
 LARGEST_RESIDUAL = 1e-13
 # A violation this small that no pivot can mend is rounding in the data, not a conflict.
@@ -35,9 +36,10 @@ PARDONABLE = 1e-10
 class Move(NamedTuple):
     """Index j meets its limit on side `toward`, and `step` along its column takes k to `onto`.
 
-    k is negative if there is no such partner. `size` is that of the column.
+    k is NO_INDEX unless the `kind` is DOUBLE. `size` is that of the column.
     """
 
+    kind: int
     j: int
     toward: int
     k: int
@@ -49,24 +51,25 @@ class Move(NamedTuple):
 
 @kernel
 def _record_pivot(updates: Updates, basis: Basis, columns: Array, j: int, k: int) -> None:
-    """Add Vᵀ M⁻¹ V to the inverse: M is the table at j (and k, unless -1), and V its columns."""
-    vectors, lengths, diagonal, beside, support, used, _ = updates
-    t, inside = used[0], basis.inside
+    """Add Vᵀ M⁻¹ V to the inverse: M is the table at j and any k, and V its columns."""
+    vectors, lengths, used = updates.vectors, updates.lengths, updates.used
+    diagonal, beside, support = updates.diagonal, updates.beside, updates.support
+    t, inside = used[TERMS], basis.inside
     first = -columns[0, 0, j] if inside[j] else columns[0, 1, j]
-    used[0] += 1 if k < 0 else 2
-    for row in range(t, used[0]):
+    used[TERMS] += 1 if k == NO_INDEX else 2
+    for row in range(t, used[TERMS]):
         index, known = j if row == t else k, False
-        for i in range(used[1]):
+        for i in range(used[SUPPORTED]):
             known |= support[i] == index
         if not known:
-            support[used[1]] = index
-            used[1] += 1
+            support[used[SUPPORTED]] = index
+            used[SUPPORTED] += 1
         source, target = columns[row - t, 0], vectors[row]
-        for i in range(used[1]):
+        for i in range(used[SUPPORTED]):
             target[i] = source[support[i]]
-        lengths[row], beside[row + 1] = used[1], 0.0
+        lengths[row], beside[row + 1] = used[SUPPORTED], 0.0
     diagonal[t] = 1 / first
-    if k >= 0:
+    if k != NO_INDEX:
         cross = -columns[0, 0, k] if inside[k] else columns[0, 1, k]
         second = -columns[1, 0, k] if inside[k] else columns[1, 1, k]
         determinant = first * second - cross * cross
@@ -111,48 +114,60 @@ def _plan(
     Solves for the columns of j, of its partner, and of j again if the edge rule chooses anew.
     """
     fixed, sign = path.scratch[1], float(-toward if j < len(system.c) else toward)
-    k, onto, distance, curvature, size = PRINCIPAL, 0, 1.0, 0.0, 0.0
+    kind, k = PRINCIPAL, NO_INDEX
+    onto, distance, curvature, size = 0, 1.0, 0.0, 0.0
     for turn in range(3):
         column = path.columns[turn % 2]
         for i in range(len(fixed)):
             fixed[i] = column[0, i] = 0.0
         fixed[k if turn == 1 else j] = 1.0
         error = settle(system, factors, updates, basis.inside, fixed, column, ROUNDING)
-        if not error < LARGEST_RESIDUAL and updates.used[0]:
-            k = UNRELIABLE
+        if not error < LARGEST_RESIDUAL and updates.used[TERMS]:
+            kind, k = UNRELIABLE, NO_INDEX
         elif turn == 0:
             curvature, noise, size = diagonal_entry(system, basis, j, column)
             if curvature <= noise + 1e-9 * size * size:
                 k, onto, distance = partner(system, basis, path, j, sign, size)
                 if curvature > noise and distance * curvature > 1e-4 * miss:
-                    k = PRINCIPAL
-                elif k < 0:
-                    k, distance = NO_PARTNER, 1.0
+                    k = NO_INDEX
+                elif k == NO_INDEX:
+                    kind, distance = NO_PARTNER, 1.0
+                else:
+                    kind = DOUBLE
         elif turn == 1 and path.counts[RULE] == EDGE:
             j = farthest_along_edge(basis, path, j)
             _, toward = violation(basis, path.point, j)
         else:
             break
-        if k < 0 or k == j:
+        if kind != DOUBLE or k == j:
             break
-    return Move(j, toward, k, onto, sign * distance, curvature, size)
+    return Move(
+        kind=kind,
+        j=j,
+        toward=toward,
+        k=k,
+        onto=onto,
+        step=sign * distance,
+        curvature=curvature,
+        size=size,
+    )
 
 
 @kernel
 def _carry_out(system: System, updates: Updates, basis: Basis, path: Path, move: Move) -> None:
-    j, toward, k, onto, step, _, _ = move
+    j, k, step = move.j, move.k, move.step
     released, counts = basis.side[j] != BETWEEN, path.counts
-    if k >= 0:
+    if k != NO_INDEX:
         advance(path.point, step, path.columns[0])
     if k != j:
         _record_pivot(updates, basis, path.columns, j, k)
-    for turn in range(1 if k < 0 else 2):
-        index, side = (k, onto) if turn else (j, toward)
+    for turn in range(1 if k == NO_INDEX else 2):
+        index, side = (k, move.onto) if turn else (j, move.toward)
         exchange(system, basis, index, side, _shift_at(basis, path, index, side))
-    counts[PIVOTS] += 1 if k < 0 or k == j else 2
+    counts[PIVOTS] += 2 if move.kind == DOUBLE and k != j else 1
     if counts[RULE] < TO_ZERO:
         _watch_for_cycle(basis, path)
-    elif counts[RULE] == ENDLESS and released and k >= 0:
+    elif counts[RULE] == ENDLESS and released and k != NO_INDEX:
         # x has moved along a direction without risk, which is a straight piece of the frontier.
         for end in range(2 if abs(step) > SHORTEST * sizes(system, path.point)[0] else 0):
             counts[STALLS] = 0
@@ -176,22 +191,22 @@ def pivot(system: System, factors: Factors, updates: Updates, basis: Basis, path
             # Close means move x slowly and for long, so its rate then needs every digit.
             target = 0.0 if slow else ROUNDING
             error = settle(system, factors, updates, basis.inside, fixed, solved, target)
-            if not error < (LARGEST_RESIDUAL if updates.used[0] else 1e-8):
+            if not error < (LARGEST_RESIDUAL if updates.used[TERMS] else 1e-8):
                 return INACCURATE
-        if updates.used[0] + 2 > len(updates.vectors):
+        if updates.used[TERMS] + 2 > len(updates.vectors):
             return REFACTOR
         if parametric:
             j, toward, miss = lower_parameter(system, basis, path)
         else:
             j = most_violated(system, basis, path)
             miss, toward = violation(basis, point, j)
-        if j < 0 or counts[PIVOTS] >= counts[LIMIT]:
-            return ARRIVED if j < 0 else EXHAUSTED
+        if j == NO_INDEX or counts[PIVOTS] >= counts[LIMIT]:
+            return ARRIVED if j == NO_INDEX else EXHAUSTED
         released = basis.side[j] != BETWEEN
         move = _plan(system, factors, updates, basis, path, j, toward, miss)
-        if move.k == UNRELIABLE or (move.k == NO_PARTNER and updates.used[0]):
+        if move.kind == UNRELIABLE or (move.kind == NO_PARTNER and updates.used[TERMS]):
             return INACCURATE
-        if move.k == NO_PARTNER:
+        if move.kind == NO_PARTNER:
             primal, dual = sizes(system, point)
             if endless and not released:
                 miss = abs(solved[0 if basis.inside[j] else 1, j])
@@ -202,7 +217,7 @@ def pivot(system: System, factors: Factors, updates: Updates, basis: Basis, path
             continue
         _carry_out(system, updates, basis, path, move)
         stale, slow = True, endless
-        if move.k == PRINCIPAL:
+        if move.kind == PRINCIPAL:
             # The paper's formula 2.6. It can be trusted unless the pivot is small or terms cancel.
             half = 1 if basis.inside[j] else 0
             step = (unit * level[j] - solved[half, j]) / column[half, j]

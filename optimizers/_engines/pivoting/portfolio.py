@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InfeasibleError, UnboundedError
+from ..._linalg.arrays import Array, Positions
 from ..._model.convexity import require_convex
-from ..._model.labels import Array, Positions
 from ..._model.problem import Answer, Problem
-from ..._model.risk import FactorModel
 from ..._model.solution import Start
 from .pivots import ARRIVED, UNBOUNDED
 from .system import System, power_of_two
@@ -80,7 +79,7 @@ def cut(problem: Problem) -> Pieces:
     lower, upper, size = problem.lower, problem.upper, len(problem.q)
     traded = (problem.costs > 0) | (problem.turnover < math.inf)
     if not traded.any() and problem.gross == math.inf:
-        return Pieces(np.arange(size), lower, upper, np.zeros(size))
+        return Pieces(asset=np.arange(size), left=lower, right=upper, origin=np.zeros(size))
     bends = [np.where(traded, problem.anchor, -np.inf), 0.0 if problem.gross < math.inf else lower]
     edges = np.sort([lower, *(np.clip(bend, lower, upper) for bend in bends), upper], axis=0)
     wide = edges[:-1] < edges[1:]
@@ -97,7 +96,7 @@ def cut(problem: Problem) -> Pieces:
 def as_system(problem: Problem, pieces: Pieces) -> tuple[System, Array]:
     """The scaled system, and the number that each of its rows was multiplied by."""
     risk, size = problem.risk, len(problem.q)
-    asset, left, right, origin = pieces
+    asset, left, right, origin = pieces.asset, pieces.left, pieces.right, pieces.origin
     selling = np.where(right <= problem.anchor[asset], -1.0, 1.0)
     rows, row_lower, row_upper = [problem.rows[:, asset]], [problem.row_lower], [problem.row_upper]
     for limit, centre in ((problem.turnover, problem.anchor), (problem.gross, np.zeros(size))):
@@ -121,9 +120,9 @@ def as_system(problem: Problem, pieces: Pieces) -> tuple[System, Array]:
         asset=asset,
         scale=scale,
     )
-    if isinstance(risk, FactorModel):
-        factors = np.ascontiguousarray(risk.B.T) if risk.B.size else np.zeros((1, size))
-        return system._replace(factors=factors, specific=risk.delta), row_scale
+    if (model := risk.factor_form()) is not None:
+        factors = np.ascontiguousarray(model.B.T) if model.B.size else np.zeros((1, size))
+        return system._replace(factors=factors, specific=model.delta), row_scale
     require_convex(risk.dense(), "the covariance")
     return system._replace(dense=risk.dense()), row_scale
 

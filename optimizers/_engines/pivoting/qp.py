@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
+from ..._linalg.arrays import Array
 from ..._model.convexity import require_convex
-from ..._model.labels import Array, Labels, labelled, listed, require_choice
+from ..._model.labels import Labels, labelled, listed, require_choice
 from .pivots import ARRIVED, UNBOUNDED
-from .program import Program, Scaled, as_program, as_vector, equilibrate, kkt_residual
+from .qp_check import kkt_residual
+from .qp_problem import QuadraticProblem, as_problem, as_vector
+from .qp_scaling import Scaled, equilibrate
 from .selection import DEVIATION, EDGE, INDEX
 from .table import Table, binding_rows, solve_system
 
@@ -58,8 +61,8 @@ def solve_qp(
     `warm_start` is an earlier result, or a guess at x. The `conflicts` of an InfeasibleError name
     the rows and bounds that cannot hold together, as in ("G[0]", "A[2]", "lb[1]").
     """
-    program = as_program(P, q, G, h, A, b, lb, ub)
-    return _solve(program, partial(_optimise, program, warm_start))
+    problem = as_problem(P, q, G, h, A, b, lb, ub)
+    return _solve(problem, partial(_optimise, problem, warm_start))
 
 
 def solve_inequalities(
@@ -79,103 +82,104 @@ def solve_inequalities(
     distance along an "edge", or its "index".
     """
     require_choice("rule", rule, tuple(RULES))
-    program = as_program(None, None, G, h, A, b, lb, ub)
-    return _solve(program, partial(_satisfy, program, warm_start, rule))
+    problem = as_problem(None, None, G, h, A, b, lb, ub)
+    return _solve(problem, partial(_satisfy, problem, warm_start, rule))
 
 
-def _solve(program: Program, method: Callable[[Scaled], tuple[Table, int]]) -> QPSolution:
+def _solve(problem: QuadraticProblem, method: Callable[[Scaled], tuple[Table, int]]) -> QPSolution:
     """No one scaling suits every problem, so a second is tried if rounding defeats the first."""
-    _require_ordered_bounds(program)
+    _require_ordered_bounds(problem)
     with suppress(NumericalError):
-        scaled = equilibrate(program, geometric=True)
-        return _result(program, scaled, *method(scaled))
-    scaled = equilibrate(program, geometric=False)
-    return _result(program, scaled, *method(scaled))
+        scaled = equilibrate(problem, geometric=True)
+        return _result(problem, scaled, *method(scaled))
+    scaled = equilibrate(problem, geometric=False)
+    return _result(problem, scaled, *method(scaled))
 
 
-def _optimise(program: Program, start: Any, scaled: Scaled) -> tuple[Table, int]:
-    if program.P.nnz:
-        require_convex(scaled.system.dense if len(scaled.system.dense) else program.P, "P")
-    return solve_system(scaled.system, _warm(program, scaled, start))
+def _optimise(problem: QuadraticProblem, start: Any, scaled: Scaled) -> tuple[Table, int]:
+    if problem.P.nnz:
+        require_convex(scaled.system.dense if len(scaled.system.dense) else problem.P, "P")
+    return solve_system(scaled.system, _warm(problem, scaled, start))
 
 
-def _satisfy(program: Program, start: Any, rule: str, scaled: Scaled) -> tuple[Table, int]:
-    table, n = _warm(program, scaled, start) or Table.cold(scaled.system), len(program.q)
+def _satisfy(problem: QuadraticProblem, start: Any, rule: str, scaled: Scaled) -> tuple[Table, int]:
+    table, n = _warm(problem, scaled, start) or Table.cold(scaled.system), len(problem.q)
     weights = table.path.weights
     weights[:n], weights[n:] = scaled.units[:n], 1 / scaled.units[n:]
     if rule == "distance":
-        lengths = np.sqrt(program.rows.multiply(program.rows).sum(axis=1))
+        lengths = np.sqrt(problem.rows.multiply(problem.rows).sum(axis=1))
         weights[n:] /= np.where(lengths > 0, lengths, 1.0)
     return table, table.solve(RULES[rule])
 
 
-def _result(program: Program, scaled: Scaled, table: Table, status: int) -> QPSolution:
-    n, labels = len(program.q), program.labels
+def _result(problem: QuadraticProblem, scaled: Scaled, table: Table, status: int) -> QPSolution:
+    n, labels = len(problem.q), problem.x_labels
     if status == UNBOUNDED:
         ray = np.abs(table.ray[0, :n])
         raise UnboundedError(
             "the objective falls without limit along a direction that moves variables "
-            f"{listed(_names(ray > 1e-9 * ray.max(), labels[0]))}; bound one of them"
+            f"{listed(_names(ray > 1e-9 * ray.max(), labels))}; bound one of them"
         )
     if status != ARRIVED:
-        raise _conflict(program, table.conflict())
-    x = np.clip(table.x * scaled.units[:n], program.lower[:n], program.upper[:n])
+        raise _conflict(problem, _split(problem, table.conflict()))
+    x = np.clip(table.x * scaled.units[:n], problem.lower[:n], problem.upper[:n])
     units = np.concatenate([1 / scaled.units[:n], scaled.units[n:]])
     multipliers = table.multipliers * units / scaled.weight
-    if not (program.P.nnz or program.q.any()):
+    if not (problem.P.nnz or problem.q.any()):
         multipliers[:] = 0.0
-    residual = kkt_residual(program, x, multipliers)
+    residual = kkt_residual(problem, x, multipliers)
     if not residual <= LARGEST_RESIDUAL:
         raise NumericalError(f"the KKT residual is {residual:.1e}; rescale the problem")
-    parts = zip(_split(program, multipliers), _part_labels(program), strict=True)
+    parts = zip(_split(problem, multipliers), _part_labels(problem), strict=True)
     return QPSolution(
-        x=labelled(x, labels[0]),
-        objective=float(x @ (program.P @ x / 2 + program.q)),
+        x=labelled(x, labels),
+        objective=float(x @ (problem.P @ x / 2 + problem.q)),
         multipliers=Multipliers(*(labelled(part, names) for part, names in parts)),
         pivots=table.pivots,
         kkt_residual=residual,
     )
 
 
-def _split(program: Program, multipliers: Array) -> Multipliers:
-    n = len(program.q)
-    bounds, G, A = np.split(multipliers, [n, n + program.inequalities])
-    return Multipliers(np.abs(G), A, np.maximum(bounds, 0.0), np.maximum(-bounds, 0.0))
+def _split(problem: QuadraticProblem, multipliers: Array) -> Multipliers:
+    n = len(problem.q)
+    bounds, G, A = np.split(multipliers, [n, n + problem.inequalities])
+    return Multipliers(G=np.abs(G), A=A, lb=np.maximum(bounds, 0.0), ub=np.maximum(-bounds, 0.0))
 
 
-def _part_labels(program: Program) -> Multipliers:
-    variables, G, A = program.labels
-    return Multipliers(G, A, variables, variables)
+def _part_labels(problem: QuadraticProblem) -> Multipliers:
+    return Multipliers(
+        G=problem.G_labels, A=problem.A_labels, lb=problem.x_labels, ub=problem.x_labels
+    )
 
 
 def _names(chosen: Any, labels: Labels) -> list[Any]:
     return list((np.flatnonzero(chosen) if labels is None else labels[chosen]).tolist())
 
 
-def _conflict(program: Program, proof: Array | Multipliers) -> InfeasibleError:
-    parts = proof if isinstance(proof, Multipliers) else _split(program, proof)
-    named = zip(Multipliers._fields, parts, _part_labels(program), strict=True)
+def _conflict(problem: QuadraticProblem, proof: Multipliers) -> InfeasibleError:
+    """The error that names each constraint with a multiplier in the proof."""
+    named = zip(Multipliers._fields, proof, _part_labels(problem), strict=True)
     names = [f"{name}[{at}]" for name, part, labels in named for at in _names(part != 0, labels)]
     message = f"these constraints cannot hold together: {listed(names, 20)}; loosen one"
     return InfeasibleError(message, tuple(names))
 
 
-def _require_ordered_bounds(program: Program) -> None:
-    crossed = program.lower > program.upper
+def _require_ordered_bounds(problem: QuadraticProblem) -> None:
+    crossed = problem.lower > problem.upper
     if crossed.any():
-        parts = _split(program, np.where(np.arange(len(crossed)) == crossed.argmax(), 1.0, 0.0))
-        raise _conflict(program, parts._replace(ub=parts.lb))
+        parts = _split(problem, np.where(np.arange(len(crossed)) == crossed.argmax(), 1.0, 0.0))
+        raise _conflict(problem, parts._replace(ub=parts.lb))
 
 
-def _warm(program: Program, scaled: Scaled, start: Any) -> Table | None:
+def _warm(problem: QuadraticProblem, scaled: Scaled, start: Any) -> Table | None:
     if start is None:
         return None
-    n, system, multipliers = len(program.q), scaled.system, np.empty(0)
+    n, system, multipliers = len(problem.q), scaled.system, np.empty(0)
     if isinstance(start, QPSolution):
         start, multipliers = start.x, np.concatenate([-start.multipliers.G, start.multipliers.A])
-    x = as_vector(start, "warm_start", n, program.labels[0])
+    x = as_vector(start, "warm_start", n, problem.x_labels)
     if not np.abs(x).max() < 1e100:
         raise InvalidProblemError("warm_start must be an earlier result, or a finite guess at x")
-    activity = program.rows @ x * scaled.units[n:]
+    activity = problem.rows @ x * scaled.units[n:]
     sides = binding_rows(system.lower[n:], system.upper[n:], activity, multipliers)
     return Table(system, x / scaled.units[:n], sides)

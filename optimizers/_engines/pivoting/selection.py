@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.labels import Array, Positions
+from ..._linalg.arrays import Array, Positions
 from .basis import BETWEEN, Basis, sizes
-from .system import NO_MATRIX, System, as_bits, from_bits, kernel
+from .system import NO_INDEX, NO_MATRIX, System, as_bits, from_bits, kernel
 
 # The first three choose among violated limits. The others choose the limit that μ reaches first,
 # as it falls to zero or without end.
@@ -36,6 +36,15 @@ class Path(NamedTuple):
     corners: Array = NO_MATRIX
 
 
+class Reached(NamedTuple):
+    """Index j meets its limit on side `toward` once μ has fallen by `fall`, moving at `speed`."""
+
+    j: int
+    toward: int
+    fall: float
+    speed: float
+
+
 @kernel
 def violation(basis: Basis, point: Array, j: int) -> tuple[float, int]:
     """How far index j is beyond its limits, and on which side."""
@@ -47,7 +56,8 @@ def violation(basis: Basis, point: Array, j: int) -> tuple[float, int]:
 @kernel
 def most_violated(system: System, basis: Basis, path: Path) -> int:
     """The paper's rule. Constraints go before multipliers, which keeps the block small."""
-    side, inside, _, floor, ceiling, _, _, _, pardon = basis
+    side, inside, floor, ceiling = basis.side, basis.inside, basis.floor, basis.ceiling
+    pardon = basis.pardon
     z, w, excess, weights = path.point[0], path.point[1], path.scratch[0], path.weights
     primal, dual = sizes(system, path.point)
     worst_primal = worst_dual = 0
@@ -65,7 +75,7 @@ def most_violated(system: System, basis: Basis, path: Path) -> int:
     for j in range(len(side) if worst else 0):
         if excess[j] == worst or (by_index and excess[j] > 0):
             return j
-    return -1
+    return NO_INDEX
 
 
 @kernel
@@ -84,12 +94,13 @@ def farthest_along_edge(basis: Basis, path: Path, j: int) -> int:
 
 
 @kernel
-def first_reached(system: System, basis: Basis, path: Path) -> tuple[int, int, float, float]:
-    """The first index to reach a limit as μ falls: j, the direction, the fall, and the speed.
+def first_reached(system: System, basis: Basis, path: Path) -> Reached:
+    """The first index to reach a limit as μ falls, or NO_INDEX if none does.
 
     A limit that holds to within rounding at the end of the path is passed over.
     """
-    side, inside, _, floor, ceiling, _, floor_shift, ceiling_shift, pardon = basis
+    side, inside, floor, ceiling = basis.side, basis.inside, basis.floor, basis.ceiling
+    floor_shift, ceiling_shift, pardon = basis.floor_shift, basis.ceiling_shift, basis.pardon
     z, w, dz, dw = path.point[0], path.point[1], path.rate[0], path.rate[1]
     mu, falls = path.mu[0], path.scratch[0]
     endless, by_index = path.counts[RULE] == ENDLESS, path.counts[STALLS] > PATIENCE
@@ -110,7 +121,7 @@ def first_reached(system: System, basis: Basis, path: Path) -> tuple[int, int, f
         crosses = speed > creep if endless else mu * speed - room > rounding
         falls[j] = fall = (room / speed if room > tie * size else 0.0) if crosses else np.inf
         first = min(first, as_bits(fall))
-    chosen, toward, least, fastest = -1, 0, from_bits(first), -np.inf
+    chosen, toward, least, fastest = NO_INDEX, 0, from_bits(first), -np.inf
     start, stop = len(side), 0
     for j in range(len(side) if least < np.inf else 0):
         tied = falls[j] == least
@@ -122,9 +133,9 @@ def first_reached(system: System, basis: Basis, path: Path) -> tuple[int, int, f
             end = value + mu * velocity
             rising = up > down if endless else end - ceiling[j] > floor[j] - end
             speed = up if rising else down
-            if chosen < 0 or (speed > fastest and not by_index):
+            if chosen == NO_INDEX or (speed > fastest and not by_index):
                 chosen, toward, fastest = j, 1 if rising else -1, speed
-    return chosen, toward, least, fastest
+    return Reached(j=chosen, toward=toward, fall=least, speed=fastest)
 
 
 @kernel
@@ -136,13 +147,14 @@ def partner(
     Of those that block within rounding of the first, the largest pivot is taken (Harris's rule).
     A variable or row that reaches its own other limit is its own partner.
     """
-    side, inside, _, floor, ceiling, _, floor_shift, ceiling_shift, _ = basis
+    side, inside, floor, ceiling = basis.side, basis.inside, basis.floor, basis.ceiling
+    floor_shift, ceiling_shift = basis.floor_shift, basis.ceiling_shift
     mu, point, column = path.mu[0], path.point, path.columns[0]
     released = side[j] != BETWEEN
     by_index = path.counts[STALLS] > PATIENCE or path.counts[RULE] == INDEX
     primal, dual = sizes(system, point)
     slack = 0.1 * TOLERANCE * (primal if released else dual)
-    chosen, direction, distance, largest = -1, 0, np.inf, 0.0
+    chosen, direction, distance, largest = NO_INDEX, 0, np.inf, 0.0
     if released:
         direction = 1 if sign > 0 else -1
         bound = system.upper[j] if sign > 0 else system.lower[j]
@@ -165,5 +177,5 @@ def partner(
                 chosen, direction, distance = i, 1 if entry > 0 else -1, room / pivot
                 largest = np.inf if by_index else pivot
         if own <= reach:
-            return (j if own < np.inf else -1), direction, own
+            return (j if own < np.inf else NO_INDEX), direction, own
     return chosen, direction, distance

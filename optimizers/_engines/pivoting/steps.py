@@ -1,9 +1,9 @@
 """Moves between pivots: along the parameter μ, or along a column of the table."""
 
-from ..._model.labels import Array
+from ..._linalg.arrays import Array
 from .basis import BETWEEN, Basis, sizes
 from .selection import CORNERS, ENDLESS, PIVOTS, RULE, STALLS, Path, first_reached
-from .system import System, add_multiple, as_bits, from_bits, kernel, summing
+from .system import NO_INDEX, System, add_multiple, as_bits, from_bits, kernel, summing
 
 # A segment shorter than this share of x is a tie that rounding has split.
 SHORTEST = 1e-13
@@ -66,12 +66,12 @@ def _clean_rate(system: System, basis: Basis, rate: Array) -> float:
 
 @kernel
 def lower_parameter(system: System, basis: Basis, path: Path) -> tuple[int, int, float]:
-    """Lower μ to the first limit: its index or -1, its side, and its violation if μ were 0."""
+    """Lower μ to the first limit: its index, if any, its side, and its violation if μ were 0."""
     mu, point, rate, counts = path.mu, path.point, path.rate, path.counts
     pace = _clean_rate(system, basis, rate) if counts[RULE] == ENDLESS else 0.0
-    j, toward, fall, speed = first_reached(system, basis, path)
-    size = sizes(system, point)[0]
-    if j < 0:
+    reached = first_reached(system, basis, path)
+    fall, size = reached.fall, sizes(system, point)[0]
+    if reached.j == NO_INDEX:
         # If x moves and meets no limit, one more point gives the direction of its ray.
         fall = size / pace if pace else 0.0
     for end in range(2):
@@ -80,4 +80,4 @@ def lower_parameter(system: System, basis: Basis, path: Path) -> tuple[int, int,
         if fall * pace > SHORTEST * size:
             record_end(system, basis, path, end)
     counts[STALLS] = 0 if fall > 1e-14 * abs(mu[0]) else counts[STALLS] + 1
-    return j, toward, max(mu[0], 0.0) * speed
+    return reached.j, reached.toward, max(mu[0], 0.0) * reached.speed

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numba import njit
 
-from ..._model.labels import Array, Positions
+from ..._linalg.arrays import Array, Positions
 
 NO_VALUES: Array = np.empty(0)
 NO_MATRIX: Array = np.empty((0, 0))
 NO_POSITIONS: Positions = np.empty(0, dtype=np.int64)
+NO_INDEX = -1  # what a search among the indices gives if it finds none
 _Function = TypeVar("_Function")
 
 

@@ -6,9 +6,9 @@ from copy import copy
 import numpy as np
 
 from ..._errors import NumericalError
-from ..._model.labels import Array, Positions
+from ..._linalg.arrays import Array, Positions
 from .basis import AT_LOWER, AT_UPPER, BETWEEN, PARKED, Basis, place_all, settle, sizes
-from .block import Factors, Updates, factorise, independent
+from .block import TERMS, Factors, Updates, factorise, independent
 from .pivots import ARRIVED, EXHAUSTED, INACCURATE, INFEASIBLE, REFACTOR, ROUNDING, UNBOUNDED, pivot
 from .selection import (
     DEVIATION,
@@ -24,7 +24,7 @@ from .selection import (
     Path,
     most_violated,
 )
-from .system import System, multiply
+from .system import NO_INDEX, System, multiply
 
 ROUNDS = 30
 GOLDEN = 0.6180339887498949
@@ -40,14 +40,22 @@ class Table:
         limit = np.where(row_sides < 0, system.lower[n:], system.upper[n:])
         side[n:][np.isinf(limit)] = BETWEEN
         self.system = system
-        self.basis = Basis(side, np.zeros(size, dtype=bool), *np.zeros((7, size)))
+        self.basis = Basis.unplaced(side)
         point, rate = np.zeros((2, 2, size))
         columns, counts = np.zeros((2, 2, size)), np.zeros(6, dtype=np.int64)
         scratch = np.empty((2, size))
-        self.path = Path(np.zeros(1), point, rate, columns, np.ones(size), scratch, counts)
+        self.path = Path(
+            mu=np.zeros(1),
+            point=point,
+            rate=rate,
+            columns=columns,
+            weights=np.ones(size),
+            scratch=scratch,
+            counts=counts,
+        )
         self.x[:] = np.clip(x, lower, upper)
         # Each term slows every solve, but a large block takes far longer to factorise anew.
-        self._updates = Updates.empty(system, room=40 + min(size // 50, 60))
+        self.updates = Updates.empty(system, room=40 + min(size // 50, 60))
         self._factors = Factors()
         place_all(system, self.basis)
         self.refactor(least_pivot=1e-10)
@@ -60,15 +68,15 @@ class Table:
 
     def tilted(self, gains: Array) -> "Table":
         """A copy whose linear term is c + μ · gains, with μ about to fall from 0 without end."""
-        if self._updates.used[0] and not self.refactor(least_pivot=1e-18):
+        if self.updates.used[TERMS] and not self.refactor(least_pivot=1e-18):
             raise NumericalError("rounding made the optimal basis singular; rescale the problem")
         table, n = copy(self), len(self.x)
         table.basis = basis = Basis._make(part.copy() for part in self.basis)
-        table._updates = Updates.empty(self.system, len(self._updates.vectors))
-        table._updates.clear(np.flatnonzero(basis.inside))
-        corners = np.empty((2 * len(self._updates.vectors), n + 2 * len(self.y) + 3))
+        table.updates = Updates.empty(self.system, len(self.updates.vectors))
+        table.updates.clear(np.flatnonzero(basis.inside))
+        corners = np.empty((2 * len(self.updates.vectors), n + 2 * len(self.y) + 3))
         table.path = Path._make(part.copy() for part in self.path)._replace(corners=corners)
-        table._begin(ENDLESS, 50 * len(basis.side))
+        table.begin(ENDLESS, 50 * len(basis.side))
         basis.level_shift[:n] = np.where(basis.inside[:n], -gains, 0.0)
         basis.floor_shift[:n] = basis.ceiling_shift[:n] = -gains - basis.level_shift[:n]
         return table
@@ -107,7 +115,7 @@ class Table:
         The paper's rule goes first. It is quick but follows no objective, so if it wanders, each
         further round displaces the limits until the basis is optimal and pivots while they return.
         """
-        self._begin(rule, len(self.basis.side) + 2 * PATIENCE)
+        self.begin(rule, len(self.basis.side) + 2 * PATIENCE)
         for attempt in range(ROUNDS):
             status = self.step()
             while status in (REFACTOR, INACCURATE) and self.recover(status):
@@ -120,11 +128,11 @@ class Table:
                 return status
             if status == EXHAUSTED and attempt:
                 break
-            self._begin(DEVIATION, 0)
+            self.begin(DEVIATION, 0)
             # Refined to the end, since x and y may differ in size by many orders.
             self.settle(target=0.0)
             finite = np.isfinite(self.path.point).all()
-            if finite and most_violated(self.system, self.basis, self.path) < 0:
+            if finite and most_violated(self.system, self.basis, self.path) == NO_INDEX:
                 return ARRIVED
             self._displace(attempt)
         raise NumericalError(
@@ -144,12 +152,17 @@ class Table:
         return proof if terms.sum() > TOLERANCE * np.abs(terms).sum() else np.zeros(len(proof))
 
     def step(self) -> int:
-        return pivot(self.system, self._factors, self._updates, self.basis, self.path)
+        return pivot(self.system, self._factors, self.updates, self.basis, self.path)
 
     def recover(self, status: int) -> bool:
         """Factorise anew. False if the basis had to change, which ends the path."""
-        hopeless = status == INACCURATE and self._updates.used[0] == 0
-        intact = self.refactor(least_pivot=np.inf if hopeless else 1e-18)
+        hopeless = status == INACCURATE and self.updates.used[TERMS] == 0
+        if hopeless and self.basis.inside.any():
+            # Even fresh factors were inaccurate, so the block is as good as singular.
+            self._shrink_block()
+            intact = False
+        else:
+            intact = self.refactor(least_pivot=1e-18)
         # Far out, x is the small difference of large terms, and is better carried than recomputed.
         if abs(self.path.mu[0]) < 1e3:
             self.settle()
@@ -157,22 +170,29 @@ class Table:
 
     def settle(self, target: float = ROUNDING) -> None:
         """Compute the basic solution at the present μ."""
-        system, basis, point, updates = self.system, self.basis, self.path.point, self._updates
+        system, basis, point, updates = self.system, self.basis, self.path.point, self.updates
         fixed = basis.level + self.path.mu[0] * basis.level_shift
         for _ in range(2):
             error = settle(system, self._factors, updates, basis.inside, fixed, point, target)
-            if error < 1e-14 or updates.used[0] == 0 or not self.refactor(1e-18):
+            if error < 1e-14 or updates.used[TERMS] == 0 or not self.refactor(1e-18):
                 return
 
     def refactor(self, least_pivot: float) -> bool:
         """Factorise the block. If it is singular, shrink it until it is not, and return False."""
+        members = np.flatnonzero(self.basis.inside)
+        factors = factorise(self.system, members, least_pivot)
+        if factors is None:
+            self._shrink_block()
+            return False
+        self.updates.clear(members)
+        self._factors = factors
+        return True
+
+    def _shrink_block(self) -> None:
+        """Keep a regular part of the block. Park the other variables, and free the other rows."""
         system, basis, n = self.system, self.basis, len(self.x)
         members = np.flatnonzero(basis.inside)
-        self._updates.clear(members)
-        factors = factorise(system, members, least_pivot)
-        if factors is not None:
-            self._factors = factors
-            return True
+        self.updates.clear(members)
         kept = independent(system, members)
         factors = factorise(system, kept, 1e-14)
         dropped = members if factors is None else np.setdiff1d(members, kept)
@@ -184,7 +204,6 @@ class Table:
         basis.level[parked] = np.clip(self.x[parked], system.lower[parked], system.upper[parked])
         place_all(system, basis)
         self.settle()
-        return False
 
     def _ray_descends(self) -> bool:
         c, direction = self.system.c, self.ray[0, : len(self.x)]
@@ -200,14 +219,14 @@ class Table:
         below, above = np.maximum([basis.floor - value, value - basis.ceiling], 0.0)
         spread = 1 + (np.arange(len(value)) * GOLDEN * (1 + attempt)) % 1
         margin = max(below.max(), above.max()) * spread
-        self._begin(TO_ZERO, 50 * len(value))
+        self.begin(TO_ZERO, 50 * len(value))
         path.mu[0], basis.floor_shift[:], basis.ceiling_shift[:] = (
             1.0,
             -below - margin,
             above + margin,
         )
 
-    def _begin(self, rule: int, allowance: int) -> None:
+    def begin(self, rule: int, allowance: int) -> None:
         """Stand at μ = 0 with no limit displaced, and allow so many more pivots under `rule`."""
         basis, path = self.basis, self.path
         basis.floor_shift[:] = basis.ceiling_shift[:] = basis.level_shift[:] = 0.0

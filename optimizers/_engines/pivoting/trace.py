@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import NumericalError
-from ..._model.labels import Array, Positions
+from ..._linalg.arrays import Array, Positions
 from ..._model.problem import Answer, Problem
 from ..._model.solution import Start
 from .pivots import ARRIVED, EXHAUSTED, INFEASIBLE, UNBOUNDED
@@ -100,15 +100,15 @@ def trace_frontier(problem: Problem, row: int, start: Start | None) -> Segments:
     ends = np.concatenate([down.multipliers[::-1, ::-1], up.multipliers])
     unscale = row_scale / system.scale
     return Segments(
-        pieces,
-        len(problem.q),
-        [*down.corners[::-1], middle, *up.corners],
-        np.maximum.accumulate(levels) / row_scale[row],
-        answer_multipliers(problem, ends * unscale),
-        np.concatenate([down.pivots[::-1], [table.pivots], up.pivots]),
-        len(down.corners),
-        answer_multipliers(problem, table.multipliers[len(table.x) :] * unscale),
-        (down.endless, up.endless),
+        pieces=pieces,
+        size=len(problem.q),
+        corners=[*down.corners[::-1], middle, *up.corners],
+        levels=np.maximum.accumulate(levels) / row_scale[row],
+        multipliers=answer_multipliers(problem, ends * unscale),
+        pivots=np.concatenate([down.pivots[::-1], [table.pivots], up.pivots]),
+        start=len(down.corners),
+        at_start=answer_multipliers(problem, table.multipliers[len(table.x) :] * unscale),
+        endless=(down.endless, up.endless),
     )
 
 
@@ -145,4 +145,10 @@ def _trace(start: Table, row: int, direction: int) -> Branch:
     multipliers[:, :, row] = direction * multipliers[:, :, -1]
     endless = status == UNBOUNDED or bool(path.rate[0, :n].any())
     pivots = tail[:, -1].astype(np.int64)
-    return Branch(corners, np.concatenate(levels), multipliers[:, :, :-1], pivots, endless)
+    return Branch(
+        corners=corners,
+        levels=np.concatenate(levels),
+        multipliers=multipliers[:, :, :-1],
+        pivots=pivots,
+        endless=endless,
+    )

@@ -9,16 +9,18 @@ linear. Turnover and gross exposure are then two more rows. With v a piece's col
 in place, only perturbs q in the last digit. It is computed afresh only after a far excursion.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from ..._errors import ConflictError, NumericalError
+from ..._linalg.arrays import Array
 from ..._linalg.short_vectors import exposure, inner, largest
-from ..._model.labels import Array
 from ..._model.problem import Answer, Problem
-from ..._model.risk import FactorModel
+from ..._model.risk import FactorModel, identity
 from ..._model.rows import FEASIBLE, all_limits, row_values
-from ..._model.solution import NO_MULTIPLIERS, Start
+from ..._model.solution import Start
 from .dual_steps import exact_length, greatest_rise, newton_direction
 from .dual_terms import (
     clip_to_pieces,
@@ -37,18 +39,46 @@ _NOISE = 1e-10  # in a sum of rows that should cancel, as a share of the largest
 _SOLVED, _INFEASIBLE, _STALLED = range(3)
 
 
+class _Outcome(NamedTuple):
+    x: Array
+    multipliers: Array
+    steps: int
+    status: int
+
+
 def solve_by_theta(problem: Problem, start: Start | None) -> Answer:
-    risk = problem.risk
-    assert isinstance(risk, FactorModel)
-    weights, multipliers = start or (np.zeros(len(risk)), NO_MULTIPLIERS)
-    x, multipliers, steps, status = dual_newton(
-        risk.kernel_loadings(), risk.delta, *problem[1:], weights, multipliers
-    )
-    if status == _SOLVED:
-        return Answer(x, multipliers, steps)
-    if status == _INFEASIBLE and not _has_room(problem, risk):
+    """The optimum and its multipliers. The problem's risk must have a factor form."""
+    model = problem.risk.factor_form()
+    assert model is not None
+    found = _run_newton(model, problem, start)
+    if found.status == _SOLVED:
+        return Answer(found.x, found.multipliers, found.steps)
+    if found.status == _INFEASIBLE and not _has_room(problem, model):
         raise ConflictError("the constraints cannot all hold")
-    raise NumericalError(f"Newton's method in θ stalled after {steps} steps")
+    raise NumericalError(f"Newton's method in θ stalled after {found.steps} steps")
+
+
+def _run_newton(model: FactorModel, problem: Problem, start: Start | None) -> _Outcome:
+    start = start or Start(np.zeros(len(model)))
+    # numba takes and returns plain values faster than named tuples, and every solve comes here.
+    return _Outcome._make(
+        dual_newton(
+            model.kernel_loadings(),
+            model.delta,
+            q=problem.q,
+            lower=problem.lower,
+            upper=problem.upper,
+            rows=problem.rows,
+            row_lower=problem.row_lower,
+            row_upper=problem.row_upper,
+            anchor=problem.anchor,
+            costs=problem.costs,
+            turnover=problem.turnover,
+            gross=problem.gross,
+            start=start.weights,
+            start_multipliers=start.multipliers,
+        )
+    )
 
 
 def _has_room(problem: Problem, risk: FactorModel) -> bool:
@@ -61,8 +91,7 @@ def _has_room(problem: Problem, risk: FactorModel) -> bool:
         return False  # that was the first opinion
     zeros = np.zeros(size)
     bare = problem._replace(q=zeros, costs=zeros)
-    found = dual_newton(np.zeros((size, 1)), np.ones(size), *bare[1:], zeros, NO_MULTIPLIERS)
-    return found[3] == _SOLVED
+    return _run_newton(identity(size), bare, None).status == _SOLVED
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -82,7 +111,7 @@ def dual_newton(
     start: Array,
     start_multipliers: Array,
 ) -> tuple[Array, Array, int, int]:
-    """x, the multipliers, the number of steps and a status, from θ = Bᵀstart.
+    """The fields of `_Outcome`, in order, starting from θ = Bᵀstart.
 
     The dual's gradient is Bᵀx - θ and each working row's miss. A flat direction along which it
     rises for ever proves that the constraints conflict. The first step is guided: it frees the
@@ -103,7 +132,8 @@ def dual_newton(
     while True:
         x, free = clip_to_pieces(seen if guided else w, asset, pieces, lower)
         values = row_values(rows, anchor, x)
-        working, miss, scaled, side = working_rows(rows, values, floor, ceiling, mu, size)
+        active = working_rows(rows, values, floor, ceiling, mu, size)
+        working, miss = active.positions, active.miss
         drift, error = theta_drift(B, delta, x, theta)
         for row in range(len(working)):
             error = max(error, abs(miss[row]) / max(values[-1], 1.0))
@@ -118,16 +148,18 @@ def dual_newton(
             break
         if steps >= _PATIENCE:
             # Multipliers that zigzag off to infinity are themselves the direction of the proof.
-            length = largest(scaled)
+            length = largest(active.mu)
             dw = pull(B, rows, asset, pieces, np.zeros(len(theta)), mu, _NOISE * length)
-            if greatest_rise(w, dw, pieces) < inner(miss, scaled) - FEASIBLE * length:
+            if greatest_rise(w, dw, pieces) < inner(miss, active.mu) - FEASIBLE * length:
                 status = _INFEASIBLE
                 break
         steps, peak = steps + 1, max(peak, largest(w))
         W, L, U = free_block(B, delta, rows, asset, pieces, free, working, size)
         if guided:
             extend_free_pieces(W, U, w, seen, pieces, free, drift, miss)
-        d_theta, d_scaled, reach, flat = newton_direction(W, L, U, drift, miss, scaled, side)
+        direction = newton_direction(W, L, U, drift, active)
+        d_theta, d_scaled = direction.theta, direction.mu
+        reach, flat = direction.reach, direction.flat
         d_mu, length = np.zeros(m), largest(d_scaled)
         descent = inner(drift, d_theta) + inner(miss, d_scaled)
         for row in range(len(working)):
@@ -150,9 +182,9 @@ def dual_newton(
         for c in range(len(theta)):
             theta[c] += t * d_theta[c]
         for row in range(len(working)):
-            j = working[row]
+            j, side = working[row], active.side[row]
             moved = mu[j] + t * d_mu[j]
-            mu[j] = 0.0 if side[row] != 0.0 and side[row] * moved < 1e-14 * abs(mu[j]) else moved
+            mu[j] = 0.0 if side != 0.0 and side * moved < 1e-14 * abs(mu[j]) else moved
         for s in range(len(w)):
             w[s] += t * dw[s]
     mu[-2], mu[-1] = abs(mu[-2]), abs(mu[-1])

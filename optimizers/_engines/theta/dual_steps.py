@@ -1,15 +1,26 @@
-"""The direction and the length of one Newton step on the dual. See `_dual` for the notation."""
+"""The direction and the length of one Newton step on the dual. See dual.py for the notation."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
+from ..._linalg.arrays import Array
 from ..._linalg.short_vectors import inner, largest, substitute
 from ..._linalg.woodbury import woodbury_rows
-from ..._model.labels import Array
 from ..._model.rows import FEASIBLE
-from .dual_terms import DELTA, END, START
+from .dual_terms import DELTA, END, START, WorkingRows
 
 _DEPENDENT = 1e-11
+
+
+class Direction(NamedTuple):
+    """A Newton step in θ and in the scaled multipliers of the working rows."""
+
+    theta: Array
+    mu: Array
+    reach: float  # the longest multiple of it that keeps the sign of each multiplier
+    flat: bool  # whether the dual has no curvature that way
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -80,26 +91,24 @@ def multiplier_step(S: Array, rhs: Array, mu: Array, side: Array) -> tuple[Array
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-def newton_direction(
-    W: Array, L: Array, U: Array, drift: Array, miss: Array, mu: Array, side: Array
-) -> tuple[Array, Array, float, bool]:
-    """dθ, dμ, the longest step, and whether the dual is flat that way. U's last row is scratch.
+def newton_direction(W: Array, L: Array, U: Array, drift: Array, active: WorkingRows) -> Direction:
+    """Newton's direction on the free pieces and the working rows. U's last row is scratch.
 
     With Z and Θ from `woodbury_rows` and drift = Bᵀx - θ, eliminating θ leaves
     (Z Zᵀ + Θ Θᵀ) dμ = miss + Θ drift, and then dθ = (I + WᵀW)⁻¹drift + Θᵀdμ.
     """
-    m, k = len(miss), len(drift)
+    m, k = len(active.miss), len(drift)
     for c in range(len(W)):
         U[m, c] = inner(W[c], drift)
     Z, Theta = woodbury_rows(W, L, U)
     S, rhs = np.empty((m, m)), np.empty(m)
     for i in range(m):
-        rhs[i] = miss[i] + inner(Theta[i], drift)
+        rhs[i] = active.miss[i] + inner(Theta[i], drift)
         for j in range(i + 1):
             S[i, j] = S[j, i] = inner(Z[i], Z[j]) + inner(Theta[i], Theta[j])
-    d_mu, reach, flat = multiplier_step(S, rhs, mu, side)
+    d_mu, reach, flat = multiplier_step(S, rhs, active.mu, active.side)
     if flat:
-        return np.zeros(k), d_mu, reach, flat
+        return Direction(theta=np.zeros(k), mu=d_mu, reach=reach, flat=flat)
     d_theta = drift.copy()
     if k < len(W):
         substitute(L, d_theta)  # Woodbury's difference below would lose all digits to a small Δ
@@ -109,7 +118,7 @@ def newton_direction(
     for c in range(k):
         for j in range(m):
             d_theta[c] += Theta[j, c] * d_mu[j]
-    return d_theta, d_mu, reach, flat
+    return Direction(theta=d_theta, mu=d_mu, reach=reach, flat=flat)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

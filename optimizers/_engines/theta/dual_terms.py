@@ -1,14 +1,25 @@
-"""The dual's pieces, rows and gradient at one point. See `_dual` for the notation."""
+"""The dual's pieces, rows and gradient at one point. See dual.py for the notation."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
+from ..._linalg.arrays import Array, Positions
 from ..._linalg.short_vectors import exposure, loaded
 from ..._linalg.woodbury import whitened_block
-from ..._model.labels import Array, Positions
 from ..._model.rows import row_size
 
 START, END, DELTA, SIGNS = range(4)  # the rows of `pieces`; the signs take two
+
+
+class WorkingRows(NamedTuple):
+    """The rows that have a multiplier or a violation, scaled to a largest coefficient of 1."""
+
+    positions: Positions
+    miss: Array  # the limit less the row's value
+    mu: Array
+    side: Array  # the sign that the multiplier must keep, or 0 for an equality
 
 
 @njit(cache=True, nogil=True)
@@ -93,12 +104,8 @@ def clip_to_pieces(
 @njit(cache=True, nogil=True, error_model="numpy")
 def working_rows(
     rows: Array, values: Array, floor: Array, ceiling: Array, mu: Array, size: Array
-) -> tuple[Positions, Array, Array, Array]:
-    """The rows with a multiplier or a violation; their misses, multipliers and sides.
-
-    Each is scaled by its `size`, which is filled in when first needed. The side is the sign that
-    the multiplier must keep, or 0 for an equality.
-    """
+) -> WorkingRows:
+    """The working rows. The `size` of a row, which scales it, is filled in when first needed."""
     m = len(mu)
     working, miss, scaled, side = np.empty(m, np.int64), np.empty(m), np.empty(m), np.empty(m)
     count = 0
@@ -111,7 +118,9 @@ def working_rows(
             miss[count] = ((floor[j] if below else ceiling[j]) - values[j]) / size[j]
             side[count] = 0.0 if floor[j] == ceiling[j] else 1.0 if below else -1.0
             count += 1
-    return working[:count], miss[:count], scaled[:count], side[:count]
+    return WorkingRows(
+        positions=working[:count], miss=miss[:count], mu=scaled[:count], side=side[:count]
+    )
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

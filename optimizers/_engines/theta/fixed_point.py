@@ -8,9 +8,9 @@ makes it converge from any start.
 import numpy as np
 from numba import njit
 
+from ..._linalg.arrays import Array, Positions
 from ..._linalg.short_vectors import exposure, inner, largest, loaded, positive
 from ..._linalg.woodbury import whitened_block, woodbury_solve
-from ..._model.labels import Array, Positions
 from .shortlist import shortlist
 
 _MAX_STEPS = 500

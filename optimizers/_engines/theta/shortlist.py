@@ -7,8 +7,8 @@ steps look only at the survivors, and take θ from a sample of them while they a
 import numpy as np
 from numba import njit
 
+from ..._linalg.arrays import Array, Positions
 from ..._linalg.short_vectors import factorise, inner, loaded, substitute
-from ..._model.labels import Array, Positions
 
 _SAMPLE = 192
 _PER_FACTOR = 10  # a smaller sample gives too rough a θ

@@ -1,4 +1,4 @@
-"""Seeded mandates that mix every constraint, and Clarabel as an oracle for them."""
+"""Seeded limits that mix every constraint, and Clarabel as an oracle for them."""
 
 import clarabel
 import numpy as np
@@ -9,7 +9,7 @@ from thetafolio.optimizers import Constraints, Costs, FactorModel
 
 
 class Case:
-    """A mandate drawn around a portfolio that meets it, often with no room to spare.
+    """Limits drawn around a portfolio that meets them, often with no room to spare.
 
     With `squeeze`, some limits are moved past that portfolio, so that it may be infeasible.
     """

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support.mandates import Case
+from support.limits import Case
 from support.models import random_model
 from support.published import orlib_portfolio
 from thetafolio.optimizers import (
@@ -39,7 +39,7 @@ def enumerated(case, most, least):
     return best
 
 
-def test_small_mandates_against_enumeration():
+def test_small_problems_against_enumeration():
     excess, refused = [], 0
     for seed in range(80):
         case = Case(seed, most=7)
@@ -121,9 +121,9 @@ def test_the_least_turnover_can_be_met_with_limited_holdings(market):
     for seed in range(5):
         current = np.zeros(200)
         current[seed : seed + 24] = 0.95 * np.random.default_rng(seed).dirichlet(np.full(24, 3.0))
-        mandate = as_limits(risk, 0, 0.06, Constraints(max_holdings=20), None, current)
-        least = least_turnover(risk, mandate)
-        x = min_variance(risk, constraints=mandate._replace(max_turnover=least)).weights
+        limits = as_limits(risk, 0, 0.06, Constraints(max_holdings=20), None, current)
+        least = least_turnover(risk, limits)
+        x = min_variance(risk, constraints=limits._replace(max_turnover=least)).weights
         assert np.count_nonzero(x) <= 20
         assert np.abs(x - current).sum() <= least + 1e-9
 

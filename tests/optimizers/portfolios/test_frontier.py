@@ -51,10 +51,10 @@ def test_agrees_with_clarabel_where_means_are_tied_or_nearly(blur):
         n, rows = len(problem.q), (problem.rows, problem.row_lower, problem.row_upper)
         mean = np.r_[-1, 1, rng.normal(size=n - 2).round()] + blur * rng.normal(size=n)
         problem = problem._replace(q=0 * mean, costs=0 * mean, turnover=np.inf)
-        limits = [part[1:] for part in rows]
-        names = tuple("abcde")[: len(limits[0])]
-        mandate = Limits(problem.lower, problem.upper, *limits, names, max_gross=problem.gross)
-        frontier = efficient_frontier(problem.risk, mean, constraints=mandate)
+        others = [part[1:] for part in rows]
+        names = tuple("abcde")[: len(others[0])]
+        limits = Limits(problem.lower, problem.upper, *others, names, max_gross=problem.gross)
+        frontier = efficient_frontier(problem.risk, mean, constraints=limits)
         returns = [corner.expected_return for corner in frontier.corners]
         assert (np.diff(returns) > -1e-10).all()
         assert frontier.min_variance.variance / 2 == pytest.approx(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from support.mandates import Case
+from support.limits import Case
 from support.models import random_model
 from thetafolio.optimizers import (
     Constraints,
@@ -17,7 +17,7 @@ from thetafolio.optimizers import (
     NumericalError,
     min_variance,
 )
-from thetafolio.optimizers._engines import dispatch as _engines
+from thetafolio.optimizers._engines import dispatch
 from thetafolio.optimizers._engines.kkt import kkt_residual
 from thetafolio.optimizers._model.constraints import as_limits
 from thetafolio.optimizers._search.optimise import least_turnover
@@ -33,7 +33,7 @@ def risk():
     return FactorModel(pd.DataFrame(B, ASSETS), pd.Series(delta, ASSETS))
 
 
-def mandate_of(case, **more):
+def limits_of(case, **more):
     return as_limits(case.risk, **case.arguments(**more))
 
 
@@ -114,10 +114,10 @@ def test_conflicts_are_minimal_and_named(risk, dense, arguments, ending):
         min_variance(risk.to_dense() if dense else risk, **arguments)
 
 
-def test_a_mandate_lends_its_own_words_and_the_error_survives_pickling(risk):
-    mandate = as_limits(risk, 0.0, 0.2, sectors(Utilities=(0.5, None)), None, None)
+def test_limits_lend_their_own_words_and_the_error_survives_pickling(risk):
+    limits = as_limits(risk, 0.0, 0.2, sectors(Utilities=(0.5, None)), None, None)
     with pytest.raises(InfeasibleError) as caught:
-        min_variance(risk, constraints=mandate._replace(words={"upper": "max_weight"}))
+        min_variance(risk, constraints=limits._replace(words={"upper": "max_weight"}))
     error = pickle.loads(pickle.dumps(caught.value))
     assert str(error) == "the Utilities minimum and max_weight cannot both hold"
     assert error.conflicts == ("the Utilities minimum", "max_weight")
@@ -163,21 +163,21 @@ def test_the_least_turnover_suffices_and_no_less_does():
         case.current = 0.9 * case.current
         if seed % 5 == 0:
             case.tracking = 1.02 * case.volatility(case.inside - case.benchmark)
-        mandate = mandate_of(case)
-        least = least_turnover(case.risk, mandate)
+        limits = limits_of(case)
+        least = least_turnover(case.risk, limits)
         for risk in (case.risk, case.covariance):
-            x = min_variance(risk, constraints=mandate._replace(max_turnover=least)).weights
+            x = min_variance(risk, constraints=limits._replace(max_turnover=least)).weights
             assert np.abs(x - case.current).sum() == pytest.approx(least, abs=1e-9)
         with pytest.raises(InfeasibleError) as caught:
-            min_variance(case.risk, constraints=mandate._replace(max_turnover=least - 1e-7))
+            min_variance(case.risk, constraints=limits._replace(max_turnover=least - 1e-7))
         assert "max_turnover" in caught.value.conflicts
 
 
 def test_the_kkt_check_rejects_what_is_not_optimal():
     for seed in range(40):
         case = Case(seed)
-        problem = mandate_of(case).problem(case.risk)
-        answer = _engines.solve(problem, None).answer
+        problem = limits_of(case).problem(case.risk)
+        answer = dispatch.solve(problem, None).answer
 
         def residual(x, problem=problem, answer=answer):
             return kkt_residual(problem, answer._replace(x=x), problem.risk.times(x))
@@ -191,9 +191,9 @@ def test_the_kkt_check_rejects_what_is_not_optimal():
 
 def test_auto_falls_back_on_pivoting_and_a_forced_solver_does_not(risk, monkeypatch):
     expected = min_variance(risk, upper=0.2)
-    honest = _engines.solve_by_theta
+    honest = dispatch.solve_by_theta
     monkeypatch.setattr(
-        _engines, "solve_by_theta", lambda *given: honest(*given)._replace(x=np.full(8, 1 / 8))
+        dispatch, "solve_by_theta", lambda *given: honest(*given)._replace(x=np.full(8, 1 / 8))
     )
     solution = min_variance(risk, upper=0.2)
     assert (expected.solver, solution.solver) == ("theta", "pivoting")
@@ -203,14 +203,14 @@ def test_auto_falls_back_on_pivoting_and_a_forced_solver_does_not(risk, monkeypa
 
 
 @pytest.mark.parametrize("lower", [0.0, None])
-def test_a_plain_mandate_stays_on_the_plain_kernels(risk, lower, monkeypatch):
-    monkeypatch.delattr(_engines, "solve_by_theta")
-    mandate = as_limits(risk, lower, None, None, Costs(0), EQUAL)
-    assert min_variance(risk, constraints=mandate).weights.equals(min_variance(risk, lower).weights)
+def test_plain_limits_stay_on_the_plain_kernels(risk, lower, monkeypatch):
+    monkeypatch.delattr(dispatch, "solve_by_theta")
+    limits = as_limits(risk, lower, None, None, Costs(0), EQUAL)
+    assert min_variance(risk, constraints=limits).weights.equals(min_variance(risk, lower).weights)
 
 
 @pytest.mark.parametrize("k", [6, 120])
-def test_a_warm_start_saves_steps_under_a_mandate(k):
+def test_a_warm_start_saves_steps_under_limits(k):
     rng = np.random.default_rng(6)
     B, delta = random_model(rng, 300, k)
     groups = pd.Series(rng.integers(0, 8, 300))

@@ -19,7 +19,7 @@ from thetafolio.optimizers import (
 )
 
 RULES = ["deviation", "distance", "edge", "index"]
-BUDGET_AND_RETURN = np.array([np.ones(3), MEAN])
+NET_AND_RETURN = np.array([np.ones(3), MEAN])
 
 
 def constraints_of(problem):
@@ -55,7 +55,7 @@ def is_feasible(problem, names):
     ],
 )
 def test_the_papers_examples(target, cap, weights, multipliers, variance):
-    result = solve_qp(H, np.zeros(3), A=BUDGET_AND_RETURN, b=[1, target], lb=0, ub=cap)
+    result = solve_qp(H, np.zeros(3), A=NET_AND_RETURN, b=[1, target], lb=0, ub=cap)
     assert_allclose(result.x, weights, rtol=0, atol=5e-5)
     assert 2 * result.objective == pytest.approx(variance, abs=5e-5)
     if multipliers:
@@ -154,15 +154,15 @@ def test_maros_meszaros(shared_data):
 
 def test_pandas_is_matched_by_label():
     names = ["a", "b", "c"]
-    A = pd.DataFrame(BUDGET_AND_RETURN, ["budget", "return"], names).iloc[:, ::-1]
+    A = pd.DataFrame(NET_AND_RETURN, ["net", "return"], names).iloc[:, ::-1]
     problem = {"P": pd.DataFrame(H, names, names).iloc[:, ::-1], "q": 0, "A": A, "lb": 0}
-    result = solve_qp(**problem, b=pd.Series({"return": 0.07, "budget": 1}))
+    result = solve_qp(**problem, b=pd.Series({"return": 0.07, "net": 1}))
     assert result.x["c"] == pytest.approx(0.5991, abs=5e-5)
     assert result.multipliers.A["return"] == pytest.approx(-3.2117, abs=5e-5)
     with pytest.raises(InfeasibleError) as caught:
         solve_qp(**problem, b=[1, 0.2])
     conflicts = pickle.loads(pickle.dumps(caught.value)).conflicts
-    assert conflicts == ("A[budget]", "A[return]", "lb[a]", "lb[c]")
+    assert conflicts == ("A[net]", "A[return]", "lb[a]", "lb[c]")
 
 
 @pytest.mark.parametrize("size", [2, 400])

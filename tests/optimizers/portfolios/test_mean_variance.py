@@ -69,16 +69,16 @@ def test_equal_means_give_the_least_variance(risk):
 
 @both_engines
 def test_targets_out_of_reach_give_the_attainable_range_per_year(risk):
-    mandate = as_limits(as_risk(risk), 0.0, 0.5, None, None, None)._replace(periods_per_year=4)
+    limits = as_limits(as_risk(risk), 0.0, 0.5, None, None, None)._replace(periods_per_year=4)
     with pytest.raises(InfeasibleError, match=r"0\.26 to 0\.38, so min_return = 0\.4 ") as caught:
-        mean_variance(risk, MEAN, min_return=0.1, constraints=mandate)
+        mean_variance(risk, MEAN, min_return=0.1, constraints=limits)
     assert caught.value.attainable == pytest.approx((0.065, 0.095))
     least = math.sqrt(min_variance(risk, upper=0.5).variance)
     with pytest.raises(InfeasibleError, match=f"start at {2 * least:.6g}") as caught:
-        mean_variance(risk, MEAN, target_volatility=0.1, constraints=mandate)
+        mean_variance(risk, MEAN, target_volatility=0.1, constraints=limits)
     assert caught.value.attainable == pytest.approx((least, math.inf))
     with pytest.raises(InfeasibleError, match=r"0\.38, so no portfolio beats") as caught:
-        max_sharpe(risk, MEAN, risk_free=0.095, constraints=mandate)
+        max_sharpe(risk, MEAN, risk_free=0.095, constraints=limits)
     assert caught.value.attainable == pytest.approx((0.065, 0.095))
 
 

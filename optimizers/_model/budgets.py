@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InvalidProblemError
-from .._model.labels import Array, Labels, PerAsset, among, in_order, listed, name_assets, per_asset
+from .._linalg.arrays import Array
+from .labels import Labels, PerAsset, among, in_order, listed, name_assets, per_asset
 
 
 def as_budgets(budgets: PerAsset, groups: Any, labels: Labels, size: int) -> Array:

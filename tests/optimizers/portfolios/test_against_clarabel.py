@@ -1,4 +1,4 @@
-"""Every front end on seeded mandates, by both engines, cold and warm."""
+"""Every portfolio function on seeded limits, by both engines, cold and warm."""
 
 from functools import partial
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support.mandates import Case
+from support.limits import Case
 from thetafolio.optimizers import (
     InfeasibleError,
     UnboundedError,
@@ -105,7 +105,7 @@ def test_singular_covariance_with_an_answer_that_ignores_the_start(goal):
     assert compared >= 6
 
 
-def test_infeasible_mandates_are_called_infeasible():
+def test_infeasible_limits_are_called_infeasible():
     refused = 0
     for seed in range(400):
         case = Case(seed, squeeze=True, most=12)

@@ -1,0 +1,38 @@
+"""The optimality conditions of a user's quadratic problem, checked in the user's own units."""
+
+import numpy as np
+
+from ..._linalg.arrays import Array
+from .qp_problem import QuadraticProblem
+
+
+def kkt_residual(problem: QuadraticProblem, x: Array, multipliers: Array) -> float:
+    """The worst of feasibility, stationarity and the duality gap, each relative to its terms."""
+    P, q, rows = problem.P, problem.q, problem.rows
+    lower, upper = problem.lower, problem.upper
+    n, tiny = len(x), 1e-300
+    value, magnitudes, curvatures = np.concatenate([x, rows @ x]), abs(rows), abs(P)
+    largest = max(np.abs(x).max(), _least_scale(problem))
+    # Rounding in the largest variable reaches the others, so a little of it counts in each row.
+    spread = np.abs(x) + 1e-5 * largest
+    terms = np.concatenate([spread, magnitudes @ spread]) + tiny
+    feasibility = (np.maximum(lower - value, value - upper) / terms).max()
+
+    gradient = P @ x + q - rows.T @ multipliers[n:] - multipliers[:n]
+    forces = curvatures @ spread + np.abs(q) + magnitudes.T @ np.abs(multipliers[n:])
+    stationarity = np.abs(gradient).max() / (forces.max() + tiny)
+
+    limit = np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, value))
+    gap = np.abs(multipliers) @ np.abs(value - limit) + abs(gradient @ x)
+    gap /= forces @ spread + 1e-5 * forces.max() * largest + tiny
+    return float(np.max([feasibility, stationarity, gap]))
+
+
+def _least_scale(problem: QuadraticProblem) -> float:
+    """A size for x where the optimum is 0: the nearest limit that is not 0, or the step q/P."""
+    n = len(problem.q)
+    lengths = np.concatenate([np.ones(n), abs(problem.rows).sum(axis=1)])
+    limits = np.abs([problem.lower, problem.upper])[:, lengths > 0] / lengths[lengths > 0]
+    step = np.abs(problem.q).max() / abs(problem.P).max() if problem.P.nnz else 0.0
+    least = min(limits[limits > 0].min(initial=np.inf), step or np.inf)
+    return float(least) if least < np.inf else 1.0
