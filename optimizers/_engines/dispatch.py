@@ -8,6 +8,7 @@ from numba import njit
 
 from .._errors import InvalidProblemError, NumericalError
 from .._linalg.arrays import Array
+from .._linalg.rounding import TINY
 from .._linalg.short_vectors import inner
 from .._model.labels import require_choice
 from .._model.problem import Answer, Problem
@@ -15,6 +16,15 @@ from .._model.solution import Start
 from .kkt import TOLERANCE, downhill_slopes, kkt_residual, remove_dust
 from .pivoting import solve_by_pivoting
 from .theta import solve_by_theta
+
+# If a held asset's specific variance is a smaller share of its variance, Σ counts as singular.
+_LEAST_SPECIFIC_SHARE = 1e-6
+# A weight can move freely if its slope is within this share of the gradient's size. It is ten times
+# the tolerance of the check, so that no slope that passed as zero is missed.
+_NUDGE = 1e-8
+# A block whose largest variance is 1 is definite if its Cholesky pivots exceed this. A singular one
+# leaves pivots near the root of a rounding error, about 1e-8.
+_LEAST_CHOLESKY_PIVOT = 1e-4
 
 
 class Optimum(NamedTuple):
@@ -35,9 +45,6 @@ class Optimum(NamedTuple):
     @property
     def answer(self) -> Answer:
         return Answer(self.x, self.multipliers, self.iterations)
-
-
-_LEAST_SPECIFIC_SHARE = 1e-6  # of a variance; with less, Σ counts as singular
 
 
 def solve(problem: Problem, start: Start | None, solver: str = "auto") -> Optimum:
@@ -96,12 +103,16 @@ def _is_unique(optimum: Optimum) -> bool:
     """Whether Σ is definite on the weights that can move at no first-order cost, at a fixed net.
 
     If not, several portfolios may be optimal, and a warm start must not choose among them.
+
+    For a matrix, those weights are found by tilting the objective a little each way and seeing
+    which then want to move. Adding 1 to every entry of their block adds (1ᵀd)² to the variance of a
+    move d, so a riskless move counts only if it leaves the net unchanged.
     """
     problem, x = optimum.problem, optimum.x
     if (model := problem.risk.factor_form()) is not None:
         return least_specific_share(model.B, model.delta, x) > _LEAST_SPECIFIC_SHARE
     variances = problem.risk.diagonal()
-    nudge = 1e-8 * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), 1e-300)
+    nudge = _NUDGE * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), TINY)
     movable = np.zeros(len(x), bool)
     for sign in (1.0, -1.0):
         tilted = problem._replace(q=problem.q + sign * nudge)
@@ -110,7 +121,7 @@ def _is_unique(optimum: Optimum) -> bool:
     scale = variances[chosen].max(initial=0.0) or 1.0
     block = problem.risk.dense()[np.ix_(chosen, chosen)] / scale + 1.0
     try:
-        return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > 1e-4)
+        return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > _LEAST_CHOLESKY_PIVOT)
     except np.linalg.LinAlgError:
         return False
 

@@ -1,4 +1,9 @@
-"""The optimality conditions of a `Problem`, which every answer of either engine must pass."""
+"""The optimality conditions of a `Problem`, which every answer of either engine must pass.
+
+These are the Karush-Kuhn-Tucker (KKT) conditions: the limits hold, only a limit that binds has a
+multiplier, and no weight can move in a direction that lowers the objective once the multipliers
+are charged. For a convex problem they prove an optimum, however it was found.
+"""
 
 from typing import NamedTuple
 
@@ -6,14 +11,24 @@ import numpy as np
 from numba import njit
 
 from .._linalg.arrays import Array
+from .._linalg.rounding import TINY, roundings
 from .._linalg.short_vectors import inner, largest
 from .._model.problem import Answer, Problem
 from .._model.rows import all_limits, row_size, row_values
 
+# The accuracy that is promised: every answer has a `kkt_residual` below this.
 TOLERANCE = 1e-9
-_NEAR = 1e-11  # a weight this close to a bound or a kink may use the slopes on both sides
-_DUST = 1e-14
+# A weight this close to a bound or a kink may use the slopes on both sides, since rounding may have
+# put it on the wrong one.
+_NEAR = 1e-11
+# A weight this close to a bound, its anchor or zero is put there. Weights are of the order of 1.
+_DUST = roundings(50)
+# The share of the terms of a slope that rounding may leave behind when they cancel.
 _ROUNDING = 1e-12
+# The least size of those terms, as a share of the mean volatility. It is for a portfolio of
+# riskless assets, whose other weights are zero only to rounding.
+_LEAST_UNHEDGED = 0.05
+
 _GREAT_LEVERAGE = 1e4  # beyond this gross exposure, the rounding of a sum of weights grows with it
 
 
@@ -36,8 +51,7 @@ def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     steepest, scale = found.steepest, found.scale
     if steepest > TOLERANCE * scale:
         volatility = np.sqrt(np.abs(problem.risk.diagonal()))
-        # The floor is for a portfolio of riskless assets, whose other weights are zero to rounding.
-        unhedged = max(volatility @ np.abs(x), 0.05 * volatility.mean())
+        unhedged = max(volatility @ np.abs(x), _LEAST_UNHEDGED * volatility.mean())
         terms = (volatility + unhedged) * unhedged + np.abs(multipliers[-2:]).sum()
         terms += np.abs(multipliers[:-2]) @ np.abs(problem.rows)
         steepest = np.maximum(np.abs(found.slopes) - _ROUNDING * terms, 0.0).max()
@@ -102,7 +116,7 @@ def violations(
     x lies within its bounds. A row with a multiplier misses by its distance from the limit that
     the multiplier's sign names.
     """
-    slopes, scale = np.empty(len(x)), max(largest(gradient), largest(q), largest(costs), 1e-300)
+    slopes, scale = np.empty(len(x)), max(largest(gradient), largest(q), largest(costs), TINY)
     for i in range(len(x)):
         slopes[i] = gradient[i] - q[i]
     values = row_values(rows, anchor, x)

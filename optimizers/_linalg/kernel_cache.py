@@ -1,4 +1,8 @@
-"""Imported first: numba refuses every kernel if neither the package nor the home is writable."""
+"""Give numba a folder for compiled code, even in a read-only install.
+
+numba refuses to cache a function if neither the package nor the home folder is writable. This
+module tries one, and falls back on a temporary folder. It must be imported before any kernel.
+"""
 
 import tempfile
 

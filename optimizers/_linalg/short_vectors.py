@@ -17,7 +17,12 @@ def inner(a: Array, b: Array) -> float:
 
 @njit(cache=True, nogil=True)
 def largest(values: Array) -> float:
-    """max |valuesᵢ|. Without their sign, floats are ordered as their bits, which vectorises."""
+    """max |valuesᵢ|.
+
+    A processor can take the maximum of many integers at once, but the rules for NaN keep the
+    compiler from doing so with floats. Once its sign bit is cleared, a larger float also has a
+    larger bit pattern, so the maximum is taken over the patterns. NaN comes out as the largest.
+    """
     bits, most = values.view(np.int64), np.empty(1, np.int64)
     found = 0
     for i in range(len(bits)):
@@ -93,7 +98,11 @@ def cholesky_solve(L: Array, rhs: Array) -> Array:
 
 @njit(cache=True, nogil=True)
 def positive(values: Array) -> Positions:
-    """{i : valuesᵢ > 0}."""
+    """{i : valuesᵢ > 0}.
+
+    Every index is written, and the count moves on only past those that qualify. That avoids a
+    branch, which the processor would often guess wrong.
+    """
     found = np.empty(len(values) + 1, np.int64)
     count = 0
     for i in range(len(values)):

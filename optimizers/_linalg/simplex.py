@@ -4,6 +4,10 @@ import numpy as np
 from numba import njit
 
 from .arrays import Array
+from .rounding import roundings
+
+# Σx is 1 once it is this close: no float lies much closer.
+_SUM_ERROR = roundings(2)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -11,6 +15,10 @@ def project(z: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, 
     """x = clip(z + λ scale) with Σx = 1, and λ, by bracketed Newton.
 
     It is the nearest point of the set in the norm Σ (xᵢ - zᵢ)² / scaleᵢ. The bounds are finite.
+
+    Σx rises with λ, in straight pieces. Newton's step is exact on the right piece, and is replaced
+    by halving whenever it leaves the interval known to hold λ. The sum is compensated: `lost`
+    gathers what each addition rounds away, so its error does not grow with the number of assets.
     """
     low, high, shift = np.inf, -np.inf, 0.0
     for i in range(len(z)):
@@ -34,7 +42,7 @@ def project(z: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, 
         following = shift - excess / slope
         if not low < following < high:
             following = (low + high) / 2
-        if abs(excess) < 4e-16 or not low < following < high:
+        if abs(excess) < _SUM_ERROR or not low < following < high:
             break
         shift = following
     return x, shift

@@ -1,4 +1,9 @@
-"""Solves with Σ on some of the assets of a factor model, in the smaller of its two spaces."""
+"""Solves with Σ on some of the assets of a factor model, in the smaller of its two spaces.
+
+Dividing each asset by its specific volatility turns Σ = Δ + B Bᵀ into I + W Wᵀ. Woodbury's identity
+gives its inverse as I - W (I + WᵀW)⁻¹ Wᵀ. So with 500 assets and 5 factors, only a 5 × 5 matrix has
+to be factorised.
+"""
 
 import numpy as np
 from numba import njit

@@ -19,8 +19,13 @@ from .labels import (
     per_asset,
 )
 
+# The most assets in a dense matrix. One copy then takes 3.2 GB, and solvers make several.
 MAX_DENSE = 20_000
-ASYMMETRY = 1e-6  # of the largest entry; a product in single precision leaves about 1e-7
+# How far a matrix may be from symmetric, as a share of its largest entry. A product in single
+# precision leaves about 1e-7.
+ASYMMETRY = 1e-6
+# An entry this large is reported as infinite, since a sum of such squares overflows.
+_HUGE = 1e150
 
 
 class FactorModel:
@@ -188,5 +193,5 @@ def require_room_for_dense(size: int) -> None:
 def _require_finite(matrix: Array, labels: Labels, name: str) -> None:
     # One BLAS pass finds any NaN or infinity, several times faster than a mask.
     if not math.isfinite(np.vdot(matrix, matrix)):
-        culprits = name_assets(~(np.abs(matrix).max(axis=1) < 1e150), labels)
+        culprits = name_assets(~(np.abs(matrix).max(axis=1) < _HUGE), labels)
         raise InvalidProblemError(f"{name} is NaN or infinite for {culprits}")

@@ -6,7 +6,9 @@ from numba import njit
 from .._linalg.arrays import Array
 from .._linalg.short_vectors import largest
 
-FEASIBLE = 1e-11  # a limit that is missed by this share of its largest coefficient is met
+# A limit counts as met if it is missed by this share of its largest coefficient. That covers the
+# rounding in a sum of thousands of weights, so caps of 1/n on n assets can hold.
+FEASIBLE = 1e-11
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})

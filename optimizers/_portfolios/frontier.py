@@ -11,6 +11,7 @@ from .._engines.dispatch import checked, solve
 from .._engines.pivoting import Segments, trace_frontier
 from .._errors import InfeasibleError, InvalidProblemError, NumericalError, UnboundedError
 from .._linalg.arrays import Array
+from .._linalg.rounding import roundings
 from .._model.constraints import Constraints, as_limits
 from .._model.labels import PerAsset, finite_number, finite_per_asset, labelled
 from .._model.limits import Limits, OtherSettings
@@ -25,6 +26,24 @@ from .._search.conflicts import (
     risk_free_unbeaten,
     riskless_gain,
 )
+
+# The rounding in a return, as a share of the largest mean.
+_MEAN_ROUNDING = roundings(50)
+# A return within this many such roundings of an end of the range is at that end.
+_END_MARGIN = 100
+# A riskless portfolio must beat the risk-free rate by this many for the ratio to be unbounded.
+_CLEAR_MARGIN = 1e4
+# Means closer than this share of their range are tied. Ranking them would take a multiplier so
+# large that the weights lose their digits.
+_TIED_MEANS = 1e-11
+# A variance below this share of what it would be with no diversification is rounding.
+_RISKLESS = roundings(50)
+# The error in a variance that was summed along the segments, as a share of it.
+_VARIANCE_ROUNDING = 1e-11
+# An end whose weights miss a net of 1 by more than this has gathered too much rounding.
+_DRIFT = roundings(500)
+# A segment is flat if the return's pull is below this share of the largest possible gradient.
+_FLAT = 1e-12
 
 _RETURN_ROW = 1
 _UNKNOWN_TO_FRONTIER = OtherSettings(
@@ -99,8 +118,8 @@ class Frontier:
         problem = deepcopy(limits.problem(risk))
         # Means are measured from their middle, so that close ones do not mimic the row of the net.
         self._centre = float(mean.max() + mean.min()) / 2
-        self._rounding = 1e-14 * float(np.abs(mean).max())
-        spread = _tie(mean - self._centre, self._rounding + 1e-11 * float(np.ptp(mean)))
+        self._rounding = _MEAN_ROUNDING * float(np.abs(mean).max())
+        spread = _tie(mean - self._centre, self._rounding + _TIED_MEANS * float(np.ptp(mean)))
         self._problem = problem.with_return_row(spread, -math.inf, math.inf)
         # The engine in θ finds the least variance in a few steps, where pivots take one per asset.
         start = None if risk.factor_form() is None else solve(self._problem, None).start
@@ -135,7 +154,7 @@ class Frontier:
         """The portfolio of least variance with exactly this expected return."""
         target = finite_number(target_return, "target_return")
         (low, high), levels = self.return_range, self._segments.levels
-        if not low - 100 * self._rounding <= target <= high + 100 * self._rounding:
+        if not low - _END_MARGIN * self._rounding <= target <= high + _END_MARGIN * self._rounding:
             raise return_out_of_reach("target_return", target, (low, high), self._limits)
         if len(levels) == 1:
             return self._corner(0)
@@ -155,18 +174,22 @@ class Frontier:
         """
         rate = finite_number(risk_free, "risk_free")
         segments, first, high = self._segments, self._first_efficient(), self.return_range[1]
-        if high <= rate + 100 * self._rounding:
+        if high <= rate + _END_MARGIN * self._rounding:
             raise risk_free_unbeaten(rate, self.return_range, self._limits)
         excess = segments.levels[first:] + self._centre - rate
         slopes = segments.multipliers[first:, :, _RETURN_ROW]
         least = self._corner(first)
-        riskless = least.variance <= 1e-14 * self._gross_volatility(np.asarray(least.weights)) ** 2
-        if riskless and (excess[0] > 1e4 * self._rounding or self._is_flat()[first:].any()):
+        riskless = (
+            least.variance <= _RISKLESS * self._gross_volatility(np.asarray(least.weights)) ** 2
+        )
+        if riskless and (
+            excess[0] > _CLEAR_MARGIN * self._rounding or self._is_flat()[first:].any()
+        ):
             raise riskless_gain()
         variance = least.variance + np.cumsum(np.append(0.0, np.diff(excess) * slopes.sum(axis=1)))
         for i, (near, far) in enumerate(slopes):
             before, after = variance[i] - near * excess[i], variance[i + 1] - far * excess[i + 1]
-            rounding = 1e-11 * variance[i + 1]
+            rounding = _VARIANCE_ROUNDING * variance[i + 1]
             endless = segments.endless[1] and i == len(slopes) - 1
             if before < -rounding:
                 return self._corner(first + i)
@@ -188,7 +211,7 @@ class Frontier:
         """The ends are reached at a huge multiplier if variances differ by many orders."""
         segments = self._segments
         last = len(segments.levels) - 1
-        return last > 0 and any(abs(segments.corner(end).x.sum() - 1) > 1e-13 for end in (0, last))
+        return last > 0 and any(abs(segments.corner(end).x.sum() - 1) > _DRIFT for end in (0, last))
 
     def _gross_volatility(self, x: Array) -> float:
         return float(np.sqrt(np.abs(self._problem.risk.diagonal())) @ np.abs(x))
@@ -199,7 +222,7 @@ class Frontier:
         pull = np.abs(segments.multipliers[:, :, _RETURN_ROW]).max(axis=1, initial=0.0)
         pull *= np.abs(problem.rows[_RETURN_ROW]).max()
         volatility = self._gross_volatility(segments.corner(segments.start).x)
-        flat = pull <= 1e-12 * volatility * math.sqrt(np.abs(problem.risk.diagonal()).max())
+        flat = pull <= _FLAT * volatility * math.sqrt(np.abs(problem.risk.diagonal()).max())
         return flat & (not problem.risk.always_definite)
 
     def _first_efficient(self) -> int:

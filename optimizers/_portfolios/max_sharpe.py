@@ -9,6 +9,7 @@ import numpy as np
 from .._engines.dispatch import Optimum
 from .._errors import InfeasibleError
 from .._linalg.arrays import Array
+from .._linalg.rounding import roundings
 from .._model.constraints import Constraints, as_limits
 from .._model.costs import Costs
 from .._model.labels import PerAsset, finite_number, finite_per_asset
@@ -20,6 +21,15 @@ from .._search.chain import ON_TARGET, STRIDE, Chain, ascent, first_parameter, g
 from .._search.conflicts import gain_range, risk_free_unbeaten, riskless_gain
 from .._search.goal import Goal
 from .._search.optimise import optimise
+
+# An excess return below this share of the largest asset's is rounding.
+_NO_GAIN = roundings(50)
+# A variance below this share of the mean variance, at a gross exposure of 1, is rounding.
+_RISKLESS = roundings(500)
+# A t from the last portfolio is used only between these multiples of the usual one. Far from it,
+# solves lose digits.
+_LEAST_GUESS = 1e-4
+_MOST_GUESS = 1e2
 
 
 def max_sharpe(
@@ -72,7 +82,7 @@ class _Tangency(Goal):
                     break
                 low = high
             else:
-                if gain(problem, at(high).x) <= 1e-14 * np.abs(problem.q).max():
+                if gain(problem, at(high).x) <= _NO_GAIN * np.abs(problem.q).max():
                     raise InfeasibleError("no portfolio beats the risk-free rate")
                 while overshoot(high) < 0:
                     low, high = high, STRIDE * high
@@ -97,7 +107,7 @@ def _guess(problem: Problem, chain: Chain) -> float:
     if chain.start is not None and problem.risk.always_definite:
         x = chain.start.weights
         excess, variance = gain(problem, x), problem.risk.quadratic(x)
-        if 1e-4 * usual * excess < variance < 1e2 * usual * excess:
+        if _LEAST_GUESS * usual * excess < variance < _MOST_GUESS * usual * excess:
             return variance / excess
     return usual
 
@@ -107,5 +117,5 @@ def _require_risk(problem: Problem, optimum: Optimum) -> None:
     risk, gross = problem.risk, np.abs(optimum.x).sum()
     if risk.always_definite:
         return
-    if optimum.variance <= 1e-13 * risk.diagonal().mean() * gross**2:
+    if optimum.variance <= _RISKLESS * risk.diagonal().mean() * gross**2:
         raise riskless_gain()

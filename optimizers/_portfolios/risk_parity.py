@@ -19,7 +19,10 @@ from .._model.rows import FEASIBLE
 from .._model.solution import Solution, as_start
 from .long_only import long_only_bounds, volatilities
 
+# Parity is reached if each risk contribution is within this share of its budget.
 _PARITY = 1e-9
+# Keeps every weight positive, as `scaled_into` needs, where single precision rounds it to zero.
+_LEAST_WEIGHT = 1e-30
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -100,8 +103,9 @@ def share_risk(
         box, near = (lower[held], upper[held]), x[held]
         problem = LeastSquares(_part(risk, held), beta[held], *box, exact)
         if origin is None:
-            # Rounding wipes out the warm start's trace, so it cannot sway a non-convex search.
-            near = scaled_into(near.astype(np.float32).astype(np.float64) + 1e-30, *box)
+            # A warm start may change the last digits of `near`, and those could steer this search
+            # to another local minimum. Rounding to single precision removes them.
+            near = scaled_into(near.astype(np.float32).astype(np.float64) + _LEAST_WEIGHT, *box)
             x[held], further, residual = problem.search(near)
         else:
             steps += problem.decompose(near, 10_000 + 200 * len(near))

@@ -16,6 +16,8 @@ from .._model.labels import PerAsset, as_floats, finite_per_asset, in_order, lab
 from .._model.risk import FactorModel
 from .min_variance import min_variance
 
+# A weight within this share of 1/n of its bound is on it. Marginal variances this close, as shares
+# of the variance, are equal. Either difference could be the solver's error.
 _TIE = 1e-10
 
 

@@ -15,6 +15,7 @@ from .._engines.dispatch import Optimum
 from .._engines.kkt import downhill_slopes
 from .._errors import InfeasibleError, NumericalError, OptimizerError
 from .._linalg.arrays import Array, Positions
+from .._linalg.rounding import TINY
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.rows import FEASIBLE
@@ -22,9 +23,12 @@ from .chain import Chain
 from .conflicts import cannot_hold, risk_for_feasibility
 from .goal import Goal, LeastTurnover
 
+# An exchange must lower the loss by this share of it, so that rounding cannot choose the holdings.
+_IMPROVEMENT = 1e-10
+
 _NODES = 300  # for each depth-first search, beyond one for each asset
 _EXCHANGE_SOLVES = 400
-_ENTRANTS, _LEAVERS = 10, 4
+_ENTRANTS, _LEAVERS = 10, 4  # how many of the most promising are tried in an exchange
 
 
 class _Node(NamedTuple):
@@ -64,7 +68,7 @@ class _Search:
     def __init__(self, goal: Goal, chain: Chain, problem: Problem, limits: Limits) -> None:
         self._goal, self._chain, self._problem, self._limits = goal, chain, problem, limits
         self._most = limits.max_holdings or len(problem.q)
-        self._volatility = np.sqrt(np.maximum(problem.risk.diagonal(), 1e-300))
+        self._volatility = np.sqrt(np.maximum(problem.risk.diagonal(), TINY))
         lower, upper = problem.lower, problem.upper
         # A weight that its bounds fix, such as a halted holding, may be of any size.
         least = self._least = np.where(lower == upper, 0.0, limits.min_holding)
@@ -151,7 +155,7 @@ class _Search:
             if optimum is None:
                 continue
             value = self._goal.loss(self._problem, optimum)
-            if value < loss - 1e-10 * abs(loss):
+            if value < loss - _IMPROVEMENT * abs(loss):
                 best, loss, neighbours = optimum, value, self._neighbours(optimum)
         return best
 

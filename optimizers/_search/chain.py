@@ -14,13 +14,32 @@ import numpy as np
 from .._engines.dispatch import Optimum, solve
 from .._errors import ConflictError, NumericalError, UnboundedError
 from .._linalg.arrays import Array
+from .._linalg.rounding import TINY, roundings
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.solution import Start
 
+# A search ends once a variance is within this share of its target.
 ON_TARGET = 1e-12
+# Where rounding prevents that, it may miss by this share, which is the accuracy of one solve.
+_NEAR_TARGET = 1e-9
+# The factor by which the parameter moves until the answer is bracketed.
 STRIDE = 4.0
+# A larger weight is taken to mean that the weights grow for ever.
 _LARGEST_WEIGHT = 1e6
+# Gains that differ by less than this share of the largest are equal but for rounding.
+_SAME_GAIN = roundings(50)
+# The error in a portfolio's gain, as a share of the largest gain times the gross exposure.
+_GAIN_NOISE = 1e-12
+# A weight is a difference of terms of the size of t × gain / variance, and keeps this share of them
+# as error. So the error in the gain grows with t.
+_NOISE_GROWTH = roundings(150)
+# This share of the usual t ranks portfolios of equal variance by gain. The variance rises with the
+# square of t, so it stays within ON_TARGET.
+_TIE_BREAK = 1e-7
+# The relative accuracy of a root. SciPy accepts no less than four times EPSILON.
+_ROOT_ACCURACY = roundings(5)
+
 
 Minimise: TypeAlias = Callable[[Problem], Optimum]
 
@@ -37,9 +56,13 @@ class Chain:
         self.steps = 0
 
     def minimise(self, problem: Problem) -> Optimum:
-        """With a multiplier 1/s - 1 on half the squared tracking error, the problem keeps its form:
+        """The optimum of `problem` within the limit on tracking error.
 
-        q becomes s q + (1 - s) Σb, and the costs are scaled by s.
+        That limit is quadratic, and the engines take only linear ones. So the objective is blended
+        with half the squared tracking error, in the shares s and 1 - s. The blend is an ordinary
+        problem, whose q is s q + (1 - s) Σb for the benchmark b and whose costs are scaled by s.
+        At s = 1 the limit is ignored, and at s = 0 the tracking error is least. The answer is at
+        the largest s that meets the limit.
         """
         free = self._solve(problem)
         benchmark, risk = self._benchmark, problem.risk
@@ -57,7 +80,7 @@ class Chain:
 
         if excess(1.0) <= ON_TARGET:
             return free
-        if excess(0.0) > 1e-9:
+        if excess(0.0) > _NEAR_TARGET:
             raise ConflictError("the tracking error limit cannot hold")
         if excess(0.0) >= -ON_TARGET:
             return at(0.0)
@@ -94,7 +117,7 @@ def scaled(problem: Problem, t: float) -> Problem:
 def first_parameter(problem: Problem) -> float:
     """A t at which gain and variance pull about equally hard; 0 if every gain is the same."""
     pull = float(np.ptp(problem.q) + problem.costs.max())
-    return _typical_variance(problem) / pull if pull > 1e-14 * np.abs(problem.q).max() else 0.0
+    return _typical_variance(problem) / pull if pull > _SAME_GAIN * np.abs(problem.q).max() else 0.0
 
 
 def _typical_variance(problem: Problem) -> float:
@@ -118,7 +141,7 @@ def ascent(
         if np.abs(optimum.x).max() > _LARGEST_WEIGHT:
             raise UnboundedError("the weights grow without limit; bound them, or set max_gross")
         # The weights lose digits as the gain outweighs the variance.
-        noise = unit * (1e-12 + 3e-14 * t * unit / variance) * np.abs(optimum.x).sum()
+        noise = unit * (_GAIN_NOISE + _NOISE_GROWTH * t * unit / variance) * np.abs(optimum.x).sum()
         if reached - last <= noise:
             bold = scaled(problem, STRIDE**3 * t)
             moved = minimise(bold._replace(q=bold.q + problem.risk.times(optimum.x)))
@@ -142,11 +165,11 @@ def _gain_within(minimise: Minimise, problem: Problem, centre: Array, limit: flo
     low, first = 0.0, first_parameter(problem) / STRIDE
     if limit == math.inf:
         first *= STRIDE**3
-    elif excess(0.0) > 1e-9:
+    elif excess(0.0) > _NEAR_TARGET:
         raise ConflictError("the limit on volatility cannot hold")
     elif excess(0.0) >= -ON_TARGET:
         # A singular Σ may have many portfolios of least variance, with different gains.
-        return at(1e-7 * first if excess(1e-7 * first) <= ON_TARGET else 0.0)
+        return at(_TIE_BREAK * first if excess(_TIE_BREAK * first) <= ON_TARGET else 0.0)
     for t in ascent(minimise, problem, at, first):
         if excess(t) >= 0:
             return at(root(excess, low, t, power=2))
@@ -165,9 +188,9 @@ def root(excess: Callable[[float], float], low: float, high: float, power: int) 
         return 0.0 if abs(value) <= ON_TARGET else value
 
     found = brentq(
-        snapped, low**power, high**power, xtol=1e-300, rtol=1e-15, maxiter=200, disp=False
+        snapped, low**power, high**power, xtol=TINY, rtol=_ROOT_ACCURACY, maxiter=200, disp=False
     )
     t = tried[found]
-    if not abs(excess(t)) < 1e-9:
+    if not abs(excess(t)) < _NEAR_TARGET:
         raise NumericalError("rounding keeps the target from being met; regularise the risk model")
     return t

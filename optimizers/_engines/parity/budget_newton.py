@@ -12,11 +12,38 @@ from numba import njit
 
 from ..._errors import InfeasibleError, NumericalError
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from ..._linalg.short_vectors import cholesky_solve, positive
 from ..._linalg.woodbury import whitened_block
 from ..._model.risk import Risk
 from .conjugate_gradients import Product, conjugate_gradients
 from .pair_steps import as_arrays
+
+# Newton's decrement is the square of the error in θ, where the variance is 1. Below this, θ has
+# nine digits, and the last step doubles them.
+_LEAST_DECREMENT = 1e-18
+# The slope at the end of a step may be uphill by this share of the slope at its start.
+_OVERSHOOT = 0.1
+# A step in θ cut to this share of its length has met rounding, and the method in x takes over.
+_SHORTEST_STEP = 1e-11
+# A guessed weight below this share of the largest is an asset that was not held.
+_HELD = 1e-12
+# Such an asset starts at up to this share of the largest, since log x needs x > 0.
+_NEWCOMER = 1e-3
+# A variance below this share of what it would be with no diversification is rounding.
+_RISKLESS = roundings(500)
+# The error is a risk contribution's miss as a share of its budget. Below this, it is rounding.
+_CONVERGED = roundings(500)
+# With a KKT residual below this, an error that no longer halves is accepted.
+_NEARLY_CONVERGED = 1e-10
+# With a larger error, a sweep over the assets comes before Newton's step.
+_FAR = 0.1
+# A step is solved for to a relative accuracy equal to the error, but never more roughly than this,
+_ROUGHEST = 0.01
+# and never more finely than it takes to bring the error down to this.
+_FINEST = roundings(50)
+# A step must gain this share of what its slope promises (Armijo's rule).
+_ENOUGH_DESCENT = 1e-4
 
 _MAX_STEPS = 200
 _FEW_FACTORS = 40  # beyond this, the Hessian in θ costs more than conjugate gradients in x
@@ -24,7 +51,11 @@ _FEW_FACTORS = 40  # beyond this, the Hessian in θ costs more than conjugate gr
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def positive_root(a: float, g: float, beta: float) -> float:
-    """The x > 0 with a x² + g x = β, in the form that does not cancel."""
+    """The x > 0 with a x² + g x = β, in the form that does not cancel.
+
+    The usual formula, (√(g² + 4aβ) - g) / 2a, subtracts two nearly equal numbers when g is large
+    and positive. Multiplying above and below by their sum gives the same root with no subtraction.
+    """
     root = math.sqrt(g * g + 4.0 * a * beta)
     return 2.0 * beta / (root + g) if g > 0.0 else (root - g) / (2.0 * a)
 
@@ -58,11 +89,11 @@ def newton_in_theta(B: Array, delta: Array, beta: Array, theta: Array) -> tuple[
             for j in range(len(theta)):
                 trial[j] = theta[j] - t * step[j]
             x, gradient = weights_at(B, delta, beta, trial)
-            if decrement < 1e-18 or np.dot(step, gradient) > -0.1 * decrement:
+            if decrement < _LEAST_DECREMENT or np.dot(step, gradient) > -_OVERSHOOT * decrement:
                 break
             t /= 2
         theta = trial
-        if decrement < 1e-18 or t < 1e-11:
+        if decrement < _LEAST_DECREMENT or t < _SHORTEST_STEP:
             return x, steps
     return x, _MAX_STEPS
 
@@ -88,7 +119,7 @@ def convex_parity(risk: Risk, beta: Array, guess: Array | None) -> tuple[Array, 
     diagonal = risk.diagonal()
     x = np.sqrt(beta / diagonal)
     if guess is not None:
-        x = np.where(guess > 1e-12 * guess.max(), guess / guess.max(), 1e-3 * x / x.max())
+        x = np.where(guess > _HELD * guess.max(), guess / guess.max(), _NEWCOMER * x / x.max())
     steps, model = 0, risk.factor_form()
     if model is not None and 0 < model.B.shape[1] <= min(_FEW_FACTORS, len(x) - 1):
         theta = x @ model.B / math.sqrt(risk.quadratic(x))
@@ -99,7 +130,7 @@ def convex_parity(risk: Risk, beta: Array, guess: Array | None) -> tuple[Array, 
 
 def require_risk(variance: float, undiversified: float) -> None:
     """`undiversified` is Σ σᵢxᵢ, the volatility if every correlation were 1."""
-    if not variance > 1e-13 * undiversified**2:
+    if not variance > _RISKLESS * undiversified**2:
         raise InfeasibleError(
             "the covariance is singular and some long-only portfolio has no risk, so risk cannot "
             "be shared out; use a longer window, a factor model or shrinkage, or drop an asset "
@@ -118,13 +149,13 @@ def _newton_in_weights(
         x, marginal = x / math.sqrt(variance), marginal / math.sqrt(variance)
         error = np.abs(x * marginal / beta - 1).max()
         residual = float((np.abs(marginal - beta / x) / volatility).max())
-        if error < 1e-13 or (residual < 1e-10 and error > last / 2):
+        if error < _CONVERGED or (residual < _NEARLY_CONVERGED and error > last / 2):
             return x, steps, residual
-        if error > min(0.1, last / 2):
+        if error > min(_FAR, last / 2):
             # Newton's steps hardly feel an asset with a tiny budget; a sweep places it exactly.
             coordinate_sweep(*as_arrays(risk), diagonal, beta, x)
             marginal = times(x)
-        accuracy, last = min(0.01, max(error, 1e-14 / error)), error
+        accuracy, last = min(_ROUGHEST, max(error, _FINEST / error)), error
         x = _newton_step(times, diagonal, beta, x, marginal, accuracy)
     raise NumericalError(
         f"risk parity stopped with a KKT residual of {residual:.1e}: the covariance is too close "
@@ -154,7 +185,7 @@ def _newton_step(
         # A falling weight follows x / (1 - d/x), which has the same tangent and stays positive.
         move = direction / (1 - np.minimum(direction / x, 0))
         change = move @ (marginal + times(move) / 2) - beta @ np.log1p(move / x)
-        if change <= 1e-4 * (gradient @ direction):
+        if change <= _ENOUGH_DESCENT * (gradient @ direction):
             return np.asarray(x + move)
         direction /= 2
     return x

@@ -12,18 +12,37 @@ import numpy as np
 
 from ..._errors import NumericalError
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from ..._linalg.simplex import project, scaled_into
 from ..._model.risk import Risk
+from ..kkt import TOLERANCE
 from .conjugate_gradients import conjugate_gradients
 from .pair_steps import as_arrays, deviations, pair_steps
 
+# Steps along pairs stop at this violation, relative to the sum of squared risk contributions. They
+# would take too long over the remaining digits.
 _PAIR_TOLERANCE = 1e-6
-_PAIRS_A_ROUND = 4
+# Other starts are tried if this share of the assets add no risk or hedge the rest.
 _STRANDED_SHARE = 0.01
+# The KKT residual is relative to the size of the risk contributions. Below this, it is rounding.
+_CONVERGED = roundings(5)
+# A residual below this that stops falling is all that rounding allows.
+_ROUNDING = 1e-10
+# Another local minimum must be lower by this share, so that rounding does not choose among them.
+_CLEARLY_BETTER = 1e-9
+# A Newton step must gain this share of what its slope promises (Armijo's rule).
+_ENOUGH_DESCENT = 0.1
+# The first damping to try after a step fails, as a share of the Hessian's diagonal.
+_LEAST_DAMPING = 1e-3
+# A step is solved for to a relative accuracy of ten residuals, but never more roughly than this,
+_ROUGHEST = 0.01
+# and never more finely than it takes to bring the residual down to this, half an EPSILON.
+_FINEST = 1e-16
+
+_PAIRS_A_ROUND = 4
 _MAX_ROUNDS = 1000
 _MAX_DAMPINGS = 30
 _MAX_FIXINGS = 20
-_ROUNDING = 1e-10  # a residual below this that stops falling is all that rounding allows
 
 
 class _Point(NamedTuple):
@@ -62,7 +81,7 @@ class LeastSquares:
             with suppress(NumericalError):
                 x, further, its_residual = self.finish(x)
                 steps += further
-                if self._value(x) < (1 - 1e-9) * self._value(best):
+                if self._value(x) < (1 - _CLEARLY_BETTER) * self._value(best):
                     best, residual = x, its_residual
         return best, steps, residual
 
@@ -88,11 +107,11 @@ class LeastSquares:
             if last > _PAIR_TOLERANCE:
                 steps += self.decompose(x, _PAIRS_A_ROUND)
             point = self._examine(x)
-            if point.residual < 1e-15 or last / 2 < point.residual < _ROUNDING:
+            if point.residual < _CONVERGED or last / 2 < point.residual < _ROUNDING:
                 break
             x, damping = self._newton_step(point, damping)
             steps, last = steps + 1, point.residual
-        if not point.residual < 1e-9:
+        if not point.residual < TOLERANCE:
             raise NumericalError(
                 f"risk parity within bounds stopped with a KKT residual of {point.residual:.1e}; "
                 "loosen the bounds, or use a better conditioned covariance"
@@ -131,11 +150,15 @@ class LeastSquares:
                 along = self._risk.times(move)
                 change = self._off_budget(move * point.marginal + trial * along)
                 slope = point.gradient @ move
-                if slope + point.deviation @ (move * along) + change @ change / 2 < 0.1 * slope < 0:
+                if (
+                    slope + point.deviation @ (move * along) + change @ change / 2
+                    < _ENOUGH_DESCENT * slope
+                    < 0
+                ):
                     return trial, damping / 4
             if point.residual < _ROUNDING:
                 break
-            damping = max(4 * damping, 1e-3)
+            damping = max(4 * damping, _LEAST_DAMPING)
         return point.x, 0.0
 
     def _model_minimum(self, point: _Point, damping: float) -> Array | None:
@@ -150,7 +173,7 @@ class LeastSquares:
             cross = deviation * along + times(change * x + deviation * v)
             return change * marginal + cross + stiffness * v
 
-        accuracy = min(0.01, max(10 * residual, 1e-16 / residual))
+        accuracy = min(_ROUGHEST, max(10 * residual, _FINEST / residual))
         trial, slope, free = x, point.gradient, point.free.copy()
         for _ in range(_MAX_FIXINGS):
             direction = conjugate_gradients(curve, slope, scale * free, accuracy, keep_sum=True)

@@ -9,9 +9,19 @@ import numpy as np
 
 from ..._errors import InvalidProblemError, NumericalError
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from ..._linalg.simplex import transfer
 from ..._model.labels import as_floats
 from .pair_steps import ARMIJO_SHARE
+
+# The root of the gradient in y is kept unless f there exceeds BFGS's value by this share.
+_NO_WORSE = 1e-12
+# A gradient in y below this share of its first size is zero, whatever SciPy reports.
+_STATIONARY = 1e-9
+# A change in f below this share of f may be rounding, and says nothing about descent.
+_UNCHANGED = roundings(500)
+# Slopes are capped at this multiple of the first, since the root finder needs finite values.
+_STEEPEST = 1e12
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +57,8 @@ class Function:
         unit = np.abs(slopes(y)).max() or 1.0
         near = minimize(lambda y: (self.value(x, y) / unit, slopes(y) / unit), y, jac=True)
         exact = root(slopes, near.x)
-        no_worse = self.value(x, exact.x) / unit <= near.fun + 1e-12 * abs(near.fun)
-        if not (exact.success or near.success or np.abs(exact.fun).max() < 1e-9 * unit):
+        no_worse = self.value(x, exact.x) / unit <= near.fun + _NO_WORSE * abs(near.fun)
+        if not (exact.success or near.success or np.abs(exact.fun).max() < _STATIONARY * unit):
             raise NumericalError(
                 "f could not be minimised over y; check its gradient, or give best_y"
             )
@@ -98,7 +108,7 @@ class Line:
         return self.resolution < self.limit and 0 <= self.slope(self.resolution) < math.inf
 
     def is_rounding(self, change: float) -> bool:
-        return abs(change) <= 1e-13 * abs(self.start)
+        return abs(change) <= _UNCHANGED * abs(self.start)
 
 
 def armijo_step(line: Line) -> float:
@@ -123,7 +133,7 @@ def exact_step(line: Line) -> float:
 
     t = line.limit
     if line.slope(t) > 0:
-        steepest = 1e12 * line.descent
+        steepest = _STEEPEST * line.descent
         t = brentq(lambda t: min(line.slope(t), steepest), 0, t, xtol=line.resolution, disp=False)
     change = line.change(t)
     return t if t > 0 and (change < 0 or line.is_rounding(change)) else armijo_step(line)

@@ -10,8 +10,12 @@ import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from ..._linalg.simplex import most_violating_pair, transfer
 from ..._model.risk import Risk
+
+# A root is found once Newton's step changes it by less than this share of itself.
+_STEP_ACCURACY = roundings(5)
 
 ARMIJO_SHARE = 0.25  # of the decrease that the slope promises
 _NO_DIAGONAL: Array = np.empty(0)
@@ -81,7 +85,7 @@ def rising_root(p: float, q: float, r: float, low: float, high: float) -> float:
         else:
             low = t
         following = t - slope / (2.0 * p + t * (6.0 * q + t * 12.0 * r))
-        if abs(following - t) <= 1e-15 * t or low == high:
+        if abs(following - t) <= _STEP_ACCURACY * t or low == high:
             break
         t = following if low < following < high else (low + high) / 2
     return t

@@ -1,4 +1,9 @@
-"""Which of each complementary pair is fixed, and the basic solution that follows from it."""
+"""Which of each complementary pair is fixed, and the basic solution that follows from it.
+
+Each bound or row is paired with its multiplier. At an optimum, either the limit binds and the
+multiplier may move, or the multiplier is zero and the value may move. A basis makes that choice for
+every pair, which leaves a linear system to solve.
+"""
 
 from typing import NamedTuple
 
@@ -6,8 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.rounding import TINY
 from .block import Factors, Updates, apply_inverse
 from .system import System, as_bits, from_bits, kernel, multiply, summing
+
+# Where x is zero, it holds only rounding from y. So its size counts as at least this share of y's,
+_PRIMAL_FLOOR = 1e-3
+# and y's size as at least this share of x's.
+_DUAL_FLOOR = 1e-6
 
 # A parked variable is held where it stands, off its bounds, until its gradient asks it to move.
 AT_LOWER, BETWEEN, AT_UPPER, PARKED = -1, 0, 1, 2
@@ -86,6 +97,9 @@ def settle(
     """Refine point = (z, Kz) until z = `fixed` outside the block and Kz = `fixed` inside it.
 
     Returns the residual relative to z, once it is at `target` or has stopped falling.
+
+    Each round measures the error with K itself, and corrects it with the stored inverse. So the
+    inverse need only be roughly right, and its rounding does not build up from pivot to pivot.
     """
     z, w, count = point[0], point[1], len(fixed)
     residual, step = updates.scratch[0, :count], updates.scratch[1, :count]
@@ -101,7 +115,7 @@ def settle(
                 z[j] = w[j] = 0.0
         else:
             multiply(system, z, w, step)
-        squares, size = 0.0, 1e-300
+        squares, size = 0.0, TINY
         for j in range(count):
             difference = fixed[j] - w[j]
             residual[j] = left = difference if inside[j] else 0.0
@@ -128,5 +142,4 @@ def sizes(system: System, point: Array) -> tuple[float, float]:
     for j in range(len(deviation), len(z)):
         primal, dual = max(primal, as_bits(w[j])), max(dual, as_bits(z[j]))
     x, y = from_bits(primal), from_bits(dual)
-    # Where one half is zero, it holds only rounding from the other.
-    return max(x, 1e-3 * min(y, system.least_limit)), max(y, 1e-6 * x)
+    return max(x, _PRIMAL_FLOOR * min(y, system.least_limit)), max(y, _DUAL_FLOOR * x)

@@ -1,4 +1,9 @@
-"""The inverse of the active block of K: a factorisation, and a term of rank one for each pivot."""
+"""The inverse of the active block of K: a factorisation, and a term of rank one for each pivot.
+
+The block holds the free variables and the binding rows. A pivot changes it by one row and column,
+so factorising it each time would repeat almost all the work. The change to its inverse is stored as
+a vector, until there are so many that a fresh factorisation is cheaper.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +23,14 @@ from .system import (
 
 # Dividing by a specific variance that is a smaller share of the asset's variance loses digits.
 LEAST_SPECIFIC_SHARE = 1e-6
+# A larger sparse block is not made dense to find its rank: if singular, it is emptied.
 LARGEST_REPAIR = 3000
+# A column is independent of earlier ones if more than this share of the largest entry is left.
+_INDEPENDENT = 1e-9
+# SuperLU is not safe on a matrix that is singular by its pattern alone. This fills the diagonal,
+# and is far too small to change an entry or to pass as a pivot.
+_PATTERN_FILL = 1e-40
+
 EXPOSURE = -1  # stands for a factor exposure θ among the equations and unknowns
 TERMS, SUPPORTED = range(2)  # the places in `Updates.used`
 
@@ -116,7 +128,7 @@ def independent(system: System, members: Positions) -> Positions:
     else:
         return NO_POSITIONS
     triangle, order = qr(matrix, mode="r", pivoting=True, check_finite=False)
-    rank = int((np.abs(triangle.diagonal()) > 1e-9 * size).sum())
+    rank = int((np.abs(triangle.diagonal()) > _INDEPENDENT * size).sum())
     return np.sort(np.concatenate([eliminated, members[order[:rank]]]))
 
 
@@ -131,8 +143,7 @@ def _sparse_lu(system: System, members: Positions) -> Factors | None:
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
 
-    # SuperLU is not safe on a matrix that is singular by its pattern alone.
-    block = _sparse_block(system, members) + 1e-40 * eye_array(len(members), format="csc")
+    block = _sparse_block(system, members) + _PATTERN_FILL * eye_array(len(members), format="csc")
     try:
         lu = splu(block, diag_pivot_thresh=0.1)
     except RuntimeError:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from .basis import BETWEEN, Basis, exchange, settle, sizes
 from .block import SUPPORTED, TERMS, Factors, Updates
 from .selection import (
@@ -24,13 +25,29 @@ from .selection import (
 from .steps import SHORTEST, advance, diagonal_entry, lower_parameter, record_end
 from .system import NO_INDEX, System, kernel
 
+# A solve is refined until its residual is this share of its solution, or stops falling.
+ROUNDING = roundings(10)
+# With a larger residual, the updates have lost accuracy and the block is factorised anew.
+LARGEST_RESIDUAL = roundings(500)
+# If even fresh factors leave this, which is half the digits, the block counts as singular.
+_LARGEST_FRESH_RESIDUAL = 1e-8
+# A violation below this share of the point's size, which no pivot can mend, is rounding in the data
+# and not a conflict.
+PARDONABLE = 1e-10
+# A diagonal entry above this share of its column's squared size is safe for a principal pivot.
+_CLEAR_CURVATURE = 1e-9
+# So is a smaller one, if it mends this share of the violation before a partner blocks it.
+_USEFUL_STEP = 1e-4
+# After a pivot below this share of its column's squared size, the point is solved for afresh.
+_TRUSTED_CURVATURE = 1e-4
+# So it is after a step this many times the point's size, which has lost a digit.
+_CANCELLING = 10
+# If x moves by less than this for each unit of μ, its rate is refined to the last digit.
+_SLOW = 1e-3
+
 ARRIVED, REFACTOR, INACCURATE, INFEASIBLE, UNBOUNDED, EXHAUSTED = range(6)
 # The kinds of Move. The last two cannot be made: nothing blocks j, or its column is inaccurate.
 PRINCIPAL, DOUBLE, NO_PARTNER, UNRELIABLE = range(4)
-ROUNDING = 2e-15
-LARGEST_RESIDUAL = 1e-13
-# A violation this small that no pivot can mend is rounding in the data, not a conflict.
-PARDONABLE = 1e-10
 
 
 class Move(NamedTuple):
@@ -88,7 +105,13 @@ def _shift_at(basis: Basis, path: Path, j: int, toward: int) -> float:
 
 @kernel
 def _watch_for_cycle(basis: Basis, path: Path) -> None:
-    """Switch to the smallest index if the basis is the one marked some pivots ago."""
+    """Switch to the smallest index if the basis is the one marked some pivots ago.
+
+    Taking the largest violation is quick but can go round in a circle. Taking the smallest index
+    cannot. To notice a circle without storing every basis, the sides are hashed into one integer,
+    and that is compared with a mark that is renewed every 64 pivots. The large multiplier only
+    scatters the bits.
+    """
     counts, side, fingerprint = path.counts, basis.side, 1
     for i in range(len(side)):
         fingerprint += (side[i] + 1) * ((i + 1) * 6364136223846793005 ^ i << 31) ** 2
@@ -126,9 +149,9 @@ def _plan(
             kind, k = UNRELIABLE, NO_INDEX
         elif turn == 0:
             curvature, noise, size = diagonal_entry(system, basis, j, column)
-            if curvature <= noise + 1e-9 * size * size:
+            if curvature <= noise + _CLEAR_CURVATURE * size * size:
                 k, onto, distance = partner(system, basis, path, j, sign, size)
-                if curvature > noise and distance * curvature > 1e-4 * miss:
+                if curvature > noise and distance * curvature > _USEFUL_STEP * miss:
                     k = NO_INDEX
                 elif k == NO_INDEX:
                     kind, distance = NO_PARTNER, 1.0
@@ -191,7 +214,7 @@ def pivot(system: System, factors: Factors, updates: Updates, basis: Basis, path
             # Close means move x slowly and for long, so its rate then needs every digit.
             target = 0.0 if slow else ROUNDING
             error = settle(system, factors, updates, basis.inside, fixed, solved, target)
-            if not error < (LARGEST_RESIDUAL if updates.used[TERMS] else 1e-8):
+            if not error < (LARGEST_RESIDUAL if updates.used[TERMS] else _LARGEST_FRESH_RESIDUAL):
                 return INACCURATE
         if updates.used[TERMS] + 2 > len(updates.vectors):
             return REFACTOR
@@ -223,7 +246,7 @@ def pivot(system: System, factors: Factors, updates: Updates, basis: Basis, path
             step = (unit * level[j] - solved[half, j]) / column[half, j]
             advance(solved, step, column)
             primal, dual = sizes(system, solved)
-            cancels = abs(step) * move.size > 10 * (primal if released else dual)
-            stale = cancels or move.curvature < 1e-4 * move.size * move.size
-            slow = endless and primal < 1e-3
+            cancels = abs(step) * move.size > _CANCELLING * (primal if released else dual)
+            stale = cancels or move.curvature < _TRUSTED_CURVATURE * move.size * move.size
+            slow = endless and primal < _SLOW
     return REFACTOR

@@ -1,4 +1,9 @@
-"""A portfolio Problem as a System: absolute values become pieces on which they are linear."""
+"""A portfolio Problem as a System: absolute values become pieces on which they are linear.
+
+|x - anchor| has a kink, which pivoting cannot handle. So a weight from 0 to 0.3 with an anchor of
+0.1 becomes two variables: the part up to 0.1, and the part beyond. The cost is a straight line on
+each. The second is never cheaper than the first, so an optimum can fill them in order.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,12 +12,18 @@ import numpy as np
 
 from ..._errors import InfeasibleError, UnboundedError
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.rounding import roundings
 from ..._model.convexity import require_convex
 from ..._model.problem import Answer, Problem
 from ..._model.solution import Start
 from .pivots import ARRIVED, UNBOUNDED
 from .system import System, power_of_two
 from .table import Table, binding_rows, solve_system
+
+# The error in adding up a weight's pieces, as a share of their total size.
+_JOIN_ROUNDING = roundings(5)
+# A start with a larger weight is ignored: its rounding would swamp the answer.
+_LARGEST_START = 1e12
 
 
 class Pieces(NamedTuple):
@@ -36,7 +47,7 @@ class Pieces(NamedTuple):
             return np.minimum(np.maximum(variables, self.left), self.right)
         variables = np.clip(variables, self.left - self.origin, self.right - self.origin)
         x = np.bincount(self.asset, variables).astype(np.float64)
-        rounding = 1e-15 * np.bincount(self.asset, np.abs(variables))[self.asset]
+        rounding = _JOIN_ROUNDING * np.bincount(self.asset, np.abs(variables))[self.asset]
         for end in (self.left, self.right):
             reached = np.abs(x[self.asset] - end) <= rounding
             x[self.asset[reached]] = end[reached]
@@ -135,7 +146,7 @@ def _present_rows(problem: Problem) -> Positions:
 def warm_table(
     system: System, pieces: Pieces, start: Start | None, problem: Problem
 ) -> Table | None:
-    if start is None or not np.abs(start.weights).max() < 1e12:
+    if start is None or not np.abs(start.weights).max() < _LARGEST_START:
         return None
     x, n = pieces.split(start.weights), len(system.c)
     multipliers = np.empty(0)

@@ -19,7 +19,13 @@ from .qp_scaling import Scaled, equilibrate
 from .selection import DEVIATION, EDGE, INDEX
 from .table import Table, binding_rows, solve_system
 
+# The accuracy that is promised. It is looser than for portfolios, as the scaling may be anything.
 LARGEST_RESIDUAL = 1e-7
+# A variable is named as part of a ray if it moves by this share of the one that moves most.
+_MOVES = 1e-9
+# A larger guess counts as infinite, since its products could overflow.
+_LARGEST_START = 1e100
+
 RULES = {"deviation": DEVIATION, "distance": DEVIATION, "edge": EDGE, "index": INDEX}
 
 
@@ -118,7 +124,7 @@ def _result(problem: QuadraticProblem, scaled: Scaled, table: Table, status: int
         ray = np.abs(table.ray[0, :n])
         raise UnboundedError(
             "the objective falls without limit along a direction that moves variables "
-            f"{listed(_names(ray > 1e-9 * ray.max(), labels))}; bound one of them"
+            f"{listed(_names(ray > _MOVES * ray.max(), labels))}; bound one of them"
         )
     if status != ARRIVED:
         raise _conflict(problem, _split(problem, table.conflict()))
@@ -178,7 +184,7 @@ def _warm(problem: QuadraticProblem, scaled: Scaled, start: Any) -> Table | None
     if isinstance(start, QPSolution):
         start, multipliers = start.x, np.concatenate([-start.multipliers.G, start.multipliers.A])
     x = as_vector(start, "warm_start", n, problem.x_labels)
-    if not np.abs(x).max() < 1e100:
+    if not np.abs(x).max() < _LARGEST_START:
         raise InvalidProblemError("warm_start must be an earlier result, or a finite guess at x")
     activity = problem.rows @ x * scaled.units[n:]
     sides = binding_rows(system.lower[n:], system.upper[n:], activity, multipliers)

@@ -3,28 +3,31 @@
 import numpy as np
 
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import TINY
 from .qp_problem import QuadraticProblem
+
+# Rounding in the largest variable reaches the others, so each counts as at least this share of it.
+_SPILL = 1e-5
 
 
 def kkt_residual(problem: QuadraticProblem, x: Array, multipliers: Array) -> float:
     """The worst of feasibility, stationarity and the duality gap, each relative to its terms."""
     P, q, rows = problem.P, problem.q, problem.rows
     lower, upper = problem.lower, problem.upper
-    n, tiny = len(x), 1e-300
+    n = len(x)
     value, magnitudes, curvatures = np.concatenate([x, rows @ x]), abs(rows), abs(P)
     largest = max(np.abs(x).max(), _least_scale(problem))
-    # Rounding in the largest variable reaches the others, so a little of it counts in each row.
-    spread = np.abs(x) + 1e-5 * largest
-    terms = np.concatenate([spread, magnitudes @ spread]) + tiny
+    spread = np.abs(x) + _SPILL * largest
+    terms = np.concatenate([spread, magnitudes @ spread]) + TINY
     feasibility = (np.maximum(lower - value, value - upper) / terms).max()
 
     gradient = P @ x + q - rows.T @ multipliers[n:] - multipliers[:n]
     forces = curvatures @ spread + np.abs(q) + magnitudes.T @ np.abs(multipliers[n:])
-    stationarity = np.abs(gradient).max() / (forces.max() + tiny)
+    stationarity = np.abs(gradient).max() / (forces.max() + TINY)
 
     limit = np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, value))
     gap = np.abs(multipliers) @ np.abs(value - limit) + abs(gradient @ x)
-    gap /= forces @ spread + 1e-5 * forces.max() * largest + tiny
+    gap /= forces @ spread + _SPILL * forces.max() * largest + TINY
     return float(np.max([feasibility, stationarity, gap]))
 
 

@@ -1,4 +1,10 @@
-"""A user's quadratic problem, rescaled into a `System` whose entries are near 1."""
+"""A user's quadratic problem, rescaled into a `System` whose entries are near 1.
+
+A user may measure one variable in dollars and another in millions, and no one tolerance would suit
+both. So each variable and row gets its own unit. A first guess, which is optional, evens out the
+geometric means of the rows and columns. Then each is divided several times by the root of its
+largest entry (Ruiz's method). The units are powers of two, so scaling rounds nothing.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,6 +14,10 @@ from ..._linalg.arrays import Array
 from ..._model.risk import MAX_DENSE
 from .qp_problem import QuadraticProblem
 from .system import Compressed, System, power_of_two
+
+# An entry this many powers of two (a million times) below the largest of both its row and its
+# column says nothing about their units.
+_DUST_BITS = 20
 
 
 class Scaled(NamedTuple):
@@ -69,8 +79,7 @@ def _balance(row: Any, column: Any, values: Array, size: int) -> Array:
     is_row = np.bincount(row[row > column], minlength=size) > 0
     largest = np.full(size, -np.inf)
     np.maximum.at(largest, row, logs)
-    # An entry that is dust beside both its row and its column says nothing about their units.
-    telling = logs > np.minimum(largest[row], largest[column]) - 20
+    telling = logs > np.minimum(largest[row], largest[column]) - _DUST_BITS
     row, column, logs = row[telling], column[telling], logs[telling]
     counts = np.maximum(np.bincount(row, minlength=size), 1)
     for sweep in range(9):

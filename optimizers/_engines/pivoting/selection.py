@@ -5,16 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.rounding import roundings
 from .basis import BETWEEN, Basis, sizes
 from .system import NO_INDEX, NO_MATRIX, System, as_bits, from_bits, kernel
+
+# A limit is violated if it is missed by more than this share of the `sizes` of the point.
+TOLERANCE = 1e-12
+# An entry below this share of the largest in its column may be rounding, and is never a pivot.
+LEAST_PIVOT = 1e-10
+# The edge rule passes over a limit that the edge nears at less than this share of its pace to j,
+# since that would be a small pivot.
+_LEAST_PACE = 0.01
+# Room below TOLERANCE counts as none where ties must be seen, and elsewhere this share of it.
+_CLOSE_TIE = 1e-3
+# The error that the rest of the path adds, as a share of the distance still to go.
+_PATH_ROUNDING = roundings(50)
+# The share of TOLERANCE by which the ratio test may overstep a limit to get a larger pivot.
+_HARRIS_SHARE = 0.1
 
 # The first three choose among violated limits. The others choose the limit that μ reaches first,
 # as it falls to zero or without end.
 DEVIATION, EDGE, INDEX, TO_ZERO, ENDLESS = range(5)
 PIVOTS, STALLS, CORNERS, RULE, LIMIT, MARK = range(6)
 
-TOLERANCE = 1e-12
-LEAST_PIVOT = 1e-10
 # This many pivots in a row that leave μ where it is bring in the smallest-index rule.
 PATIENCE = 50
 
@@ -88,7 +101,7 @@ def farthest_along_edge(basis: Basis, path: Path, j: int) -> int:
     for i in range(len(excess)):
         beyond, toward = violation(basis, path.point, i)
         relative = toward * edge[0 if basis.inside[i] else 1, i] / pace
-        if excess[i] > 0 and relative > 0.01 and beyond / relative > farthest:
+        if excess[i] > 0 and relative > _LEAST_PACE and beyond / relative > farthest:
             chosen, farthest = i, beyond / relative
     return chosen
 
@@ -107,7 +120,7 @@ def first_reached(system: System, basis: Basis, path: Path) -> Reached:
     primal, dual = sizes(system, path.point)
     primal_rate, dual_rate = sizes(system, path.rate)
     dual_rate = max(dual_rate, 1.0) if endless else dual_rate
-    tie, first = TOLERANCE if by_index or endless else 1e-3 * TOLERANCE, as_bits(np.inf)
+    tie, first = TOLERANCE if by_index or endless else _CLOSE_TIE * TOLERANCE, as_bits(np.inf)
     for j in range(len(side)):
         zj, wj, dzj, dwj, between = z[j], w[j], dz[j], dw[j], side[j] == BETWEEN
         value, velocity = zj if inside[j] else wj, dzj if inside[j] else dwj
@@ -116,7 +129,7 @@ def first_reached(system: System, basis: Basis, path: Path) -> Reached:
         below, above = value - floor[j] - mu * floor_shift[j], ceiling[j] + mu * ceiling_shift[j]
         rising = up > down if endless else mu * up - (above - value) > mu * down - below
         speed, room = up if rising else down, above - value if rising else below
-        rounding = TOLERANCE * (size + abs(value)) + 1e-14 * mu * size_rate + pardon[j]
+        rounding = TOLERANCE * (size + abs(value)) + _PATH_ROUNDING * mu * size_rate + pardon[j]
         creep = TOLERANCE * size_rate + pardon[j]
         crosses = speed > creep if endless else mu * speed - room > rounding
         falls[j] = fall = (room / speed if room > tie * size else 0.0) if crosses else np.inf
@@ -146,6 +159,10 @@ def partner(
 
     Of those that block within rounding of the first, the largest pivot is taken (Harris's rule).
     A variable or row that reaches its own other limit is its own partner.
+
+    The reason is that dividing by a small pivot magnifies rounding. A first sweep finds the longest
+    step that oversteps no limit by more than a little slack. A second takes the largest pivot among
+    the indices that block within that step.
     """
     side, inside, floor, ceiling = basis.side, basis.inside, basis.floor, basis.ceiling
     floor_shift, ceiling_shift = basis.floor_shift, basis.ceiling_shift
@@ -153,7 +170,7 @@ def partner(
     released = side[j] != BETWEEN
     by_index = path.counts[STALLS] > PATIENCE or path.counts[RULE] == INDEX
     primal, dual = sizes(system, point)
-    slack = 0.1 * TOLERANCE * (primal if released else dual)
+    slack = _HARRIS_SHARE * TOLERANCE * (primal if released else dual)
     chosen, direction, distance, largest = NO_INDEX, 0, np.inf, 0.0
     if released:
         direction = 1 if sign > 0 else -1

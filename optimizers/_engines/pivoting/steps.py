@@ -1,14 +1,21 @@
 """Moves between pivots: along the parameter μ, or along a column of the table."""
 
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from .basis import BETWEEN, Basis, sizes
 from .selection import CORNERS, ENDLESS, PIVOTS, RULE, STALLS, Path, first_reached
 from .system import NO_INDEX, System, add_multiple, as_bits, from_bits, kernel, summing
 
 # A segment shorter than this share of x is a tie that rounding has split.
-SHORTEST = 1e-13
-# What rounding alone gives to the curvature along the rate.
+SHORTEST = roundings(500)
+# What rounding alone gives to the curvature along the rate: the square of SHORTEST.
 STILL = 1e-26
+# The error of uᵀPu is this share of (Σ |uᵢ| √Pᵢᵢ)², the most that its terms can sum to,
+_CURVATURE_ROUNDING = roundings(20)
+# plus this share of the column's squared size, for entries of u that are themselves rounding.
+_COLUMN_ROUNDING = 1e-21
+# A pivot that lowers μ by less than this share of itself has made no progress.
+_STALLED = roundings(50)
 
 
 @summing
@@ -27,7 +34,7 @@ def diagonal_entry(
         entry = ui if inside[i] else gi
         largest = max(largest, as_bits(entry if (side[i] == BETWEEN) == released else 0.0))
     size = from_bits(largest)
-    return curvature, 4e-15 * spread * spread + 1e-21 * size * size, size
+    return curvature, _CURVATURE_ROUNDING * spread * spread + _COLUMN_ROUNDING * size * size, size
 
 
 @kernel
@@ -79,5 +86,5 @@ def lower_parameter(system: System, basis: Basis, path: Path) -> tuple[int, int,
         mu[0] -= end * fall
         if fall * pace > SHORTEST * size:
             record_end(system, basis, path, end)
-    counts[STALLS] = 0 if fall > 1e-14 * abs(mu[0]) else counts[STALLS] + 1
+    counts[STALLS] = 0 if fall > _STALLED * abs(mu[0]) else counts[STALLS] + 1
     return reached.j, reached.toward, max(mu[0], 0.0) * reached.speed

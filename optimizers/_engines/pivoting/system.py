@@ -60,13 +60,17 @@ class System(NamedTuple):
 
 
 def power_of_two(scale: Array | float) -> Array:
-    """The nearest one: scaling by it rounds nothing."""
+    """The nearest power of two. Scaling by one changes only the exponent, so nothing rounds."""
     return np.asarray(np.exp2(np.round(np.log2(scale))))
 
 
 @kernel
 def as_bits(value: float) -> int:
-    """|value| as an integer of the same order. A maximum of these is vectorised; of floats, not."""
+    """|value| as an integer, such that a larger value gives a larger integer.
+
+    The compiler can take the maximum of many integers at once, but not of floats, because of the
+    rules for NaN. So loops take the maximum of these, and `from_bits` turns it back into a float.
+    """
     return np.float64(abs(value)).view(np.int64)  # type: ignore[return-value]
 
 

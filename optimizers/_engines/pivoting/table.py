@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._errors import NumericalError
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.rounding import roundings
 from .basis import AT_LOWER, AT_UPPER, BETWEEN, PARKED, Basis, place_all, settle, sizes
 from .block import TERMS, Factors, Updates, factorise, independent
 from .pivots import ARRIVED, EXHAUSTED, INACCURATE, INFEASIBLE, REFACTOR, ROUNDING, UNBOUNDED, pivot
@@ -26,8 +27,25 @@ from .selection import (
 )
 from .system import NO_INDEX, System, multiply
 
-ROUNDS = 30
+# A block is singular if its least LU pivot is below a share of the largest. The share is strict for
+# a starting basis, which may be anything;
+_LEAST_START_PIVOT = 1e-10
+# at the level of rounding for a block from which dependent columns were removed;
+_LEAST_REPAIRED_PIVOT = roundings(50)
+# and lower still for a basis reached by pivots, each of which kept it regular.
+_LEAST_REACHED_PIVOT = 1e-18
+# Multipliers that are all below this share of the size of their terms are rounding.
+_ZERO_MULTIPLIERS = roundings(50)
+# A basic solution with a larger relative residual is solved again with fresh factors.
+_SETTLED = roundings(50)
+# Beyond this μ, computing x afresh would lose three digits or more to cancellation.
+_FAR_OUT = 1e3
+# At a start, a row binds if it is this near its limit, relative to 1 plus its value.
+_BINDING = 1e-9
+# The fractional parts of multiples of the golden ratio spread evenly and never repeat.
 GOLDEN = 0.6180339887498949
+
+ROUNDS = 30
 
 
 class Table:
@@ -58,7 +76,7 @@ class Table:
         self.updates = Updates.empty(system, room=40 + min(size // 50, 60))
         self._factors = Factors()
         place_all(system, self.basis)
-        self.refactor(least_pivot=1e-10)
+        self.refactor(least_pivot=_LEAST_START_PIVOT)
 
     @classmethod
     def cold(cls, system: System) -> "Table":
@@ -68,7 +86,7 @@ class Table:
 
     def tilted(self, gains: Array) -> "Table":
         """A copy whose linear term is c + μ · gains, with μ about to fall from 0 without end."""
-        if self.updates.used[TERMS] and not self.refactor(least_pivot=1e-18):
+        if self.updates.used[TERMS] and not self.refactor(least_pivot=_LEAST_REACHED_PIVOT):
             raise NumericalError("rounding made the optimal basis singular; rescale the problem")
         table, n = copy(self), len(self.x)
         table.basis = basis = Basis._make(part.copy() for part in self.basis)
@@ -104,7 +122,7 @@ class Table:
         system, side = self.system, self.basis.side
         values = np.concatenate([self.path.point[1, : len(self.x)] + system.c, -self.y])
         # At a riskless optimum, all that they hold is rounding.
-        if np.abs(values).max() < 1e-14 * sizes(system, self.path.point)[1]:
+        if np.abs(values).max() < _ZERO_MULTIPLIERS * sizes(system, self.path.point)[1]:
             values[:] = 0.0
         signed = (values * side < 0) | (system.lower == system.upper)
         return np.where(signed & (np.abs(side) == 1), values, 0.0)
@@ -162,9 +180,9 @@ class Table:
             self._shrink_block()
             intact = False
         else:
-            intact = self.refactor(least_pivot=1e-18)
+            intact = self.refactor(least_pivot=_LEAST_REACHED_PIVOT)
         # Far out, x is the small difference of large terms, and is better carried than recomputed.
-        if abs(self.path.mu[0]) < 1e3:
+        if abs(self.path.mu[0]) < _FAR_OUT:
             self.settle()
         return intact
 
@@ -174,7 +192,11 @@ class Table:
         fixed = basis.level + self.path.mu[0] * basis.level_shift
         for _ in range(2):
             error = settle(system, self._factors, updates, basis.inside, fixed, point, target)
-            if error < 1e-14 or updates.used[TERMS] == 0 or not self.refactor(1e-18):
+            if (
+                error < _SETTLED
+                or updates.used[TERMS] == 0
+                or not self.refactor(_LEAST_REACHED_PIVOT)
+            ):
                 return
 
     def refactor(self, least_pivot: float) -> bool:
@@ -194,7 +216,7 @@ class Table:
         members = np.flatnonzero(basis.inside)
         self.updates.clear(members)
         kept = independent(system, members)
-        factors = factorise(system, kept, 1e-14)
+        factors = factorise(system, kept, _LEAST_REPAIRED_PIVOT)
         dropped = members if factors is None else np.setdiff1d(members, kept)
         self._factors = factors or Factors()
         np.nan_to_num(self.path.point, copy=False, posinf=0.0, neginf=0.0)
@@ -256,6 +278,6 @@ def binding_rows(lower: Array, upper: Array, activity: Array, multipliers: Array
     if len(multipliers) == len(activity) and np.isfinite(multipliers).all():
         sides = -np.sign(multipliers)
     else:
-        near = 1e-9 * (1 + np.abs(activity))
+        near = _BINDING * (1 + np.abs(activity))
         sides = np.where(activity <= lower + near, AT_LOWER, AT_UPPER * (activity >= upper - near))
     return np.where(lower == upper, AT_LOWER, sides).astype(np.int64)

@@ -1,5 +1,8 @@
 """Any `Problem` under a factor model, by Newton's method on its dual in θ and the multipliers μ.
 
+Given θ and μ, the assets no longer affect one another, and each weight follows from a formula. So
+the search runs over a few factors and rows, and not over thousands of weights.
+
 Each weight's range is cut at its anchor and at zero into pieces, on which |x - anchor| and |x| are
 linear. Turnover and gross exposure are then two more rows. With v a piece's column of the rows,
 
@@ -16,6 +19,7 @@ from numba import njit
 
 from ..._errors import ConflictError, NumericalError
 from ..._linalg.arrays import Array
+from ..._linalg.rounding import roundings
 from ..._linalg.short_vectors import exposure, inner, largest
 from ..._model.problem import Answer, Problem
 from ..._model.risk import FactorModel, identity
@@ -34,8 +38,22 @@ from .dual_terms import (
     working_rows,
 )
 
+# What is left of a sum of rows that should cancel, as a share of the largest multiplier.
+_NOISE = 1e-10
+# The error is θ's drift as a share of the volatility, or a row's miss as a share of the gross
+# exposure. Below this, it is rounding.
+_CONVERGED = roundings(500)
+# Below this, steps are taken in full, and an error that no longer halves is accepted.
+_NEARLY_CONVERGED = 1e-10
+# If w has been this many times its final size, it has lost three digits and is computed afresh.
+_FAR_EXCURSION = 1e3
+# A step that falls short of the longest by this share goes all the way, so that the multiplier that
+# limits it becomes exactly zero.
+_ALMOST_REACHED = 1e-9
+# A multiplier that a step cuts to this share of itself is zero.
+_VANISHED = roundings(50)
+
 _MAX_STEPS, _STEPS_PER_ROW, _PATIENCE = 300, 10, 12
-_NOISE = 1e-10  # in a sum of rows that should cancel, as a share of the largest multiplier
 _SOLVED, _INFEASIBLE, _STALLED = range(3)
 
 
@@ -137,8 +155,8 @@ def dual_newton(
         drift, error = theta_drift(B, delta, x, theta)
         for row in range(len(working)):
             error = max(error, abs(miss[row]) / max(values[-1], 1.0))
-        if not guided and (error < 1e-13 or last_error / 2 < error < 1e-10):
-            if peak < 1e3 * max(largest(w), 1.0):
+        if not guided and (error < _CONVERGED or last_error / 2 < error < _NEARLY_CONVERGED):
+            if peak < _FAR_EXCURSION * max(largest(w), 1.0):
                 status = _SOLVED
                 break
             w = unclipped(B, q, rows, costs, asset, pieces, theta, mu)
@@ -176,7 +194,7 @@ def dual_newton(
             proven = flat and reach == np.inf and greatest_rise(w, dw, pieces) < descent
             status = _INFEASIBLE if proven else _STALLED
             break
-        if t > (1.0 - 1e-9) * reach or (not flat and error < 1e-10):
+        if t > (1.0 - _ALMOST_REACHED) * reach or (not flat and error < _NEARLY_CONVERGED):
             t = reach
         last_error, guided = np.inf if flat or guided else error, False
         for c in range(len(theta)):
@@ -184,7 +202,7 @@ def dual_newton(
         for row in range(len(working)):
             j, side = working[row], active.side[row]
             moved = mu[j] + t * d_mu[j]
-            mu[j] = 0.0 if side != 0.0 and side * moved < 1e-14 * abs(mu[j]) else moved
+            mu[j] = 0.0 if side != 0.0 and side * moved < _VANISHED * abs(mu[j]) else moved
         for s in range(len(w)):
             w[s] += t * dw[s]
     mu[-2], mu[-1] = abs(mu[-2]), abs(mu[-1])

@@ -11,7 +11,10 @@ from ..._linalg.woodbury import woodbury_rows
 from ..._model.rows import FEASIBLE
 from .dual_terms import DELTA, END, START, WorkingRows
 
+# A row depends on earlier ones if eliminating them leaves only this share of its diagonal entry.
 _DEPENDENT = 1e-11
+# An entry of a flat direction below this share of the largest is rounding, and must not block it.
+_NOISE = 1e-11
 
 
 class Direction(NamedTuple):
@@ -72,7 +75,7 @@ def multiplier_step(S: Array, rhs: Array, mu: Array, side: Array) -> tuple[Array
         p, flat = solve_or_flat(S, left, working)
         if flat and moved:
             return d, 1.0, False
-        reach, blocker, noise = np.inf if flat else 1.0, -1, 1e-11 * largest(p)
+        reach, blocker, noise = np.inf if flat else 1.0, -1, _NOISE * largest(p)
         for j in range(m):
             if flat and abs(p[j]) < noise:
                 p[j] = 0.0
@@ -129,6 +132,8 @@ def exact_length(
 
     Each piece adds curvature between the times when it enters and leaves its interval. Bisecting
     among those times, and dropping the pieces that are settled, takes linear time.
+
+    The length is infinite if the dual rises for ever, and is not a number if those times are not.
     """
     ramps = np.empty((len(w), 3))
     count = 0

@@ -1,4 +1,8 @@
-"""The dual's pieces, rows and gradient at one point. See dual.py for the notation."""
+"""The dual's pieces, rows and gradient at one point. See dual.py for the notation.
+
+An index is cast to `np.uint64` in the hottest loops. numba then skips its test for a negative
+index, which would keep the loop from being vectorised.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.rounding import TINY
 from ..._linalg.short_vectors import exposure, loaded
 from ..._linalg.woodbury import whitened_block
 from ..._model.rows import row_size
@@ -154,7 +159,7 @@ def free_block(
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def theta_drift(B: Array, delta: Array, x: Array, theta: Array) -> tuple[Array, float]:
     """Bᵀx - θ, and its length as a share of the volatility."""
-    drift, length, variance = exposure(B, x), 0.0, 1e-300
+    drift, length, variance = exposure(B, x), 0.0, TINY
     for i in range(len(x)):
         variance += delta[i] * x[i] * x[i]
     for c in range(len(drift)):

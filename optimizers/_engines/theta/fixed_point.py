@@ -9,24 +9,37 @@ import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.rounding import roundings
 from ..._linalg.short_vectors import exposure, inner, largest, loaded, positive
 from ..._linalg.woodbury import whitened_block, woodbury_solve
 from .shortlist import shortlist
 
+# A slack this small is zero: the asset may count as held or not. Slacks are of the order of 1.
+_TIE = roundings(500)
+# Refinement ends when each entry of Σy is this close to 1.
+_REFINED = roundings(50)
+# The line search ends when t changes by less than this share of itself.
+_STEP_ACCURACY = 1e-12
+# A full step must bring F below this share of its value, or a line search shortens it.
+_ENOUGH_DESCENT = 0.9999
+
 _MAX_STEPS = 500
-_TIE = 1e-13  # a slack this small is zero: the asset may count as held or not
 
 
 @njit(cache=True, nogil=True)
 def refined_weights(W: Array, root: Array, L: Array, z: Array, held: Positions, n: int) -> Array:
-    """y = Σ⁻¹1 on the held assets, refined because 1 - bᵢᵀθ cancels when δᵢ is small."""
+    """y = Σ⁻¹1 on the held assets, refined because 1 - bᵢᵀθ cancels when δᵢ is small.
+
+    Each round measures how far Σy is from 1, solves for that error with the same factors, and adds
+    the correction. This recovers the digits that the cancellation lost.
+    """
     for _ in range(4):
         residual = np.dot(W, np.dot(z, W))
         worst = 0.0
         for i in range(len(z)):
             residual[i] = root[i] - z[i] - residual[i]
             worst = max(worst, abs(residual[i] / root[i]))
-        if worst < 1e-14:
+        if worst < _REFINED:
             break
         correction = woodbury_solve(W, L, residual)[0]
         for i in range(len(z)):
@@ -78,7 +91,7 @@ def exact_step(theta: Array, to_theta: Array, slack: Array, to_slack: Array, del
         else:
             low = t
         following = t - slope / curvature
-        if not abs(following - t) > 1e-12 * t or low == high:
+        if not abs(following - t) > _STEP_ACCURACY * t or low == high:
             break
         t = following if low < following < high else (low + high) / 2
     return t
@@ -119,7 +132,9 @@ def long_only(B: Array, delta: Array, start: Array) -> tuple[Array, int]:
             to_slack[held[row]] = z[row] / root[row]
         if is_fixed_point(to_slack, held) or steps == _MAX_STEPS:
             return refined_weights(W, root, L, z, held, n), guessing + steps
-        if steps > 1 and merit(to_theta, to_slack, delta) > 0.9999 * merit(theta, slack, delta):
+        if steps > 1 and merit(to_theta, to_slack, delta) > _ENOUGH_DESCENT * merit(
+            theta, slack, delta
+        ):
             t = exact_step(theta, to_theta, slack, to_slack, delta)
             for j in range(k):
                 to_theta[j] = theta[j] + t * (to_theta[j] - theta[j])

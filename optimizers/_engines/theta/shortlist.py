@@ -10,9 +10,12 @@ from numba import njit
 from ..._linalg.arrays import Array, Positions
 from ..._linalg.short_vectors import factorise, inner, loaded, substitute
 
-_SAMPLE = 192
+# Once a round keeps more than this share of the assets, another is not worth its cost.
+_SLOW_THINNING = 0.8
+
+_SAMPLE = 192  # assets from which θ is estimated
 _PER_FACTOR = 10  # a smaller sample gives too rough a θ
-_MOST_FACTORS = 12
+_MOST_FACTORS = 12  # with more, the guess is simply every asset
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
@@ -66,7 +69,7 @@ def shortlist(B: Array, delta: Array) -> tuple[Positions, int]:
         for i in range(n):
             held[np.uint64(kept)] = i
             kept += not load[i] >= 1.0
-        finished = size == count or kept > 0.8 * count
+        finished = size == count or kept > _SLOW_THINNING * count
         count, steps = max(kept, 1), steps + taken
         if finished:
             break
