@@ -31,12 +31,44 @@ from .risk import Risk
 class Constraints:
     """Limits on a portfolio beyond the bounds on each weight. All are optional.
 
-    `groups` maps a name to its assets, which may overlap, or is a Series from asset to name.
-    `exposures` is a DataFrame with a column for each name, or maps a name to a value per asset.
-    `limits` maps any of those names to (min, max), either of which may be None.
-    `max_turnover` limits Σ|x - current| and `max_gross` limits Σ|x|. `max_holdings` and
-    `min_holding`, the least size of a position that is held, are met by a heuristic search.
-    `max_tracking_error` limits the volatility of x - `benchmark`, in the units of the risk model.
+    Weights are fractions of the portfolio. `max_holdings` and `min_holding` are met by a heuristic
+    search; the rest are met exactly.
+
+    Parameters
+    ----------
+    groups : dict or Series
+        A dict from a name to its assets, where groups may overlap; or a Series from asset to name.
+    exposures : DataFrame or dict
+        A column for each name, or a dict from a name to one value for each asset, such as its beta.
+    limits : dict
+        From the name of a group or exposure to (min, max), either of which may be None. They limit
+        a group's total weight, or the weighted sum of an exposure in its own unit.
+    max_turnover : float
+        A limit on Σ|x - current|. Selling everything and buying anew is 2.
+    max_gross : float
+        A limit on Σ|x|. A 130/30 portfolio has 1.6.
+    max_holdings : int
+        The most assets to hold.
+    min_holding : float, default 0
+        The least size of a weight that is not 0, long or short.
+    benchmark : float, array, Series or dict
+        The weights from which tracking error is measured.
+    max_tracking_error : float
+        A limit on the volatility of x - `benchmark`, over the period of the risk model.
+
+    Raises
+    ------
+    InvalidProblemError
+        If a value is malformed, `limits` names no group or exposure, or `max_tracking_error` has no
+        benchmark.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import Constraints, min_variance
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> constraints = Constraints(groups={"bonds": [1]}, limits={"bonds": (None, 0.6)})
+    >>> min_variance(covariance, constraints=constraints).weights.round(4).tolist()
+    [0.4, 0.6]
     """
 
     groups: Any = field(default_factory=dict)

@@ -29,9 +29,42 @@ _HUGE = 1e150
 
 
 class FactorModel:
-    """The covariance Σ = B Bᵀ + diag(specific_variance), with B of n assets by k factors.
+    """A covariance in factor form: Σ = B Bᵀ + diag(specific_variance).
 
-    Arrays are not copied: do not change them while the model is in use.
+    The solvers work with the two parts, so thousands of assets need no n × n matrix. Arrays are not
+    copied: do not change them while the model is in use.
+
+    Parameters
+    ----------
+    B : array or DataFrame of shape (n assets, k factors)
+        Each asset's loadings on uncorrelated factors of variance 1. A loading is the return, as a
+        fraction, for a move of one standard deviation over one period. A vector is one factor.
+    specific_variance : float, array, Series or dict
+        The variance of each asset's return that the factors leave unexplained, over the same
+        period. It must be above 0.
+
+    Attributes
+    ----------
+    B, delta : ndarray
+        The loadings and the specific variances, without labels.
+    labels : pandas.Index or None
+        The names of the assets, if they have any.
+    always_definite : bool
+        True: every portfolio has some risk, because of the specific variances.
+
+    Raises
+    ------
+    InvalidProblemError
+        If the shapes or labels do not match, a value is not finite, or a specific variance is not
+        positive.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from thetafolio.optimizers import FactorModel
+    >>> risk = FactorModel(pd.Series({"A": 0.2, "B": 0.1}), specific_variance=0.01)
+    >>> round(risk.variance({"A": 0.5, "B": 0.5}), 4)
+    0.0275
     """
 
     __slots__ = ("B", "delta", "labels")
@@ -58,19 +91,48 @@ class FactorModel:
 
     @property
     def loadings(self) -> Any:
+        """B, of assets by factors: a DataFrame if the assets have names, or else an array."""
         return self.B if self.labels is None else pd.DataFrame(self.B, index=self.labels)
 
     @property
     def specific_variance(self) -> Any:
+        """Each asset's specific variance: a Series if the assets have names, or else an array."""
         return labelled(self.delta, self.labels)
 
     def variance(self, weights: PerAsset) -> float:
-        """xᵀΣx. Assets that a Series leaves out are not held."""
+        """The variance of a portfolio, xᵀΣx.
+
+        Parameters
+        ----------
+        weights : float, array, Series or dict
+            Fractions of the portfolio. Assets that a Series or dict leaves out are not held.
+
+        Returns
+        -------
+        float
+            The variance of its return over one period.
+
+        Raises
+        ------
+        InvalidProblemError
+            If the weights are NaN, have the wrong length or name an unknown asset.
+        """
         x = per_asset(weights, self.labels, len(self), "weights", default=0.0)
         return self.quadratic(x)
 
     def to_dense(self) -> Any:
-        """The n × n matrix."""
+        """The covariance as a new n × n matrix.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A DataFrame if the assets have names.
+
+        Raises
+        ------
+        InvalidProblemError
+            If there are more than 20,000 assets.
+        """
         matrix = self.dense()
         return matrix if self.labels is None else pd.DataFrame(matrix, self.labels, self.labels)
 
@@ -81,37 +143,147 @@ class FactorModel:
         return f"FactorModel({len(self)} assets, {self.B.shape[1]} factors)"
 
     def factor_form(self) -> "FactorModel | None":
+        """The covariance in factor form, for methods that need one.
+
+        Returns
+        -------
+        FactorModel
+            This model.
+        """
         return self
 
     def kernel_loadings(self) -> Array:
-        """B with at least one column, which BLAS needs."""
+        """B with at least one column, which the compiled routines need.
+
+        Returns
+        -------
+        ndarray
+            B itself, or a column of zeros if the model has no factors.
+        """
         return self.B if self.B.shape[1] else np.zeros((len(self), 1))
 
     def times(self, x: Array) -> Array:
+        """The product Σx.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n,)
+            Weights, in the model's order. They are not checked.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The covariance of each asset with the portfolio.
+        """
         return np.asarray(self.B.dot(x.dot(self.B)) + self.delta * x)
 
     def quadratic(self, x: Array) -> float:
+        """xᵀΣx, as `variance` gives it, for a bare array.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n,)
+            Weights, in the model's order. They are not checked.
+
+        Returns
+        -------
+        float
+            The variance of the portfolio's return over one period.
+        """
         exposure = x @ self.B
         return float(exposure @ exposure + (self.delta * x) @ x)
 
     def theta(self, x: Array, variance: float) -> Array | None:
+        """θ = Bᵀx / xᵀΣx, the portfolio's factor exposures for each unit of its variance.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n,)
+            Weights, in the model's order. They are not checked.
+        variance : float
+            xᵀΣx.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+            One value for each factor.
+        """
         return np.asarray(x.dot(self.B) / variance)
 
     def diagonal(self) -> Array:
+        """The diagonal of Σ.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The variance of each asset's return over one period.
+        """
         return np.asarray(np.einsum("ij,ij->i", self.B, self.B) + self.delta)
 
     def dense(self) -> Array:
+        """Σ without labels.
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            A new matrix.
+
+        Raises
+        ------
+        InvalidProblemError
+            If there are more than 20,000 assets.
+        """
         require_room_for_dense(len(self))
         matrix = self.B @ self.B.T
         matrix[np.diag_indices(len(self))] += self.delta
         return matrix
 
     def take(self, positions: Positions) -> "FactorModel":
+        """The model of some of the assets.
+
+        Parameters
+        ----------
+        positions : ndarray of int
+            Their places in this model, counted from 0.
+
+        Returns
+        -------
+        FactorModel
+            Those assets in that order, without labels.
+        """
         return FactorModel(self.B[positions], self.delta[positions])
 
 
 class DenseCovariance:
-    """A symmetric matrix with the same private operations as FactorModel."""
+    """A covariance as a full matrix, with the same methods as `FactorModel`.
+
+    The optimizers wrap any matrix in one. The matrix may be singular. It is not copied: do not
+    change it while the model is in use.
+
+    Parameters
+    ----------
+    covariance : array or DataFrame of shape (n assets, n assets)
+        The covariance of returns, as fractions, over one period. At most 20,000 assets.
+
+    Attributes
+    ----------
+    labels : pandas.Index or None
+        The names of the assets, if they have any.
+    always_definite : bool
+        False: some portfolio may have no risk.
+
+    Raises
+    ------
+    InvalidProblemError
+        If the matrix is not square, symmetric and finite, or is too large.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import DenseCovariance
+    >>> risk = DenseCovariance([[0.05, 0.02], [0.02, 0.02]])
+    >>> round(risk.variance([0.5, 0.5]), 4)
+    0.0275
+    """
 
     __slots__ = ("_matrix", "labels")
     always_definite: ClassVar[bool] = False
@@ -135,10 +307,34 @@ class DenseCovariance:
         self.labels: Labels = labels
 
     def variance(self, weights: PerAsset) -> float:
+        """The variance of a portfolio, xᵀΣx.
+
+        Parameters
+        ----------
+        weights : float, array, Series or dict
+            Fractions of the portfolio. Assets that a Series or dict leaves out are not held.
+
+        Returns
+        -------
+        float
+            The variance of its return over one period.
+
+        Raises
+        ------
+        InvalidProblemError
+            If the weights are NaN, have the wrong length or name an unknown asset.
+        """
         x = per_asset(weights, self.labels, len(self), "weights", default=0.0)
         return self.quadratic(x)
 
     def to_dense(self) -> Any:
+        """The covariance as a new n × n matrix.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A DataFrame if the assets have names.
+        """
         matrix = self._matrix.copy()
         return matrix if self.labels is None else pd.DataFrame(matrix, self.labels, self.labels)
 
@@ -149,24 +345,95 @@ class DenseCovariance:
         return f"DenseCovariance({len(self)} assets)"
 
     def factor_form(self) -> FactorModel | None:
+        """The covariance in factor form, for methods that need one.
+
+        Returns
+        -------
+        None
+            A matrix has no factor form.
+        """
         return None
 
     def times(self, x: Array) -> Array:
+        """The product Σx.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n,)
+            Weights, in the model's order. They are not checked.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The covariance of each asset with the portfolio.
+        """
         return self._matrix @ x
 
     def quadratic(self, x: Array) -> float:
+        """xᵀΣx, as `variance` gives it, for a bare array.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n,)
+            Weights, in the model's order. They are not checked.
+
+        Returns
+        -------
+        float
+            The variance of the portfolio's return over one period.
+        """
         return max(float(x @ self._matrix @ x), 0.0)
 
     def theta(self, x: Array, variance: float) -> Array | None:
+        """θ, which only a factor model has.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n,)
+            Weights, in the model's order. They are not checked.
+        variance : float
+            xᵀΣx.
+
+        Returns
+        -------
+        None
+            A matrix has no factors.
+        """
         return None
 
     def diagonal(self) -> Array:
+        """The diagonal of Σ.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The variance of each asset's return over one period.
+        """
         return self._matrix.diagonal().copy()
 
     def dense(self) -> Array:
+        """Σ without labels.
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            The model's own matrix, which must not be changed.
+        """
         return self._matrix
 
     def take(self, positions: Positions) -> "DenseCovariance":
+        """The model of some of the assets.
+
+        Parameters
+        ----------
+        positions : ndarray of int
+            Their places in this model, counted from 0.
+
+        Returns
+        -------
+        DenseCovariance
+            Those assets in that order, without labels.
+        """
         return DenseCovariance(self._matrix[np.ix_(positions, positions)])
 
 
@@ -174,6 +441,7 @@ Risk: TypeAlias = FactorModel | DenseCovariance
 
 
 def as_risk(risk: Any) -> Risk:
+    """A risk model as it is, or a matrix as a `DenseCovariance`."""
     return risk if isinstance(risk, FactorModel | DenseCovariance) else DenseCovariance(risk)
 
 

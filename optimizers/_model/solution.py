@@ -16,13 +16,44 @@ NO_MULTIPLIERS: Array = np.empty(0)
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Solution:
-    """A checked optimum.
+    """A checked optimum, as the portfolio functions return it.
 
-    `theta` is Bᵀx / xᵀΣx, or None for a dense covariance. `kkt_residual` is the largest violation
-    of the optimality conditions, relative to the size of the gradient. `gap` is None unless a
-    heuristic limited the holdings: it is then how far the objective is from its value without that
-    limit, which no portfolio can beat, as a share of the larger of the two. `multipliers` belong
-    to the budget, the return target if any, each group or exposure, turnover and gross exposure.
+    Returns and volatilities are fractions, over the period of the risk model.
+
+    Attributes
+    ----------
+    weights : Series or ndarray
+        Fractions of the portfolio, which sum to 1. A Series if the assets have names.
+    variance : float
+        xᵀΣx.
+    expected_return : float or None
+        μᵀx before costs, if a mean was given.
+    tracking_error : float or None
+        The volatility of x - benchmark, if a benchmark was given.
+    theta : ndarray or None
+        Bᵀx / xᵀΣx, or None for a dense covariance.
+    iterations : int
+        The number of Newton steps or pivots.
+    kkt_residual : float
+        The largest violation of the optimality conditions, relative to the size of the gradient.
+    solver : str
+        The engine that gave the answer.
+    warm_started : bool
+        Whether a warm start was used.
+    gap : float or None
+        Given only under a limit on holdings. It is how far the objective is from its value without
+        that limit, which no portfolio can beat, as a share of the larger of the two.
+    multipliers : ndarray
+        The objective's sensitivity to each limit, in this order: the net, the return target if any,
+        each group or exposure, turnover, and gross exposure.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import min_variance
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> solution = min_variance(covariance)
+    >>> solution.weights.round(4).tolist(), round(solution.variance, 4)
+    ([0.2, 0.8], 0.008)
     """
 
     weights: Any

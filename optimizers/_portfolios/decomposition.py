@@ -19,7 +19,35 @@ from .._search.conflicts import require_room_in_bounds
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class StationaryPoint:
-    """`violation` is the gap in gradient of the most violating pair; `value` is f(x, y)."""
+    """What `minimize_by_pairs` returns.
+
+    Attributes
+    ----------
+    x : Series or ndarray
+        The weights, which sum to 1. A Series if `x0` was one.
+    y : ndarray
+        The free variables.
+    value : float
+        f(x, y).
+    iterations : int
+        The number of steps taken.
+    violation : float
+        The most that f still falls for each unit of weight moved between two assets. It is 0 at an
+        exact stationary point.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from thetafolio.optimizers import minimize_by_pairs
+    >>> wanted = np.array([0.9, 0.3, -0.2])  # find the nearest long-only weights
+    >>> point = minimize_by_pairs(
+    ...     lambda x, y: (x - wanted) @ (x - wanted),
+    ...     lambda x, y: (2 * (x - wanted), []),
+    ...     x0=[1 / 3] * 3,
+    ... )
+    >>> round(point.value, 4), point.violation < 1e-8
+    (0.06, True)
+    """
 
     x: Any
     y: Array
@@ -41,11 +69,64 @@ def minimize_by_pairs(
     tolerance: float = 1e-9,
     max_iterations: int = 100_000,
 ) -> StationaryPoint:
-    """A stationary point of f(x, y) over lower ≤ x ≤ upper and Σx = 1, with y free.
+    """A stationary point of a smooth f(x, y), over lower ≤ x ≤ upper and Σx = 1, with y free.
 
-    `gradient(x, y)` gives the pair (∇ₓf, ∇ᵧf). Each iteration minimises over y, by `best_y(x)` if
-    it is given and otherwise by BFGS, then moves weight along the most violating pair. It ends when
-    the violation is within `tolerance` times the largest |∇ₓf| at the start, or within rounding.
+    Each iteration minimises over y. It then takes the most violating pair, the two weights whose
+    slopes differ most among those that can move, and shifts weight from one to the other. If f is
+    not convex, the result may be a local minimum.
+
+    Parameters
+    ----------
+    f : callable
+        f(x, y) gives a number, for two arrays.
+    gradient : callable
+        gradient(x, y) gives the pair (∇ₓf, ∇ᵧf).
+    x0 : array or Series
+        The first weights, as fractions. They are moved to the nearest that are allowed.
+    y0 : array, optional
+        The first values of the free variables. By default there are none.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    best_y : callable, optional
+        best_y(x) gives the y that minimises f. By default it is found by BFGS.
+    line_search : {"exact", "armijo"}, default "exact"
+        How far weight moves from one asset to another: to the minimum along that line, or by the
+        first of a series of halved steps that gains enough.
+    tolerance : float, default 1e-9
+        The violation at which to stop, as a share of the largest |∇ₓf| at the start. The search
+        also stops where rounding allows no further step.
+    max_iterations : int, default 100,000
+        The most steps to take.
+
+    Returns
+    -------
+    StationaryPoint
+        x, y and the value of f there.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument, or what `gradient` returns, is malformed.
+    InfeasibleError
+        If no weights within the bounds sum to 1.
+    NumericalError
+        If f is not finite, disagrees with its gradient, or does not converge.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from thetafolio.optimizers import minimize_by_pairs
+    >>> wanted = np.array([0.9, 0.3, -0.2])  # find the nearest long-only weights
+    >>> point = minimize_by_pairs(
+    ...     lambda x, y: (x - wanted) @ (x - wanted),
+    ...     lambda x, y: (2 * (x - wanted), []),
+    ...     x0=[1 / 3] * 3,
+    ... )
+    >>> point.x.round(4).tolist()
+    [0.8, 0.2, 0.0]
     """
     require_choice("line_search", line_search, ("exact", "armijo"))
     labels, x, y = labels_of(x0), as_floats(x0, "x0"), np.atleast_1d(as_floats(y0, "y0")).copy()

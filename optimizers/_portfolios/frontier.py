@@ -71,9 +71,46 @@ def efficient_frontier(
     *,
     constraints: Constraints | Limits | None = None,
 ) -> "Frontier":
-    """The fully invested portfolio of least variance for every attainable expected return.
+    """The portfolio of least variance for every attainable expected return.
 
-    `lower=None` allows shorts. Of `constraints`, groups, exposures and `max_gross` are honoured.
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    mean : array, Series or dict
+        μ, each asset's expected return, as a fraction, over the same period as `risk`.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    constraints : Constraints, optional
+        Limits on groups, exposures and `max_gross`.
+
+    Returns
+    -------
+    Frontier
+        The whole curve, from which any portfolio can be read. The weights of each sum to 1.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed, or limits turnover, holdings or tracking error.
+    InfeasibleError
+        If the constraints conflict.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import efficient_frontier
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> frontier = efficient_frontier(covariance, [0.08, 0.04])
+    >>> frontier.at(0.06).weights.round(4).tolist()
+    [0.5, 0.5]
     """
     risk = as_risk(risk)
     returns = finite_per_asset(mean, risk.labels, len(risk), "mean")
@@ -110,7 +147,30 @@ def _tie(values: Array, tolerance: float) -> Array:
 
 
 class Frontier:
-    """What `efficient_frontier` returns. Each portfolio is checked when it is asked for."""
+    """The mean-variance frontier. Get one from `efficient_frontier`, which checks the arguments.
+
+    The weights move in straight lines between a few corner portfolios, so the corners describe the
+    whole curve exactly. Each portfolio is checked when it is asked for.
+
+    Parameters
+    ----------
+    risk : FactorModel or DenseCovariance
+        The covariance of returns over one period.
+    mean : ndarray
+        The expected returns over that period, in the order of `risk`.
+    limits : Limits
+        The bounds and constraints, as arrays in that order.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import efficient_frontier
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> frontier = efficient_frontier(covariance, [0.08, 0.04])
+    >>> [round(corner.expected_return, 4) for corner in frontier.corners]
+    [0.04, 0.048, 0.08]
+    >>> frontier.tangency(risk_free=0.02).weights.round(4).tolist()
+    [0.4286, 0.5714]
+    """
 
     def __init__(self, risk: Risk, mean: Array, limits: Limits) -> None:
         # Portfolios are built later, when the caller may have reused these arrays.
@@ -147,11 +207,31 @@ class Frontier:
 
     @property
     def min_variance(self) -> Solution:
-        """Where several portfolios have the least variance, the one with the highest return."""
+        """The `Solution` of least variance. If there are several, that with the highest return."""
         return self._corner(self._first_efficient())
 
     def at(self, target_return: float) -> Solution:
-        """The portfolio of least variance with exactly this expected return."""
+        """The portfolio of least variance with exactly this expected return.
+
+        Parameters
+        ----------
+        target_return : float
+            A fraction, over the same period as the means.
+
+        Returns
+        -------
+        Solution
+            The portfolio.
+
+        Raises
+        ------
+        InvalidProblemError
+            If the target is not a finite number.
+        InfeasibleError
+            If it is outside `return_range`.
+        NumericalError
+            If rounding keeps the answer from passing its check.
+        """
         target = finite_number(target_return, "target_return")
         (low, high), levels = self.return_range, self._segments.levels
         if not low - _END_MARGIN * self._rounding <= target <= high + _END_MARGIN * self._rounding:
@@ -169,13 +249,34 @@ class Frontier:
     def tangency(self, risk_free: float = 0.0) -> Solution:
         """The portfolio with the highest Sharpe ratio.
 
-        With λ = ½ dV/dr, the ratio rises while V > λ (r - risk_free). Along a segment the
-        difference is linear in r, so its root is exact.
+        Parameters
+        ----------
+        risk_free : float, default 0
+            The return on cash, as a fraction, over the same period as the means.
+
+        Returns
+        -------
+        Solution
+            The portfolio.
+
+        Raises
+        ------
+        InvalidProblemError
+            If the rate is not a finite number.
+        InfeasibleError
+            If no portfolio beats the rate.
+        UnboundedError
+            If a riskless portfolio beats it, or the ratio rises for ever with leverage.
+        NumericalError
+            If rounding keeps the answer from passing its check.
         """
         rate = finite_number(risk_free, "risk_free")
         segments, first, high = self._segments, self._first_efficient(), self.return_range[1]
         if high <= rate + _END_MARGIN * self._rounding:
             raise risk_free_unbeaten(rate, self.return_range, self._limits)
+        # With V the variance at the return r, and λ = ½ dV/dr the return's multiplier, the ratio
+        # rises while V > λ (r - rate). Along a segment the difference between the two sides is
+        # linear in r, so the point where it changes sign is found exactly.
         excess = segments.levels[first:] + self._centre - rate
         slopes = segments.multipliers[first:, :, _RETURN_ROW]
         least = self._corner(first)

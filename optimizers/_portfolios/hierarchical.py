@@ -17,7 +17,41 @@ Linkage: TypeAlias = Literal["single", "complete", "average", "weighted", "ward"
 
 
 def hierarchical_risk_parity(risk: Any, linkage: Linkage = "single") -> Solution:
-    """López de Prado's weights, clustered on the distance √((1 - correlation) / 2)."""
+    """López de Prado's hierarchical risk parity.
+
+    The assets are ordered by clustering on the distance √((1 - correlation) / 2). That list is
+    halved again and again, and each pair of halves shares its weight in inverse ratio to their
+    variances.
+
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    linkage : {"single", "complete", "average", "weighted", "ward"}, default "single"
+        How the distance between two clusters is measured, as in SciPy.
+
+    Returns
+    -------
+    Solution
+        Long-only weights that sum to 1.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed, an asset has no variance, or there are more than 20,000 assets.
+    InfeasibleError
+        If two clusters that share a weight both have no risk.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import hierarchical_risk_parity
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> hierarchical_risk_parity(covariance).weights.round(4).tolist()
+    [0.2, 0.8]
+    """
     require_choice("linkage", linkage, get_args(Linkage))
     risk = as_risk(risk)
     volatility = volatilities(risk)

@@ -45,7 +45,66 @@ def max_sharpe(
     current: PerAsset = None,
     solver: str = "auto",
 ) -> Solution:
-    """Maximise (μᵀx - costs - risk_free) / √(xᵀΣx). The other arguments are `min_variance`'s."""
+    """The portfolio with the highest Sharpe ratio.
+
+    It maximises (μᵀx - costs - risk_free) / √(xᵀΣx), over weights x that sum to 1.
+
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    mean : array, Series or dict
+        μ, each asset's expected return, as a fraction, over the same period as `risk`.
+    risk_free : float, default 0
+        The return on cash, as a fraction, over the same period as the means.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    warm_start : Solution or weights, optional
+        An earlier answer, which may be for other assets. It saves time and does not change the
+        answer.
+    constraints : Constraints, optional
+        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+    costs : Costs, optional
+        Its `bps` are charged once on the weight traded from `current`, and weighed against one
+        period's risk and return.
+    current : float, array, Series or dict, optional
+        The weights held now, or 0 for all cash. `costs` and `max_turnover` need them.
+    solver : {"auto", "theta", "pivoting"}, default "auto"
+        The engine. "theta" needs a factor model. "auto" takes it for one, and takes pivoting for a
+        matrix or where "theta" stalls.
+
+    Returns
+    -------
+    Solution
+        The weights, with their `expected_return`.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed.
+    InfeasibleError
+        If the constraints conflict, or no portfolio beats the risk-free rate.
+    UnboundedError
+        If a riskless portfolio beats that rate, or the ratio rises for ever with leverage.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+    OptimizerError
+        If the search under `max_holdings` or `min_holding` finds no portfolio, though one may
+        exist.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import max_sharpe
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> max_sharpe(covariance, [0.08, 0.04], risk_free=0.02).weights.round(4).tolist()
+    [0.4286, 0.5714]
+    """
     risk = as_risk(risk)
     returns = finite_per_asset(mean, risk.labels, len(risk), "mean")
     goal = _Tangency(returns, finite_number(risk_free, "risk_free"))

@@ -37,14 +37,74 @@ def mean_variance(
     current: PerAsset = None,
     solver: str = "auto",
 ) -> Solution:
-    """Trade the expected return μᵀx against the variance. Give exactly one of:
+    """A portfolio that trades expected return against variance.
 
-    - `target_return`: minimise ½xᵀΣx + costs with μᵀx equal to it;
-    - `min_return`: the same, with μᵀx at least that;
-    - `risk_aversion` γ: maximise μᵀx - ½γ xᵀΣx - costs;
-    - `target_volatility`: maximise μᵀx - costs with no more volatility than that.
+    Give exactly one of `target_return`, `min_return`, `risk_aversion` and `target_volatility`. The
+    weights x sum to 1.
 
-    All are in the units of `risk` and `mean`. The other arguments are those of `min_variance`.
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    mean : array, Series or dict
+        μ, each asset's expected return, as a fraction, over the same period as `risk`.
+    target_return : float, optional
+        Minimise ½xᵀΣx + costs, with μᵀx equal to this. In the units of `mean`.
+    min_return : float, optional
+        The same, with μᵀx at least this.
+    risk_aversion : float, optional
+        γ, a pure number above 0. Maximise μᵀx - ½γ xᵀΣx - costs.
+    target_volatility : float, optional
+        Maximise μᵀx - costs, with at most this volatility over the period of `risk`.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    warm_start : Solution or weights, optional
+        An earlier answer, which may be for other assets. It saves time and does not change the
+        answer.
+    constraints : Constraints, optional
+        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+    costs : Costs, optional
+        Its `bps` are charged once on the weight traded from `current`, and weighed against one
+        period's risk and return.
+    current : float, array, Series or dict, optional
+        The weights held now, or 0 for all cash. `costs` and `max_turnover` need them.
+    solver : {"auto", "theta", "pivoting"}, default "auto"
+        The engine. "theta" needs a factor model. "auto" takes it for one, and takes pivoting for a
+        matrix or where "theta" stalls.
+
+    Returns
+    -------
+    Solution
+        The weights, with their `expected_return`.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed.
+    InfeasibleError
+        If the constraints conflict, or the target is out of reach.
+    UnboundedError
+        If the return can grow without limit at no more risk.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+    OptimizerError
+        If the search under `max_holdings` or `min_holding` finds no portfolio, though one may
+        exist.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import mean_variance
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> mean_variance(covariance, [0.08, 0.04], target_return=0.06).weights.round(4).tolist()
+    [0.5, 0.5]
+    >>> mean_variance(covariance, [0.08, 0.04], risk_aversion=4).weights.round(4).tolist()
+    [0.4, 0.6]
     """
     choices = {
         "target_return": target_return,

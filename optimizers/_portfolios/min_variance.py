@@ -47,11 +47,61 @@ def min_variance(
     current: PerAsset = None,
     solver: str = "auto",
 ) -> Solution:
-    """Minimise ½xᵀΣx plus the costs of trading from `current`, with weights that sum to 1.
+    """The portfolio of least variance.
 
-    `risk` is a FactorModel or a covariance matrix. `lower=None` allows shorts. `warm_start`, an
-    earlier solution or its weights, saves time and does not change the answer. `solver` is "auto",
-    "theta" or "pivoting".
+    It minimises ½xᵀΣx plus the costs of trading from `current`, over weights x that sum to 1.
+
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    warm_start : Solution or weights, optional
+        An earlier answer, which may be for other assets. It saves time and does not change the
+        answer.
+    constraints : Constraints, optional
+        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+    costs : Costs, optional
+        Its `bps` are charged once on the weight traded from `current`, and weighed against one
+        period's risk and return.
+    current : float, array, Series or dict, optional
+        The weights held now, or 0 for all cash. `costs` and `max_turnover` need them.
+    solver : {"auto", "theta", "pivoting"}, default "auto"
+        The engine. "theta" needs a factor model. "auto" takes it for one, and takes pivoting for a
+        matrix or where "theta" stalls.
+
+    Returns
+    -------
+    Solution
+        The weights, their variance and the result of their check.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed.
+    InfeasibleError
+        If the constraints conflict.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+    OptimizerError
+        If the search under `max_holdings` or `min_holding` finds no portfolio, though one may
+        exist.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import min_variance
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> min_variance(covariance).weights.round(4).tolist()
+    [0.2, 0.8]
+    >>> min_variance(covariance, upper=0.7).weights.round(4).tolist()
+    [0.3, 0.7]
     """
     risk = as_risk(risk)
     bare = upper is None and constraints is None and costs is None and current is None
@@ -81,7 +131,63 @@ def min_tracking_error(
     current: PerAsset = None,
     solver: str = "auto",
 ) -> Solution:
-    """Minimise ½(x - benchmark)ᵀΣ(x - benchmark) plus costs. Otherwise as `min_variance`."""
+    """The portfolio that follows a benchmark most closely.
+
+    It minimises ½(x - benchmark)ᵀΣ(x - benchmark) plus costs, over weights x that sum to 1.
+
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    benchmark : float, array, Series or dict
+        The benchmark's weights, as fractions. Assets that a Series or dict leaves out get 0.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    warm_start : Solution or weights, optional
+        An earlier answer, which may be for other assets. It saves time and does not change the
+        answer.
+    constraints : Constraints, optional
+        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+    costs : Costs, optional
+        Its `bps` are charged once on the weight traded from `current`, and weighed against one
+        period's risk and return.
+    current : float, array, Series or dict, optional
+        The weights held now, or 0 for all cash. `costs` and `max_turnover` need them.
+    solver : {"auto", "theta", "pivoting"}, default "auto"
+        The engine. "theta" needs a factor model. "auto" takes it for one, and takes pivoting for a
+        matrix or where "theta" stalls.
+
+    Returns
+    -------
+    Solution
+        The weights, with their `tracking_error`.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed.
+    InfeasibleError
+        If the constraints conflict.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+    OptimizerError
+        If the search under `max_holdings` or `min_holding` finds no portfolio, though one may
+        exist.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import min_tracking_error
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> solution = min_tracking_error(covariance, [0.7, 0.3], upper=0.6)
+    >>> solution.weights.round(4).tolist(), round(solution.tracking_error, 4)
+    ([0.6, 0.4], 0.0224)
+    """
     risk = as_risk(risk)
     weights = finite_per_asset(benchmark, risk.labels, len(risk), "benchmark", default=0.0)
     limits = as_limits(risk, lower, upper, constraints, costs, current)

@@ -27,10 +27,28 @@ _LEAST_WEIGHT = 1e-30
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class RiskParitySolution(Solution):
-    """`risk_contributions` are xᵢ(Σx)ᵢ / xᵀΣx. They and `budgets` each sum to 1.
+    """What `risk_parity` returns: a `Solution`, and how its risk is shared.
 
-    `parity_reached` says that the two agree to 1e-9, relative. Otherwise the weights are a
-    stationary point of the least-squares distance from parity, and `solver` ends in "_approached".
+    It has every attribute of `Solution`, and these besides.
+
+    Attributes
+    ----------
+    risk_contributions : Series or ndarray
+        Each asset's share of the variance, xᵢ(Σx)ᵢ / xᵀΣx. They sum to 1.
+    budgets : Series or ndarray
+        The shares that were asked for. They sum to 1.
+    parity_reached : bool
+        Whether each contribution is within 1e-9 of its budget, relative to that budget. If not, the
+        weights are a stationary point of the least-squares distance from parity, and `solver` ends
+        in "_approached".
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import risk_parity
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> solution = risk_parity(covariance, upper=0.6)
+    >>> solution.risk_contributions.round(4).tolist(), solution.parity_reached
+    ([0.64, 0.36], False)
     """
 
     risk_contributions: Any
@@ -50,13 +68,63 @@ def risk_parity(
     line_search: Literal["exact", "armijo"] = "exact",
     start: PerAsset = None,
 ) -> RiskParitySolution:
-    """Long-only weights whose risk contributions match the budgets, or come near within bounds.
+    """Long-only weights that give each asset its budgeted share of the risk.
 
-    Budgets are relative, and equal by default. With `groups`, the group of each asset, they are by
-    group. An asset with a zero budget is held at its lower bound.
+    Where the bounds do not allow that, the shares come near their budgets in least squares.
 
-    "newton" finds the one exact answer whenever the bounds allow it. "decomposition" descends from
-    `start`, equal weights by default, and may end at a local minimum.
+    Parameters
+    ----------
+    risk : FactorModel, DenseCovariance or matrix
+        The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
+        are fractions: a volatility of 20% is a variance of 0.04.
+    budgets : float, array, Series or dict, optional
+        The share of the variance that each asset, or each group, should carry. Only their ratios
+        matter, and by default they are equal. An asset with a budget of 0 is held at its lower
+        bound.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None, or less than 0, counts
+        as 0. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+    groups : array, Series or dict, optional
+        The group of each asset. Budgets are then by group, and a group's members split its budget
+        equally.
+    warm_start : Solution or weights, optional
+        An earlier answer, which may be for other assets. It saves time and does not change the
+        answer.
+    method : {"newton", "decomposition"}, default "newton"
+        "newton" finds the one exact answer whenever the bounds allow it. "decomposition" descends
+        from `start`, and may end at a local minimum.
+    line_search : {"exact", "armijo"}, default "exact"
+        How far weight moves from one asset to another: to the minimum along that line, or by the
+        first of a series of halved steps that gains enough.
+    start : float, array, Series or dict, optional
+        The first weights, for "decomposition" only. By default they are equal.
+
+    Returns
+    -------
+    RiskParitySolution
+        Weights that sum to 1, with their risk contributions.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed, or an asset to be held has no variance.
+    InfeasibleError
+        If the bounds cannot hold, or some long-only portfolio has no risk.
+    NonConvexError
+        If the covariance is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import risk_parity
+    >>> covariance = [[0.04, 0.0], [0.0, 0.01]]  # volatilities of 20% and 10%
+    >>> risk_parity(covariance).weights.round(4).tolist()
+    [0.3333, 0.6667]
+    >>> risk_parity(covariance, budgets=[4, 1]).weights.round(4).tolist()
+    [0.5, 0.5]
     """
     require_choice("method", method, ("newton", "decomposition"))
     require_choice("line_search", line_search, ("exact", "armijo"))

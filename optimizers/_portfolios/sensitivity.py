@@ -22,7 +22,44 @@ _TIE = 1e-10
 
 
 class Sensitivity:
-    """The derivatives of `min_variance(risk, lower, upper).weights` with respect to the model."""
+    """The exact derivatives of the minimum-variance weights with respect to a factor model.
+
+    They hold for changes so small that no weight reaches or leaves a bound.
+
+    Parameters
+    ----------
+    risk : FactorModel
+        The model, of returns over one period.
+    lower : float, array, Series, dict or None, default 0
+        The least weight of each asset, as a fraction of the portfolio. None allows shorts of any
+        size. Assets that a Series or dict leaves out get 0.
+    upper : float, array, Series or dict, optional
+        The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
+
+    Attributes
+    ----------
+    weights : Series or ndarray
+        Those of `min_variance(risk, lower, upper)`.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed, `risk` is a matrix, or a weight is on the very point of leaving
+        a bound, where it has no derivative.
+    InfeasibleError
+        If the bounds cannot hold.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import FactorModel, Sensitivity
+    >>> sensitivity = Sensitivity(FactorModel([0.1, 0.1], [0.04, 0.01]))
+    >>> sensitivity.weights.round(4).tolist()
+    [0.2, 0.8]
+    >>> sensitivity.change(specific_variance=[0.001, 0.0]).round(4).tolist()
+    [-0.004, 0.004]
+    """
 
     def __init__(self, risk: FactorModel, lower: PerAsset = 0.0, upper: PerAsset = None) -> None:
         if not isinstance(risk, FactorModel):
@@ -43,9 +80,26 @@ class Sensitivity:
             )
 
     def change(self, loadings: Any = None, specific_variance: PerAsset = 0.0) -> Any:
-        """The first-order change of the weights for these changes of B and Δ, with no n × n matrix.
+        """The first-order change of the weights for a change of the model.
 
-        Assets that a labelled change leaves out are unchanged.
+        No n × n matrix is formed. Assets that a labelled change leaves out are unchanged.
+
+        Parameters
+        ----------
+        loadings : array or DataFrame, optional
+            The change of B, in its shape and units.
+        specific_variance : float, array, Series or dict, default 0
+            The change of each specific variance, in the model's units.
+
+        Returns
+        -------
+        Series or ndarray
+            The change of each weight. They sum to 0.
+
+        Raises
+        ------
+        InvalidProblemError
+            If a change is not finite, or does not match the model.
         """
         B, x, labels = self._risk.B, self._x, self._risk.labels
         push = finite_per_asset(specific_variance, labels, len(x), "specific_variance", 0.0) * x
@@ -60,11 +114,33 @@ class Sensitivity:
         return labelled(self._response(push[:, None])[:, 0], labels)
 
     def to_specific_variance(self) -> Any:
-        """∂xᵢ/∂δⱼ in row i and column j."""
+        """The derivative of each weight with respect to each specific variance.
+
+        Returns
+        -------
+        DataFrame or ndarray of shape (n, n)
+            ∂xᵢ/∂δⱼ in row i and column j.
+        """
         return self._square(self._response(np.diag(self._x)))
 
     def to_loadings(self, factor: int) -> Any:
-        """∂xᵢ/∂B[j, factor] in row i and column j. Factors count from 0."""
+        """The derivative of each weight with respect to each loading on one factor.
+
+        Parameters
+        ----------
+        factor : int
+            The column of B, counted from 0.
+
+        Returns
+        -------
+        DataFrame or ndarray of shape (n, n)
+            ∂xᵢ/∂B[j, factor] in row i and column j.
+
+        Raises
+        ------
+        InvalidProblemError
+            If there is no such factor.
+        """
         count = self._risk.B.shape[1]
         if not isinstance(factor, int | np.integer) or not 0 <= factor < count:
             raise InvalidProblemError(f"factor must be from 0 to {count - 1}, not {factor!r}")

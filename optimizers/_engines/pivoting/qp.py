@@ -40,7 +40,30 @@ class Multipliers(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class QPSolution:
-    """An optimum that was checked in the units of the problem. A double pivot counts as two."""
+    """What `solve_qp` and `solve_inequalities` return, checked in the units of the problem.
+
+    Attributes
+    ----------
+    x : Series or ndarray
+        The optimum. A Series if the variables have names.
+    objective : float
+        ½xᵀPx + qᵀx.
+    multipliers : named tuple
+        With fields `G`, `A`, `lb` and `ub`, such that Px + q = Aᵀ·`A` - Gᵀ·`G` + `lb` - `ub`. All
+        but `A` are non-negative.
+    pivots : int
+        The number of pivots. A double pivot counts as two.
+    kkt_residual : float
+        The worst of feasibility, stationarity and the duality gap, each relative to its terms. At
+        most 1e-7.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import solve_qp
+    >>> result = solve_qp([[2]], [-4], ub=1)  # minimise x² - 4x, with x ≤ 1
+    >>> round(result.objective, 4), result.multipliers.ub.round(4).tolist()
+    (-3.0, [2.0])
+    """
 
     x: Any
     objective: float
@@ -63,9 +86,48 @@ def solve_qp(
 ) -> QPSolution:
     """Minimise ½xᵀPx + qᵀx subject to Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
 
-    P is positive semidefinite, or None for a linear program. Matrices are dense or scipy sparse.
-    `warm_start` is an earlier result, or a guess at x. The `conflicts` of an InfeasibleError name
-    the rows and bounds that cannot hold together, as in ("G[0]", "A[2]", "lb[1]").
+    Any consistent units will do. Matrices are dense or scipy sparse, and pandas objects are matched
+    by label.
+
+    Parameters
+    ----------
+    P : matrix of shape (n, n) or None
+        Symmetric and positive semidefinite, or None for a linear program.
+    q : float, vector of shape (n,) or None
+        The linear term. None is 0.
+    G, h : matrix of shape (m, n) and vector of shape (m,), optional
+        The inequalities Gx ≤ h.
+    A, b : matrix of shape (p, n) and vector of shape (p,), optional
+        The equations Ax = b.
+    lb, ub : float or vector of shape (n,), optional
+        The bounds on x. By default there are none. A limit of size 1e19 or more is infinite.
+    warm_start : QPSolution or vector, optional
+        An earlier result, or a guess at x.
+
+    Returns
+    -------
+    QPSolution
+        The optimum and its multipliers.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed.
+    InfeasibleError
+        If the constraints cannot hold together. Its `conflicts` names those at fault, as in
+        ("G[0]", "A[2]", "lb[1]").
+    UnboundedError
+        If the objective falls without limit.
+    NonConvexError
+        If P is not positive semidefinite.
+    NumericalError
+        If rounding keeps the answer from passing its check.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import solve_qp
+    >>> solve_qp([[4, 0], [0, 1]], [0, 0], A=[[1, 1]], b=[1]).x.round(4).tolist()
+    [0.2, 0.8]
     """
     problem = as_problem(P, q, G, h, A, b, lb, ub)
     return _solve(problem, partial(_optimise, problem, warm_start))
@@ -82,10 +144,45 @@ def solve_inequalities(
     rule: str = "distance",
     warm_start: Any = None,
 ) -> QPSolution:
-    """A point with Gx ≤ h, Ax = b and lb ≤ x ≤ ub, or an InfeasibleError as from `solve_qp`.
+    """Find a point with Gx ≤ h, Ax = b and lb ≤ x ≤ ub.
 
-    `rule` picks the violated row that enters the basis: by its "deviation", its "distance", its
-    distance along an "edge", or its "index".
+    Any consistent units will do. Matrices are dense or scipy sparse, and pandas objects are matched
+    by label.
+
+    Parameters
+    ----------
+    G, h : matrix of shape (m, n) and vector of shape (m,)
+        The inequalities Gx ≤ h.
+    A, b : matrix of shape (p, n) and vector of shape (p,), optional
+        The equations Ax = b.
+    lb, ub : float or vector of shape (n,), optional
+        The bounds on x. By default there are none. A limit of size 1e19 or more is infinite.
+    rule : {"distance", "deviation", "edge", "index"}, default "distance"
+        Which violated row is mended next: the farthest from the present point, the one violated by
+        most, the farthest along the edge that leads to that one, or the first.
+    warm_start : QPSolution or vector, optional
+        An earlier result, or a guess at x.
+
+    Returns
+    -------
+    QPSolution
+        Such a point, as `x`. The objective and the multipliers are 0.
+
+    Raises
+    ------
+    InvalidProblemError
+        If an argument is malformed.
+    InfeasibleError
+        If the constraints cannot hold together. Its `conflicts` names those at fault, as in
+        ("G[0]", "A[2]", "lb[1]").
+    NumericalError
+        If rounding keeps the answer from passing its check.
+
+    Examples
+    --------
+    >>> from thetafolio.optimizers import solve_inequalities
+    >>> solve_inequalities([[1, 1]], [3], lb=[1, 2]).x.round(4).tolist()
+    [1.0, 2.0]
     """
     require_choice("rule", rule, tuple(RULES))
     problem = as_problem(None, None, G, h, A, b, lb, ub)
