@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 
 _PANDAS_PERIODS = {"week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
-_YEAR_DAYS = 365.25
+YEAR_DAYS = 365.25
+# Daily bars are fewer than this many days apart, even over a weekend.
+_DAILY_SPACING = 4
+# The mean gap between rows is 1 day in a seven-day week, and 7/6 or more in any other.
+_ALL_WEEK_SPACING = 1.1
+# How far the usual gap may be from a period's mean length, as a share of it. February is 8% short.
+_SPACING_TOLERANCE = 0.15
 
 
 def periods_per_year(dates: pd.DatetimeIndex) -> float:
@@ -18,16 +24,16 @@ def periods_per_year(dates: pd.DatetimeIndex) -> float:
         return 252.0
     gaps = np.diff(dates.to_numpy().astype("datetime64[D]")).astype(float)
     usual = float(np.median(gaps))
-    if usual < 4:
+    if usual < _DAILY_SPACING:
         # Both days of the weekend are asked for, since some markets trade on one of them.
-        if gaps.mean() < 1.1 and np.isin([5, 6], dates.day_of_week).all():
+        if gaps.mean() < _ALL_WEEK_SPACING and np.isin([5, 6], dates.day_of_week).all():
             return 365.0
         if usual == 1 or len(dates) < 6:
             return 252.0
     for count in (52, 26, 12, 4, 2, 1):
-        if abs(usual * count / _YEAR_DAYS - 1) < 0.15:
+        if abs(usual * count / YEAR_DAYS - 1) < _SPACING_TOLERANCE:
             return float(count)
-    return _YEAR_DAYS / float(gaps.mean())
+    return YEAR_DAYS / float(gaps.mean())
 
 
 def decision_bars(dates: pd.DatetimeIndex, first: int, every: Period | int) -> NDArray[np.int64]:

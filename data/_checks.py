@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._calendar import periods_per_year
+from ._calendar import YEAR_DAYS, periods_per_year
 from ._cells.dates import Days
 from ._cells.names import counted, some
 from ._cells.numbers import Values
-from ._layout.headers import FRENCH
+from ._errors import Message, Option
 from ._readers.panel import ReturnPanel, row_blocks
 
 # The kinds of finding by asset, gravest first, each with its line for `short_warnings`.
@@ -26,14 +27,25 @@ SUMMARIES = {
 }
 
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
+# The stock also moves on the day of a split, so the ratio may be off by this share of itself.
+_SPLIT_TOLERANCE = 0.05
+# Returns beyond these are looked at: a halving or a doubling, less about that tolerance.
 _LARGE_FALL, _LARGE_RISE = -0.47, 0.9
+# A 100-fold change of unit, on a day when the price itself moves by up to a factor of 4/3.
+_LEAST_FLIP, _MOST_FLIP = 75, 133
+# A move by a smaller factor is minor. With monthly or slower bars, it must exceed the second.
+_GRAVE_FACTOR, _SLOW_BAR_FACTOR = 4, 5
 _STALE_BARS, _LONG_GAP, _SPARSE_SHARE = 10, 6, 0.1
-_PINNED_BARS, _PINNED_LOOKBACK = 20, 270
-_MOST_NOTES, _MOST = 4, 100_000
+# A price is pinned if its last 20 moves are 5 times smaller than those of the 250 bars before.
+# An asset that usually moves by less than 0.3% a bar, such as a money fund, is quiet anyway.
+_PINNED_BARS, _PINNED_LOOKBACK, _PINNED_FACTOR, _QUIET_MOVE = 20, 270, 5, 0.003
+_MOST_NOTES, _MOST_FINDINGS = 4, 100_000
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that looks wrong with one asset. A `minor` one is listed, but not warned of."""
+
     kind: str
     asset: str
     date: str
@@ -41,13 +53,47 @@ class Finding:
     minor: bool = False
 
 
+class Examination(NamedTuple):
+    """What concerns the panel as a whole, and what concerns an asset, by kind and then by date."""
+
+    whole: list[Message]
+    findings: list[Finding]
+
+
+class _Runs(NamedTuple):
+    """Unbroken stretches of bars, an entry for each. `stops` is the row after the last."""
+
+    columns: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return self.stops - self.starts
+
+    def where(self, chosen: NDArray[np.bool_]) -> "_Runs":
+        return _Runs(self.columns[chosen], self.starts[chosen], self.stops[chosen])
+
+    def listed(self) -> Iterator[tuple[int, int, int]]:
+        """The column, start and stop of as many as are worth reporting."""
+        return zip(*(values[:_MOST_FINDINGS].tolist() for values in self), strict=True)
+
+
+class _Scan(NamedTuple):
+    """`large_moves` holds positions in the flattened panel."""
+
+    gaps: _Runs
+    unchanged: _Runs
+    large_moves: NDArray[np.int64]
+
+
 def short_warnings(panel: ReturnPanel) -> list[str]:
     """A line for each kind of trouble."""
-    notes = list(panel.reading.notes)
+    notes = list(map(str, panel.reading.notes))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES:,} more notes on reading the data"]
     whole, findings = examine(panel)
-    lines = notes + whole
+    lines = [*notes, *map(str, whole)]
     for kind, summary in SUMMARIES.items():
         if found := [one for one in findings if one.kind == kind and not one.minor]:
             firsts = {one.asset: one for one in reversed(found)}.values()
@@ -56,53 +102,70 @@ def short_warnings(panel: ReturnPanel) -> list[str]:
     return lines
 
 
-def examine(panel: ReturnPanel) -> tuple[list[str], list[Finding]]:
-    """What concerns the panel as a whole, and what concerns an asset, by kind and then by date."""
+def examine(panel: ReturnPanel) -> Examination:
+    """Run every check. The findings are hints: a real crash can look like a split."""
     days = panel.dates.to_numpy().astype("datetime64[D]")
-    missing, still, large = _scan(panel.returns)
+    scan = _scan(panel.returns)
     assets = [str(asset) for asset in panel.assets.tolist()]
-    gaps, first, last = _runs(missing, len(assets)), *np.zeros((2, len(assets)), int)
-    last += len(days) - 1
-    for column, start, stop in gaps[(gaps[:, 1] == 0) | (gaps[:, 2] == len(days))].tolist():
-        first[column] = stop if start == 0 else first[column]
-        last[column] = start - 1 if stop == len(days) else last[column]
+    first, last = _first_and_last_rows(scan.gaps, len(days), len(assets))
     wrong_units = list(_wrong_units(panel))
     findings = [
-        *([] if wrong_units else _jumps(panel, large, assets, days)),
-        *_stale_spells(_runs(still, len(assets)), assets, days),
+        *([] if wrong_units else _jumps(panel, scan.large_moves, assets, days)),
+        *_stale_spells(scan.unchanged, assets, days),
         *_pinned(panel.returns, last, assets, days),
-        *_gaps(gaps, first, last, assets, days),
+        *_gaps(scan.gaps, first, last, assets, days),
     ]
     order = list(SUMMARIES)
     findings.sort(key=lambda one: (order.index(one.kind), one.date))
     whole = [*wrong_units, *_uneven_dates(panel, days)]
-    if panel.reading.facts.get("source") != FRENCH:
+    if not panel.reading.from_french:  # portfolios, which never end
         whole += _survivors(first, last, days)
-    return whole, findings
+    return Examination(list(map(Message, whole)), findings)
 
 
-def _scan(returns: Values) -> tuple[NDArray[np.int64], ...]:
-    """Flat positions: where runs of NaN start or stop, the same for zeros, and large moves."""
+def _scan(returns: Values) -> _Scan:
+    """Find all that the checks need in one pass over the panel, a block of rows at a time.
+
+    Only the edges of a run are noted: the cells that differ from the one above in being NaN, or
+    in being zero. They are few, so nothing of the panel's size is allocated.
+    """
     width = returns.shape[1]
-    edges: list[list[NDArray[np.int64]]] = [[], [], []]
-    before = np.zeros((2, width), bool)
+    gap_edges: list[NDArray[np.int64]] = []
+    zero_edges: list[NDArray[np.int64]] = []
+    large_moves = []
+    was_missing, was_zero = np.zeros((2, width), bool)
     for rows in row_blocks(returns):
         block, offset = returns[rows], rows.start * width
-        for which, flags in enumerate((np.isnan(block), block == 0)):
-            edges[which].append(offset + np.flatnonzero(flags[0] != before[which]))
-            edges[which].append(offset + width + np.flatnonzero(flags[1:] != flags[:-1]))
-            before[which] = flags[-1]
-        edges[2].append(offset + np.flatnonzero((block < _LARGE_FALL) | (block > _LARGE_RISE)))
-    for which in (0, 1):
-        edges[which].append(returns.size + np.flatnonzero(before[which]))
-    return tuple(map(np.concatenate, edges))
+        for edges, flags, above in (
+            (gap_edges, np.isnan(block), was_missing),
+            (zero_edges, block == 0, was_zero),
+        ):
+            edges.append(offset + np.flatnonzero(flags[0] != above))
+            edges.append(offset + width + np.flatnonzero(flags[1:] != flags[:-1]))
+            above[:] = flags[-1]
+        large_moves.append(offset + np.flatnonzero((block < _LARGE_FALL) | (block > _LARGE_RISE)))
+    gap_edges.append(returns.size + np.flatnonzero(was_missing))
+    zero_edges.append(returns.size + np.flatnonzero(was_zero))
+    return _Scan(_runs(gap_edges, width), _runs(zero_edges, width), np.concatenate(large_moves))
 
 
-def _runs(edges: NDArray[np.int64], width: int) -> NDArray[np.int64]:
-    """Rows of (column, start, stop). Down a column, starts and stops take turns."""
-    rows, columns = np.divmod(edges, width)
+def _runs(edges: list[NDArray[np.int64]], width: int) -> _Runs:
+    """Pair the edges, which are flat positions. Down a column, starts and stops take turns."""
+    rows, columns = np.divmod(np.concatenate(edges), width)
+    # numpy sorts integers of up to 16 bits in linear time.
     order = np.argsort(columns.astype(np.min_scalar_type(width)), kind="stable")
-    return np.column_stack([columns[order][::2], rows[order].reshape(-1, 2)])
+    return _Runs(columns[order[::2]], starts=rows[order[::2]], stops=rows[order[1::2]])
+
+
+def _first_and_last_rows(
+    gaps: _Runs, n_bars: int, n_assets: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The rows between which each asset has returns. If it has none, the first is the later."""
+    first, last = np.zeros(n_assets, int), np.full(n_assets, n_bars - 1)
+    leading, trailing = gaps.where(gaps.starts == 0), gaps.where(gaps.stops == n_bars)
+    first[leading.columns] = leading.stops
+    last[trailing.columns] = trailing.starts - 1
+    return first, last
 
 
 def _jumps(
@@ -110,7 +173,7 @@ def _jumps(
 ) -> Iterator[Finding]:
     """Over a month or more, a price can halve or double in earnest."""
     is_frequent = periods_per_year(panel.dates) >= 52
-    rows, columns = np.divmod(large[:_MOST], len(assets))
+    rows, columns = np.divmod(large[:_MOST_FINDINGS], len(assets))
     for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
         change = float(panel.returns[row, column])
         if change == -1:
@@ -118,19 +181,21 @@ def _jumps(
         factor = max(1 + change, 1 / (1 + change))
         place, moved = (assets[column], str(days[row])), f"{change:+.1%}"
         split = _SPLITS[np.abs(factor / _SPLITS - 1).argmin()]
-        if 75 < factor < 133:
+        if _LEAST_FLIP < factor < _MOST_FLIP:
             yield Finding("100-fold flip", *place, f"{moved}; check the currency unit")
         elif row >= _LONG_GAP and np.isnan(panel.returns[row - _LONG_GAP : row, column]).all():
-            yield Finding("extreme return", *place, f"{moved}, after a gap", minor=factor < 4)
-        elif is_frequent and abs(factor / split - 1) < 0.05:
+            yield Finding(
+                "extreme return", *place, f"{moved}, after a gap", minor=factor < _GRAVE_FACTOR
+            )
+        elif is_frequent and abs(factor / split - 1) < _SPLIT_TOLERANCE:
             terms = f"{split}-for-1" if change < 0 else f"1-for-{split}"
             yield Finding("likely split", *place, f"{moved}, near a {terms} split")
-        elif is_frequent or factor > 5:
-            yield Finding("extreme return", *place, moved, minor=factor < 4)
+        elif is_frequent or factor > _SLOW_BAR_FACTOR:
+            yield Finding("extreme return", *place, moved, minor=factor < _GRAVE_FACTOR)
 
 
-def _stale_spells(runs: NDArray[np.int64], assets: list[str], days: Days) -> Iterator[Finding]:
-    for column, start, stop in runs[runs[:, 2] - runs[:, 1] >= _STALE_BARS][:_MOST].tolist():
+def _stale_spells(runs: _Runs, assets: list[str], days: Days) -> Iterator[Finding]:
+    for column, start, stop in runs.where(runs.lengths >= _STALE_BARS).listed():
         detail = f"unchanged for {stop - start:,} bars, to {days[stop - 1]}"
         yield Finding("stale", assets[column], str(days[start]), detail)
 
@@ -144,7 +209,7 @@ def _pinned(
     moves[rows < 0] = np.nan
     recent, earlier = moves[:_PINNED_BARS].mean(axis=0), moves[_PINNED_BARS:]
     usual = np.nansum(earlier, axis=0) / np.maximum((earlier == earlier).sum(axis=0), _PINNED_BARS)
-    for column in np.flatnonzero((recent < usual / 5) & (usual > 0.003)):
+    for column in np.flatnonzero((recent < usual / _PINNED_FACTOR) & (usual > _QUIET_MOVE)):
         detail = (
             f"moves {recent[column]:.2%} a bar in its last {_PINNED_BARS}, "
             f"against {usual[column]:.2%} before"
@@ -153,24 +218,24 @@ def _pinned(
 
 
 def _gaps(
-    runs: NDArray[np.int64],
+    runs: _Runs,
     first: NDArray[np.int64],
     last: NDArray[np.int64],
     assets: list[str],
     days: Days,
 ) -> Iterator[Finding]:
     """Short gaps are mostly one market's holidays, so an asset gets one line for them all."""
-    for column in np.flatnonzero(first > last):
+    for column in np.flatnonzero(first > last).tolist():
         yield Finding("no data", assets[column], "", "no return on any date")
-    inner = runs[(runs[:, 1] > 0) & (runs[:, 2] < len(days))]
-    is_long = inner[:, 2] - inner[:, 1] >= _LONG_GAP
-    for column, start, stop in inner[is_long][:_MOST].tolist():
+    inner = runs.where((runs.starts > 0) & (runs.stops < len(days)))
+    is_long = inner.lengths >= _LONG_GAP
+    for column, start, stop in inner.where(is_long).listed():
         detail = f"no price for {stop - start:,} bars, to {days[stop - 1]}"
         yield Finding("gap", assets[column], str(days[start]), detail)
-    short = inner[~is_long]
-    bars = np.bincount(short[:, 0], short[:, 2] - short[:, 1], len(assets)).astype(int)
-    columns, firsts, counts = np.unique(short[:, 0], return_index=True, return_counts=True)
-    for column, start, count in zip(columns, short[firsts, 1], counts, strict=True):
+    short = inner.where(~is_long)
+    bars = np.bincount(short.columns, short.lengths, len(assets)).astype(int)
+    columns, firsts, counts = np.unique(short.columns, return_index=True, return_counts=True)
+    for column, start, count in zip(columns, short.starts[firsts], counts, strict=True):
         is_sparse = count > 3 and bars[column] > _SPARSE_SHARE * (last[column] - first[column])
         detail = f"{counted(bars[column], 'bar')} without a price, in {counted(count, 'short gap')}"
         kind = "sparse" if is_sparse else "gap"
@@ -178,34 +243,45 @@ def _gaps(
 
 
 def _wrong_units(panel: ReturnPanel) -> Iterator[str]:
+    """Prices read as returns, returns as prices, or percent as decimals, give absurd moves."""
     returns = panel.returns
     sample = returns[:: max(1, len(returns) // 200), :: max(1, returns.shape[1] // 50)]
     sample = sample[np.abs(sample) > 0]
     if len(sample) < 5:
         return
     usual = float(np.median(np.abs(sample)))
-    # As large as the usual move of an asset with a volatility of 150% a year.
+    # The median move is about 2/3 of the volatility, so this means a volatility of 150% a year.
     too_large = usual > 1 / np.sqrt(periods_per_year(panel.dates))
     if panel.reading.kind == "prices":
         if usual > 0.3 and too_large:
-            yield f'the usual move is {usual:.0%} a bar; if these are returns, set kind = "returns"'
+            yield Message(
+                f"the usual move is {usual:.0%} a bar; if these are returns, set ",
+                Option("kind", "returns"),
+            )
     elif usual > 0.5 and (sample > 0).all():
-        yield (
-            f"no return is negative and the usual one is {usual:,.0%}; if these are prices, set "
-            'kind = "prices", and if they are 1 + return, take the 1 off'
+        yield Message(
+            f"no return is negative and the usual one is {usual:,.0%}; if these are prices, set ",
+            Option("kind", "prices"),
+            ", and if they are 1 + return, take the 1 off",
         )
     elif too_large:
-        yield f'the usual return is {usual:.0%} a bar; if 1 means 1%, set units = "percent"'
+        yield Message(
+            f"the usual return is {usual:.0%} a bar; if 1 means 1%, set ",
+            Option("units", "percent"),
+        )
 
 
 def _uneven_dates(panel: ReturnPanel, days: Days) -> Iterator[str]:
+    """A change of frequency, or a hole of over two weeks and about twice the usual step."""
     steps = np.diff(days).astype(int)
     if len(days) > 60:
         early, late = periods_per_year(panel.dates[:60]), periods_per_year(panel.dates[-60:])
         if abs(early / late - 1) > 0.2:
-            yield (
+            yield Message(
                 f"the data begin with {early:.0f} bars a year and end with {late:.0f}; choose a "
-                'start after the change, or set calendar = "weekdays" if weekends are the cause'
+                "start after the change, or set ",
+                Option("calendar", "weekdays"),
+                " if weekends are the cause",
             )
             return
     if len(steps) > 5 and len(holes := np.flatnonzero(steps > max(14, 1.9 * np.median(steps)))):
@@ -215,7 +291,7 @@ def _uneven_dates(panel: ReturnPanel, days: Days) -> Iterator[str]:
 
 def _survivors(first: NDArray[np.int64], last: NDArray[np.int64], days: Days) -> Iterator[str]:
     """Among many stocks over years, some are bought or fail. A handful of funds may all last."""
-    last, years = last[first <= last], (days[-1] - days[0]).astype(int) / 365.25
+    last, years = last[first <= last], (days[-1] - days[0]).astype(int) / YEAR_DAYS
     if len(last) >= 20 and years >= 3 and (days[-1] - days[last]).astype(int).max() < 14:
         yield (
             f"none of the {len(last):,} series ends in {years:.0f} years; if they are stocks "

@@ -48,7 +48,25 @@ _BLOCK = 64
 
 @dataclass(frozen=True, eq=False)
 class SimulatedMarket:
-    """`prices`: business days × assets, NaN while unlisted or halted. `sectors`: by asset."""
+    """A made-up stock market, as `simulate_market` gives it.
+
+    Parameters
+    ----------
+    prices : pandas.DataFrame
+        Closing prices, in no particular currency, with a row for each business day and a column
+        for each asset. NaN while an asset is not listed, or is halted.
+    sectors : pandas.Series
+        The name of each asset's sector, indexed by asset.
+
+    Examples
+    --------
+    >>> from thetafolio.data import simulate_market
+    >>> market = simulate_market(n_assets=22, n_bars=10)
+    >>> market.sectors.index.equals(market.prices.columns)
+    True
+    >>> market.sectors.nunique()
+    11
+    """
 
     prices: pd.DataFrame
     sectors: pd.Series
@@ -60,6 +78,34 @@ def simulate_market(n_assets: int = 500, n_bars: int = 2520, *, seed: int = 0) -
     Shocks have fat tails, and volatility moves between calm and crisis. Some stocks list late,
     are delisted, or are halted for a few days; the first has a price on every bar, so that no
     date is empty. The same arguments give the same market.
+
+    Parameters
+    ----------
+    n_assets : int, default 500
+        The number of stocks, at least 1.
+    n_bars : int, default 2520
+        The number of business days, at least 1. The first is 3 January 2005.
+    seed : int, default 0
+        The seed of the random numbers, at least 0.
+
+    Returns
+    -------
+    SimulatedMarket
+        The `prices` by date and asset, and the `sectors` by asset.
+
+    Raises
+    ------
+    ValueError
+        If an argument is not a whole number, or is too small.
+
+    Examples
+    --------
+    >>> from thetafolio.data import simulate_market
+    >>> prices = simulate_market(n_assets=3, n_bars=250, seed=1).prices
+    >>> prices.shape
+    (250, 3)
+    >>> list(prices.columns)
+    ['SIM0001', 'SIM0002', 'SIM0003']
     """
     for name, value, least in (("n_assets", n_assets, 1), ("n_bars", n_bars, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:

@@ -4,6 +4,7 @@ from ._calendar import Period, decision_bars, periods_per_year, same_periods
 from ._cells.names import counted, some, split_names
 from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
 from ._checks import Finding, examine, short_warnings
+from ._errors import Message, Option, message_of
 from ._readers import side_tables
 from ._readers.side_tables import match_assets, read_by_asset, read_dated
 from ._writing import csv_text
@@ -15,6 +16,8 @@ __all__ = [
     "Finding",
     "Kind",
     "Layout",
+    "Message",
+    "Option",
     "Period",
     "ReadOptions",
     "Units",
@@ -23,6 +26,7 @@ __all__ = [
     "decision_bars",
     "examine",
     "match_assets",
+    "message_of",
     "periods_per_year",
     "read_by_asset",
     "read_dated",

@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import DataError, ReturnPanel, read_panel
-from ...data.internal import Finding, csv_text, examine, periods_per_year, some
+from ...data.internal import Finding, Message, csv_text, examine, message_of, periods_per_year, some
 from .._store.folder import replace_file
 from .console import print_table, say
 
@@ -36,7 +35,7 @@ def check(
     try:
         panel = read_panel(file, **keywords)
     except DataError as error:
-        raise DataError(_with_flags(str(error), keywords)) from None
+        raise DataError(_with_flags(message_of(error), keywords)) from None
     for label, fact in _facts(panel).items():
         say(f"{label.capitalize():<14}{fact}")
     whole, findings = examine(panel)
@@ -75,12 +74,9 @@ def _print_findings(findings: list[Finding], limit: int | None) -> None:
     print_table(("Finding", "Asset", "Date", "Detail"), rows, left=4)
 
 
-def _with_flags(message: str, keys: Mapping[str, Any]) -> str:
+def _with_flags(message: Message, keys: Mapping[str, Any]) -> str:
     """The reader's advice names keys of [data]. Here the same settings are flags."""
-    named = dict.fromkeys(re.findall(rf'\b({"|".join(keys)}) = "', message))
-    flags = ", ".join(f"--{key.replace('_', '-')}" for key in named)
-    message = message.replace("data.start and data.end", "--start and --end")
-    return f"{message} (on this command line: {flags})" if flags else message
+    return message.as_flags(keys)
 
 
 def require_writable(path: Path, overwrite: bool, source: Path | None = None) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError, ReturnPanel
-from ...data.internal import ReadOptions, match_assets, read_by_asset
+from ...data.internal import ReadOptions, match_assets, message_of, read_by_asset
 from ...optimizers.internal import Array, listed
 from ...strategies.internal import DataSection, Settings, read_closes
 
@@ -84,7 +84,7 @@ def _by_asset(source: Any, column: str, name: str, options: ReadOptions) -> pd.S
     try:
         values = read_by_asset(table, column, options)[column]
     except DataError as error:
-        raise DataError(str(error).replace("decimal =", "orders.decimal =")) from None
+        raise DataError(message_of(error).under("orders", ["decimal"])) from None
     unusable = np.isinf(values) | (values.isna() & (column == "shares"))
     if unusable.any():
         raise DataError(f"{name}: {listed(values.index[unusable])} has no usable {column} value")

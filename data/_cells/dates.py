@@ -13,15 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._errors import DataError
+from .._errors import Message, Option, advising
 from .names import clean_name
 from .options import DateOrder
-from .words import word
+from .vocabulary import word
 
 Days: TypeAlias = NDArray[np.datetime64]
-# The date that a cell stands for under each order of its parts; "" if the order is no matter.
+# The date that a cell stands for under each order of its parts: 01/02/2024 has one for "dmy" and
+# one for "mdy". A cell such as 2024-02-01 has a single reading, under _ANY_ORDER.
 Readings: TypeAlias = dict[str, datetime.date]
 
+_ANY_ORDER = "any"
+_SECONDS_A_DAY = 86_400
+# Larger numbers are not taken for dates. They are days in the years 2119 and 2106.
+_LAST_EXCEL_DAY, _LAST_UNIX_DAY = 79_999, 49_999
+SATURDAY, SUNDAY = 5, 6
 _FIRST_YEAR, _LAST_YEAR = 1700, 2200
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
 _TIME = re.compile(
@@ -82,6 +88,11 @@ def to_days(column: pa.ChunkedArray, source: str, order: DateOrder | None) -> Da
     return np.asarray(days[encoded.indices.to_numpy()])
 
 
+def weekdays_of(days: Days) -> NDArray[np.int64]:
+    """0 for Monday to 6 for Sunday. numpy counts days from 1 January 1970, a Thursday."""
+    return (days.view(np.int64) + _UNIX_EPOCH.weekday()) % 7
+
+
 def cell_text(value: object) -> str:
     """A cell of a workbook or a DataFrame as a text file would hold it."""
     if isinstance(value, str):
@@ -112,18 +123,20 @@ def _read_cells(cells: Sequence[str], source: str, order: DateOrder | None) -> D
     # Among whole dates, a bare year or a serial number is damage or a footer.
     if 2 * sum(map(is_plain_date, cells[:50])) > len(cells[:50]):
         readings = [{} if len(c) == 4 else r for c, r in zip(cells, readings, strict=True)]
-    unsettled = {c: r for c, r in zip(cells, readings, strict=True) if r and "" not in r}
-    chosen = _settle_order(unsettled, source, order) if unsettled else ""
-    return np.array([one.get("") or one.get(chosen) for one in readings], dtype="datetime64[D]")
+    unsettled = {c: r for c, r in zip(cells, readings, strict=True) if r and _ANY_ORDER not in r}
+    chosen = _settle_order(unsettled, source, order) if unsettled else _ANY_ORDER
+    return np.array(
+        [one.get(_ANY_ORDER) or one.get(chosen) for one in readings], dtype="datetime64[D]"
+    )
 
 
 def _settle_order(cells: dict[str, Readings], source: str, given: DateOrder | None) -> str:
     orders = [given] if given else ["dmy", "mdy", "ymd"]
     for cell, readings in cells.items():
         if not (left := [order for order in orders if order in readings]):
-            cause = f'date_order = "{given}"' if given else "the order of the dates before it"
-            raise DataError(
-                f"{source}: the date {cell!r} does not fit {cause}; correct one of them"
+            cause = Option("date_order", given) if given else "the order of the dates before it"
+            raise advising(
+                f"{source}: the date {cell!r} does not fit ", cause, "; correct one of them"
             )
         orders = left
     if "ymd" in orders and len(orders) > 1:
@@ -134,15 +147,23 @@ def _settle_order(cells: dict[str, Readings], source: str, given: DateOrder | No
             orders = ["ymd"] if turns["ymd"] < others else orders[:-1]
     for cell, readings in cells.items():
         if len({readings[order] for order in orders}) > 1:
-            choices = " or ".join(f'date_order = "{o}" for {readings[o]:%d %B %Y}' for o in orders)
-            raise DataError(
-                f"{source}: the dates do not show the order of their parts, as in {cell!r}; "
-                f"set {choices}"
+            choices = [
+                Message(
+                    " or " if position else "",
+                    Option("date_order", order),
+                    f" for {readings[order]:%d %B %Y}",
+                )
+                for position, order in enumerate(orders)
+            ]
+            raise advising(
+                f"{source}: the dates do not show the order of their parts, as in {cell!r}; set ",
+                *choices,
             )
     return orders[0]
 
 
 def _turns(dates: list[datetime.date]) -> int:
+    """How many steps go against the direction in which most of the dates run."""
     steps = np.diff([date.toordinal() for date in dates])
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
@@ -157,30 +178,36 @@ def _readings(cell: str) -> Readings:
     if parts := _NUMERIC.fullmatch(text):
         first, second, third = parts.groups()
         if len(first) == 4:
-            return _on("", first, second, third)
+            return _on(_ANY_ORDER, first, second, third)
         return (
             _on("dmy", third, second, first)
             | _on("mdy", third, first, second)
             | _on("ymd", first, second, third)
         )
     if parts := _MONTH.fullmatch(text):
-        return _on("", parts[1] or parts[4], parts[2] or parts[3])
+        return _on(_ANY_ORDER, parts[1] or parts[4], parts[2] or parts[3])
     if parts := _QUARTER.fullmatch(text):
-        return _on("", parts[1], 3 * int(parts[2]))
+        return _on(_ANY_ORDER, parts[1], 3 * int(parts[2]))
     return _from_words(text)
 
 
 def _from_number(digits: str, fraction: str) -> Readings:
+    """A spreadsheet's serial number, 2024, 202401, 20240131, or Unix seconds or milliseconds."""
     size = len(digits)
     if size == 5 and digits[0] != "0":
-        return {"": _EXCEL_EPOCH + datetime.timedelta(int(digits))} if digits < "80000" else {}
+        days = int(digits)
+        return (
+            {_ANY_ORDER: _EXCEL_EPOCH + datetime.timedelta(days)} if days <= _LAST_EXCEL_DAY else {}
+        )
     if fraction:
         return {}
     if size in (4, 6, 8):
-        return _on("", digits[:4], digits[4:6] or 12, digits[6:] or None)
+        return _on(_ANY_ORDER, digits[:4], digits[4:6] or 12, digits[6:] or None)
     if size in (9, 10, 12, 13):
-        days = int(digits) // (86_400 if size <= 10 else 86_400_000)
-        return {"": _UNIX_EPOCH + datetime.timedelta(days)} if days < 50_000 else {}
+        days = int(digits) // (_SECONDS_A_DAY if size <= 10 else 1000 * _SECONDS_A_DAY)
+        return (
+            {_ANY_ORDER: _UNIX_EPOCH + datetime.timedelta(days)} if days <= _LAST_UNIX_DAY else {}
+        )
     return {}
 
 
@@ -194,9 +221,13 @@ def _from_words(text: str) -> Readings:
     month = _MONTHS[names[0]]
     if len(numbers) == 1:
         # "02-Jan" lacks its year, while "Jan-02" is how a spreadsheet shows a month.
-        return _on("", numbers[0], month) if len(numbers[0]) == 4 or parts[-1] in numbers else {}
+        return (
+            _on(_ANY_ORDER, numbers[0], month)
+            if len(numbers[0]) == 4 or parts[-1] in numbers
+            else {}
+        )
     day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-    return _on("", year, month, day)
+    return _on(_ANY_ORDER, year, month, day)
 
 
 def _on(order: str, year: str, month: str | int, day: str | None = None) -> Readings:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._errors import DataError
+from .._errors import Option, advising
 from .names import PADDING
 from .options import DecimalMark
 
@@ -42,6 +42,8 @@ _WHOLE = r"^[^\d.,]*[1-9]\d*[^\d.,]*$"
 
 
 class NotANumber(Exception):
+    """The first cell of a column that is neither a number nor a sign for a missing one."""
+
     def __init__(self, row: int, cell: str) -> None:
         self.row, self.cell = row, cell
 
@@ -73,7 +75,10 @@ def shown_mark(columns: Iterable[pa.ChunkedArray]) -> DecimalMark | None:
 def unshown_mark(
     columns: Iterable[pa.ChunkedArray], source: str, separator: str | None, scale_free: bool
 ) -> DecimalMark:
-    """The mark for numbers that all look like 1.234 or 1,234, if it is safe to assume one."""
+    """The mark for numbers that all look like 1.234 or 1,234, if it is safe to assume one.
+
+    `scale_free` is true for prices: reading them all 1,000 times too large changes no return.
+    """
     examples: dict[str, str] = {}
     has_whole_numbers = False
     for column in filter(_holds_text, columns):
@@ -89,9 +94,12 @@ def unshown_mark(
             return "."
         if scale_free:
             return ","
-    raise DataError(
+    raise advising(
         f"{source}: no number shows whether {examples.get(',', examples.get('.'))!r} has a decimal "
-        'mark or a thousands mark; set decimal = "." or decimal = ","'
+        "mark or a thousands mark; set ",
+        Option("decimal", "."),
+        " or ",
+        Option("decimal", ","),
     )
 
 

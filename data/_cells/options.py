@@ -1,7 +1,7 @@
 """What a user can say about a file that the file does not say for itself."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, TypeAlias, get_args
 
 from .._errors import DataError
@@ -16,7 +16,7 @@ Calendar: TypeAlias = Literal["all", "weekdays", "common"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves the matter to the file."""
+    """The options that any file takes. `read_panel` describes them; None lets the file decide."""
 
     field: str | None = None
     layout: Layout | None = None
@@ -50,3 +50,4 @@ def require_choice(key: str, value: str | None, choices: object) -> None:
 
 
 NO_OPTIONS = ReadOptions()
+OPTION_KEYS = tuple(option.name for option in fields(ReadOptions))

@@ -187,7 +187,7 @@ def _parquet_table(stream: IO[bytes], origin: Origin) -> Table:
 
     header = ["" if name.startswith("__index_level_") else name for name in names]
     numeric = frozenset(i for i, name in enumerate(names) if is_numeric(types[name]))
-    return Table(origin, [header], len(names), length, fetch, numeric)
+    return Table(origin, [header], width=len(names), length=length, fetch=fetch, numeric=numeric)
 
 
 def _feather_table(stream: IO[bytes], origin: Origin) -> Table:

@@ -22,18 +22,28 @@ _SAMPLE_ROWS = 40
 
 @dataclass
 class Origin:
-    """Where a table comes from, how it was read, and what the user should hear of."""
+    """Where a table comes from, how it was read, and what the user should hear of.
+
+    `source` names it in messages, and `stem` names its asset if it holds only one. `facts` and
+    `notes` are words for the user. What the code needs to know has a field of its own.
+    """
 
     source: str
     stem: str
     separator: str | None = None
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    from_french: bool = False  # from Ken French's data library
+    in_percent: bool = False  # its numbers were divided by 100
 
 
 @dataclass
 class Table:
-    """`above` holds the titles and then the header. Columns are fetched by position, on demand."""
+    """Columns of cells, fetched by position when they are needed.
+
+    `above` holds the titles and then the header, and `numeric` the columns that are numbers
+    already. A table that was text has its `first_rows` and, if they differ, its `row_sizes`.
+    """
 
     origin: Origin
     above: list[Row]
@@ -66,12 +76,14 @@ class Table:
     def part(self, start: int, stop: int) -> "Table":
         """Some columns of a table of text, as a table of their own."""
         return Table(
-            replace(self.origin, notes=[]) if start else replace(self.origin),
-            [row[start:stop] for row in self.above],
-            stop - start,
-            self.length,
-            lambda positions: self.fetch([start + position for position in positions]),
-            frozenset(position - start for position in self.numeric if start <= position < stop),
+            origin=replace(self.origin, notes=[]) if start else replace(self.origin),
+            above=[row[start:stop] for row in self.above],
+            width=stop - start,
+            length=self.length,
+            fetch=lambda positions: self.fetch([start + position for position in positions]),
+            numeric=frozenset(
+                position - start for position in self.numeric if start <= position < stop
+            ),
             first_rows=[row[start:stop] for row in self.first_rows or ()],
         )
 
@@ -106,12 +118,12 @@ class Sheet:
             columns, sizes = _padded_columns(itertools.islice(self.rows(), start, None), source)
         above = [row for row in head[:start] if any(cell.strip() for cell in row)]
         return Table(
-            self.origin,
-            above,
-            len(columns),
-            len(columns[0]),
-            lambda positions: [columns[position] for position in positions],
-            frozenset(i for i, column in enumerate(columns) if is_numeric(column.type)),
+            origin=self.origin,
+            above=above,
+            width=len(columns),
+            length=len(columns[0]),
+            fetch=lambda positions: [columns[position] for position in positions],
+            numeric=frozenset(i for i, column in enumerate(columns) if is_numeric(column.type)),
             first_rows=head[start:],
             row_sizes=sizes,
         )
@@ -167,7 +179,7 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> Table:
             return [pa.chunked_array([column]) for column in np.ascontiguousarray(block.T)]
         return [_from_pandas(levels[i] if i < 0 else frame.iloc[:, i]) for i in inner]
 
-    return Table(origin, above, len(kinds), len(frame), fetch, numeric)
+    return Table(origin, above, width=len(kinds), length=len(frame), fetch=fetch, numeric=numeric)
 
 
 def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:

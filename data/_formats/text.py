@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from .._cells.names import counted
 from .._cells.options import ReadOptions
-from .._errors import DataError
+from .._errors import DataError, Message, Option, advising
 from .regular import regular_columns
 from .sizes import MAX_LINE_BYTES
 from .table import Origin, Row, Sheet
@@ -82,9 +82,10 @@ def _as_utf8(raw: bytes, origin: Origin, given: str | None) -> bytes:
     try:
         return raw.decode(encoding).encode() if encoding else raw
     except UnicodeError:
-        raise DataError(
+        raise advising(
             f"{origin.source} is not text in {encoding}; save it as UTF-8, or name its encoding, "
-            'as in encoding = "cp1250"'
+            "as in ",
+            Option("encoding", "cp1250"),
         ) from None
 
 
@@ -95,8 +96,12 @@ def _without_stray_bytes(raw: bytes, origin: Origin) -> bytes | None:
     if len(raw) - len(text) <= 2 * strays:
         return None
     origin.notes.append(
-        f"read as UTF-8, with {counted(strays, 'stray byte')} as latin-1; "
-        'if names look wrong, set encoding = "cp1252" or the like'
+        Message(
+            f"read as UTF-8, with {counted(strays, 'stray byte')} as latin-1; "
+            "if names look wrong, set ",
+            Option("encoding", "cp1252"),
+            " or the like",
+        )
     )
     return _STRAY.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), text).encode()
 
@@ -117,8 +122,11 @@ def _code_page(raw: bytes, origin: Origin) -> str:
         encoding = best.encoding if best else "latin-1"
     example = foreign[0].decode(encoding, "replace")[:40] if foreign else ""
     origin.notes.append(
-        f"the text is not UTF-8 and was read as {encoding}, which gives {example!r}; "
-        f'confirm or change that with encoding = "{encoding}"'
+        Message(
+            f"the text is not UTF-8 and was read as {encoding}, which gives {example!r}; "
+            "confirm or change that with ",
+            Option("encoding", encoding),
+        )
     )
     return encoding
 

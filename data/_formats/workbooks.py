@@ -6,7 +6,7 @@ from typing import IO
 
 from .._cells.dates import cell_text
 from .._cells.names import some
-from .._errors import DataError
+from .._errors import DataError, Message, Option
 from .sizes import MAX_SHEET_CELLS
 from .table import Origin, Sheet, unreadable
 
@@ -38,8 +38,11 @@ def workbook_sheet(
         raise DataError(f"{origin.source} {cause}; its sheets are {some(book.sheet_names, 20)}")
     if others := [sheet.name for sheet in filled if sheet is not chosen]:
         origin.notes.append(
-            f"the sheet {chosen.name!r} was read, and not {some(others)}; "
-            f'confirm or change that with sheet = "{chosen.name}"'
+            Message(
+                f"the sheet {chosen.name!r} was read, and not {some(others)}; "
+                "confirm or change that with ",
+                Option("sheet", chosen.name),
+            )
         )
     origin.facts["format"] = f"workbook, sheet {chosen.name}"
     return Sheet(origin, lambda: (list(map(cell_text, row)) for row in cells))

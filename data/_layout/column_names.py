@@ -4,10 +4,10 @@ import itertools
 import re
 from collections.abc import Iterable
 
-from .._cells import words as _words
+from .._cells import vocabulary
 from .._cells.names import clean_name, shorten
 from .._cells.numbers import is_number
-from .._cells.words import word
+from .._cells.vocabulary import word
 from .._errors import DataError
 from .._formats.table import Row, Table
 
@@ -45,7 +45,10 @@ def column_names(table: Table, date_column: int) -> tuple[Row, Row | None]:
     # The line that says "date" or "ticker" names the columns, and those below it describe them.
     for line in reversed(lines[-3:]):
         corner = word(line[date_column])
-        labelled = corner in _words.DATE + _words.ASSET and corner not in ("name", "company")
+        labelled = corner in vocabulary.DATE + vocabulary.ASSET and corner not in (
+            "name",
+            "company",
+        )
         if labelled and all(line[column] for column in columns):
             last = line
             break
@@ -73,14 +76,14 @@ def _header_lines(table: Table, date_column: int) -> list[Row]:
         return lines
     cells = lines[-1][:date_column] + lines[-1][date_column + 1 :]
     corner = word(lines[-1][date_column])
-    if corner in _words.DATE + _words.ASSET:
+    if corner in vocabulary.DATE + vocabulary.ASSET:
         return lines
     if corner and any(map(is_number if corner[0].isdigit() else _FRACTION.fullmatch, cells)):
         raise DataError(
             f"{source}: {shorten(lines[-1][date_column])!r} is not a date, and its row is no "
             "header; correct it, or remove the row"
         )
-    below_header = len(lines) > 1 and word(lines[-2][date_column]) in _words.DATE
+    below_header = len(lines) > 1 and word(lines[-2][date_column]) in vocabulary.DATE
     return lines[:-1] if below_header and all(map(_UNIT.fullmatch, cells)) else lines
 
 
@@ -97,13 +100,13 @@ def _two_lines(
     corner = word(line[date_column])
     if _are_fields(uppers) and _are_fields(lasts):
         # Tickers such as OPEN and LOW, or a field spelt twice, as Bloomberg does.
-        if word(last[date_column]) in _words.ASSET or _shouts(lasts, uppers):
+        if word(last[date_column]) in vocabulary.ASSET or _shouts(lasts, uppers):
             return last, upper
-        return (upper, last) if corner in _words.ASSET or _shouts(uppers, lasts) else None
+        return (upper, last) if corner in vocabulary.ASSET or _shouts(uppers, lasts) else None
     if _are_fields(uppers):
         return last, upper
-    is_remark = is_lone and corner not in ("", *_words.ASSET, *_words.DATE)
-    is_long = any(word(cell) in _words.ASSET for cell in lasts)
+    is_remark = is_lone and corner not in ("", *vocabulary.ASSET, *vocabulary.DATE)
+    is_long = any(word(cell) in vocabulary.ASSET for cell in lasts)
     return (upper, last) if _are_fields(lasts) and not is_remark and not is_long else None
 
 
@@ -112,7 +115,7 @@ def _or_the_one_before(before: str, cell: str) -> str:
 
 
 def _are_fields(cells: set[str]) -> bool:
-    return 2 * sum(word(cell) in _words.FIELDS for cell in cells) > len(cells)
+    return 2 * sum(word(cell) in vocabulary.FIELDS for cell in cells) > len(cells)
 
 
 def _shouts(cells: Iterable[str], others: Iterable[str]) -> bool:
@@ -128,12 +131,12 @@ def _split_names(names: Row, columns: list[int]) -> tuple[Row, Row] | None:
         for column in columns:
             if (
                 not (parts := pattern.fullmatch(names[column]))
-                or word(names[column]) in _words.FIELDS
+                or word(names[column]) in vocabulary.FIELDS
             ):
                 break
             assets[column], fields[column] = parts["asset"], parts["field"]
         else:
             # Portfolios called "Low beta" and "High beta" are no fields of "beta".
-            if {word(field) for field in fields} - {"", *_words.OPEN_HIGH_LOW}:
+            if {word(field) for field in fields} - {"", *vocabulary.OPEN_HIGH_LOW}:
                 return assets, fields
     return None

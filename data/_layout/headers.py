@@ -10,20 +10,28 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .._cells import words as _words
-from .._cells.dates import Days, cell_texts, is_date, is_plain_date, to_days
+from .._cells import vocabulary
+from .._cells.dates import (
+    SATURDAY,
+    SUNDAY,
+    Days,
+    cell_texts,
+    is_date,
+    is_plain_date,
+    to_days,
+    weekdays_of,
+)
 from .._cells.names import counted, shorten
 from .._cells.numbers import is_number, is_text
 from .._cells.options import ReadOptions
-from .._cells.words import word
-from .._errors import DataError
+from .._cells.vocabulary import word
+from .._errors import DataError, Message, Option
 from .._formats.table import Origin, Row, Sheet, Table, frame_table
 from .column_names import column_names, tidy_row
 
 Positions: TypeAlias = NDArray[np.int64]
 
 _HEAD_ROWS, _HEAD_CELLS, _LEADING_COLUMNS = 200, 60_000, 24
-FRENCH = "Ken French's data library"
 _LATE_IN_UTC = re.compile(r"[ T][12]\d:\d\d.*(Z|UTC|\+00:?00)$")
 _FRENCH_PROSE = re.compile(
     r"file was created (by|using).*database|indicated by -99\.99", re.IGNORECASE
@@ -31,7 +39,7 @@ _FRENCH_PROSE = re.compile(
 
 
 class NoDates(DataError):
-    pass
+    """The table has no dated rows. Among the files of a folder, such a one is passed over."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,6 @@ class DatedRows:
     date_column: int
     rows: Positions
     days: Days
-    from_french: bool
 
     def cells(self, column: int) -> pa.ChunkedArray:
         return self.dated_only(self.table.column(column))
@@ -67,14 +74,14 @@ def _dated_rows(table: Table, options: ReadOptions) -> DatedRows:
     names, fields = column_names(table, date_column)
     from_french = any(_FRENCH_PROSE.search(" ".join(row)) for row in table.above[:-1])
     if from_french:
-        table.origin.facts["source"] = FRENCH
+        table.origin.facts["source"], table.origin.from_french = "Ken French's data library", True
     days = to_days(table.column(date_column), source, options.date_order)
     days = _with_month_and_day(table, days, date_column, names)
-    rows = _dated_positions(table, days, date_column, names, from_french)
+    rows = _dated_positions(table, days, date_column, names)
     rows = _without_a_cut_row(table, rows, days, names)
     _note_days_moved_by_utc(table, date_column, rows, days)
     days = days[rows] if len(rows) < len(days) else days
-    return DatedRows(table, names, fields, date_column, rows, days, from_french)
+    return DatedRows(table, names, fields, date_column=date_column, rows=rows, days=days)
 
 
 def _with_month_and_day(table: Table, days: Days, date_column: int, names: Row) -> Days:
@@ -106,9 +113,9 @@ def _without_a_cut_row(table: Table, rows: Positions, days: Days, names: Row) ->
 def _note_days_moved_by_utc(table: Table, date_column: int, rows: Positions, days: Days) -> None:
     """Monday's midnight in Tokyo is a Sunday in UTC, and the file does not say where it was."""
     first = rows[:_HEAD_ROWS]
-    weekdays = (days[first].view(np.int64) + 3) % 7
-    if 6 in weekdays and 5 not in weekdays:
-        (cell,) = cell_texts(table.column(date_column).take(first[weekdays == 6][:1]))
+    weekdays = weekdays_of(days[first])
+    if SUNDAY in weekdays and SATURDAY not in weekdays:
+        (cell,) = cell_texts(table.column(date_column).take(first[weekdays == SUNDAY][:1]))
         if _LATE_IN_UTC.search(cell):
             table.origin.notes.append(
                 f"{cell} was read as a Sunday; if it is Monday's bar in UTC, each date is a day "
@@ -117,6 +124,7 @@ def _note_days_moved_by_utc(table: Table, date_column: int, rows: Positions, day
 
 
 def first_rows(sheet: Sheet) -> list[Row]:
+    """Enough rows from the top to find the header among them."""
     head, cells = [], 0
     for row in sheet.rows():
         head.append(row)
@@ -127,6 +135,7 @@ def first_rows(sheet: Sheet) -> list[Row]:
 
 
 def first_dated_row(head: list[Row]) -> int | None:
+    """The row where the data begin. A date in a title has no number beside it or date below."""
     filled = [i for i, row in enumerate(head) if any(cell.strip() for cell in row)]
     named: set[int] = set()
     for place, index in enumerate(filled):
@@ -140,7 +149,9 @@ def first_dated_row(head: list[Row]) -> int | None:
                 while place and is_date("".join(head[filled[place - 1]][column : column + 1])):
                     place -= 1
                 return filled[place]
-        named |= {c for c, cell in enumerate(row[:_LEADING_COLUMNS]) if word(cell) in _words.DATE}
+        named |= {
+            c for c, cell in enumerate(row[:_LEADING_COLUMNS]) if word(cell) in vocabulary.DATE
+        }
     return None
 
 
@@ -148,10 +159,10 @@ def find_date_column(table: Table) -> int | None:
     """Whole dates come before bare numbers, and a header such as "date" before any other."""
     header = tidy_row(table.above[-1] if table.above else [], table.width)
     ranks = {
-        column: _words.DATE.index(word(name))
+        column: vocabulary.DATE.index(word(name))
         for column, name in enumerate(header)
         if column < _LEADING_COLUMNS or column == table.width - 1 or name.lower() == "date"
-        if word(name) in _words.DATE
+        if word(name) in vocabulary.DATE
     }
     named = sorted(ranks, key=ranks.__getitem__)
     leading = [*range(min(table.width, _LEADING_COLUMNS)), table.width - 1] if table.width else []
@@ -167,7 +178,7 @@ def find_date_column(table: Table) -> int | None:
 def _may_hold_bare_dates(table: Table, column: int) -> bool:
     """Serial numbers and years run one way, as prices do not, and no header calls them assets."""
     corners = [word("".join(row[column : column + 1])) for row in table.above[-2:]]
-    if corners and corners[-1] in _words.ASSET and "price" not in corners:
+    if corners and corners[-1] in vocabulary.ASSET and "price" not in corners:
         return False
     cells = [cell.strip() for cell in table.sample(column)[:12] if is_date(cell)]
     return not corners or not corners[-1] or sorted(cells) in (cells, cells[::-1])
@@ -189,7 +200,7 @@ def _below_header(sheet: Sheet) -> Table:
     header = table.above[-1] if table.above else []
     # R, and text separated by spaces, leave out the corner cell.
     if len(header) == len(head[start]) - 1 > 0 and sheet.origin.separator in (" ", "\t"):
-        corner_is_there = not header[0].strip() or any(word(c) in _words.DATE for c in header)
+        corner_is_there = not header[0].strip() or any(word(c) in vocabulary.DATE for c in header)
         if not corner_is_there and all(len(row) > len(header) for row in head[start : start + 3]):
             header.insert(0, "")
     return table
@@ -200,7 +211,7 @@ def _side_by_side(table: Table) -> list[Table]:
 
     def holds_dates(column: int) -> bool:
         return _mostly(is_plain_date, table.sample(column)) or (
-            word(header[column]) in _words.DATE and _mostly(is_date, table.sample(column))
+            word(header[column]) in vocabulary.DATE and _mostly(is_date, table.sample(column))
         )
 
     if not table.first_rows or not table.above:
@@ -209,14 +220,14 @@ def _side_by_side(table: Table) -> list[Table]:
     step = next((c for c in range(2, min(table.width - 1, 10)) if holds_dates(c)), 0)
     starts = range(0, table.width - 1, step or table.width)
     labels = {word(header[column]) for column in starts}
-    if len(labels) > 1 and labels & set(_words.DATE):
+    if len(labels) > 1 and labels & set(vocabulary.DATE):
         return [table]
     if not step or not all(map(holds_dates, starts)):
         return [table]
     parts = [table.part(start, min(start + step, table.width)) for start in starts]
     for part in parts:
         cells = (cell for row in part.above[:-3:-1] for cell in tidy_row(row, part.width))
-        names = (c for c in cells if c and word(c) not in (*_words.DATE, *_words.FIELDS))
+        names = (c for c in cells if c and word(c) not in (*vocabulary.DATE, *vocabulary.FIELDS))
         part.origin.stem = next(names, part.origin.stem)
     return parts
 
@@ -238,14 +249,16 @@ def _transposed(sheet: Sheet, head: list[Row], across: int) -> Table:
 def _no_dates(origin: Origin, row: Row) -> DataError:
     seen = f" Its header seems to be {shorten(' | '.join(row))!r}." if any(row) else ""
     return NoDates(
-        f"{origin.source} has no rows with a date and a number.{seen} It needs a column of dates "
-        'such as 2024-01-31; if the cells were not told apart, set separator = ";" or the like'
+        Message(
+            f"{origin.source} has no rows with a date and a number.{seen} It needs a column of "
+            "dates such as 2024-01-31; if the cells were not told apart, set ",
+            Option("separator", ";"),
+            " or the like",
+        )
     )
 
 
-def _dated_positions(
-    table: Table, days: Days, date_column: int, names: Row, from_french: bool
-) -> Positions:
+def _dated_positions(table: Table, days: Days, date_column: int, names: Row) -> Positions:
     """Rows without a date may be empty, remarks or a repeated header, or begin another table."""
     origin, dated = table.origin, ~np.isnat(days)
     if dated.all():
@@ -257,14 +270,14 @@ def _dated_positions(
     for position, row in zip(undated, table.text_rows(undated), strict=True):
         cells = tidy_row(row, table.width)
         date, filled = cells[date_column], [cell for cell in cells if cell]
-        if not filled or (cells in header and not from_french):
+        if not filled or (cells in header and not origin.from_french):
             continue
         has_numbers = any(is_number(cell) for c, cell in enumerate(cells) if c != date_column)
         begins_table = sum(map(is_text, filled)) >= max(2, sum(map(bool, names)) - 1) and (
-            not has_numbers and (not date or word(date) in _words.DATE)
+            not has_numbers and (not date or word(date) in vocabulary.DATE)
         )
-        if from_french or begins_table:
-            if position < last and not from_french:
+        if origin.from_french or begins_table:
+            if position < last and not origin.from_french:
                 origin.notes.append("it holds several tables, and only the first was read")
             dated[position:] = False
             break

@@ -8,23 +8,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._cells import words as _words
+from .._cells import vocabulary
 from .._cells.dates import cell_texts
 from .._cells.names import some
 from .._cells.numbers import is_number, is_text
-from .._cells.options import ReadOptions
-from .._cells.words import find, word
-from .._errors import DataError
+from .._cells.options import Layout, ReadOptions
+from .._cells.vocabulary import find, word
+from .._errors import DataError, Option, advising
 from .headers import DatedRows
 
-_PRICES = _words.ADJUSTED + _words.CLOSE
+_PRICES = vocabulary.ADJUSTED + vocabulary.CLOSE
 # What a caller may ask for, and the fields that answer to it.
 _ROLES = {
-    "prices": _PRICES + _words.VALUE,
-    "returns": _words.RETURN + _words.VALUE,
-    "close": _words.CLOSE + _words.ADJUSTED + _words.VALUE,
-    "volume": _words.VOLUME + _words.VALUE,
-    "anything": _PRICES + _words.RETURN + _words.VALUE,
+    "prices": _PRICES + vocabulary.VALUE,
+    "returns": vocabulary.RETURN + vocabulary.VALUE,
+    "close": vocabulary.CLOSE + vocabulary.ADJUSTED + vocabulary.VALUE,
+    "volume": vocabulary.VOLUME + vocabulary.VALUE,
+    "anything": _PRICES + vocabulary.RETURN + vocabulary.VALUE,
 }
 _CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
 _COUNTERS = ("index", "level0", "no", "nr", "row", "year", "quarter", "month", "week", "day")
@@ -36,7 +36,7 @@ _LIKE_TICKERS = {"nav", "prc", "ret", "last", "vol", "kurs", "rate", "retx"}
 class Plan:
     """A column for each asset or, in a long table, one column and another that names the assets."""
 
-    layout: str
+    layout: Layout
     columns: list[int]
     assets: list[str]
     field: str | None = None
@@ -44,6 +44,7 @@ class Plan:
 
 
 def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many: bool) -> Plan:
+    """Decide from the header whether the table is wide, long or one asset's, and what to read."""
     table, names, source = dated.table, dated.names, dated.table.origin.source
     columns = _value_columns(dated)
     if dated.fields is not None:
@@ -55,13 +56,13 @@ def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many:
         if asset is not None:
             numbers = [column for column in numbers if column != asset]
             field = _field_column(dated, numbers, role, options)
-            return Plan("long", [field], [], names[field], asset)
+            return Plan("long", [field], assets=[], field=names[field], asset_column=asset)
     if not numbers:
         raise DataError(f"{source} has dates, but no column of numbers beside them")
     if _is_one_asset(dated, numbers, role, options, one_of_many):
         field = _field_column(dated, numbers, role, options)
         return Plan("single", [field], [table.origin.stem], names[field])
-    if options.field and word(options.field) not in _words.FIELDS:
+    if options.field and word(options.field) not in vocabulary.FIELDS:
         raise _no_such_field(source, options.field, [names[column] for column in numbers])
     if texts:
         table.origin.notes.append(f"left out {some([names[c] for c in texts])}: text, not numbers")
@@ -123,12 +124,12 @@ def _filled_cells(dated: DatedRows, column: int) -> list[str]:
 
 
 def _holds_only_text(dated: DatedRows, column: int) -> bool:
-    if column in dated.table.numeric or word(dated.names[column]) in _words.RETURN:
+    if column in dated.table.numeric or word(dated.names[column]) in vocabulary.RETURN:
         return False
     sample = dated.table.sample(column)
     if sample and not any(map(is_text, sample[:3])):
         return False
-    if sample and word(dated.names[column]) in _words.ASSET and all(map(is_text, sample)):
+    if sample and word(dated.names[column]) in vocabulary.ASSET and all(map(is_text, sample)):
         return True
     cells = _filled_cells(dated, column)
     return any(map(is_text, cells)) and (
@@ -141,11 +142,11 @@ def _asset_column(
 ) -> int | None:
     words = [word(dated.names[column]) for column in columns]
     others = len(columns) - len(texts)
-    has_fields = any(one in _ROLES["anything"] + _words.VOLUME for one in words)
+    has_fields = any(one in _ROLES["anything"] + vocabulary.VOLUME for one in words)
     has_fields |= word(options.field or "?") in words
-    named = [c for one in _words.ASSET if one in words for c in [columns[words.index(one)]]]
+    named = [c for one in vocabulary.ASSET if one in words for c in [columns[words.index(one)]]]
     for column in named if len(columns) > 1 else []:
-        if column in texts or word(dated.names[column]) in _words.IDENTIFIER or options.layout:
+        if column in texts or word(dated.names[column]) in vocabulary.IDENTIFIER or options.layout:
             return column
         # Codes such as 7203 are told from the prices of a ticker called ID by repeated dates.
         if 4 * len(np.unique(dated.days)) <= 3 * len(dated.days) and _holds_codes(dated, column):
@@ -179,23 +180,26 @@ def _is_one_asset(
         return True
     if len(columns) == 1:
         ticker = names[0].isupper() and words[0] not in set(_ROLES["anything"]) - _LIKE_TICKERS
-        return one_of_many or not names[0] or (words[0] in _words.FIELDS and not ticker)
-    telling = set(words) & set(_PRICES + _words.RETURN)
-    unknown = [name for name, one in zip(names, words, strict=True) if one not in _words.FIELDS]
+        return one_of_many or not names[0] or (words[0] in vocabulary.FIELDS and not ticker)
+    telling = set(words) & set(_PRICES + vocabulary.RETURN)
+    unknown = [name for name, one in zip(names, words, strict=True) if one not in vocabulary.FIELDS]
     if all(name.isupper() for name in names) and not one_of_many:
         telling -= _LIKE_TICKERS
     if not telling:
-        has_trades = set(words) & set(_words.OPEN_HIGH_LOW + _words.VOLUME)
+        has_trades = set(words) & set(vocabulary.OPEN_HIGH_LOW + vocabulary.VOLUME)
         return bool(has_trades) and not unknown and not any(name.isupper() for name in names)
-    if not unknown or one_of_many or set(_words.OPEN_HIGH_LOW) <= set(words):
+    if not unknown or one_of_many or set(vocabulary.OPEN_HIGH_LOW) <= set(words):
         return True
     if len(unknown) < len(names) / 2 and not any(name.isupper() for name in unknown):
         return True
     if len(unknown) > 3 * (len(names) - len(unknown)):
         return False
-    raise DataError(
+    raise advising(
         f"{dated.table.origin.source}: the columns {some(names, 8)} could be assets or the fields "
-        'of one asset; set layout = "wide" or layout = "single"'
+        "of one asset; set ",
+        Option("layout", "wide"),
+        " or ",
+        Option("layout", "single"),
     )
 
 
@@ -207,34 +211,37 @@ def _field_column(dated: DatedRows, columns: list[int], role: str, options: Read
 def _choose_field(fields: list[str], role: str, options: ReadOptions, source: str) -> int:
     words = [word(field) for field in fields]
     # Orders need the price that can be traded at, whichever field the returns come from.
-    if role == "close" and (found := find(_words.CLOSE, words)) is not None:
+    if role == "close" and (found := find(vocabulary.CLOSE, words)) is not None:
         return found
     if options.field:
         if options.field in fields:
             return fields.index(options.field)
         given = word(options.field)
-        kinds = (_words.ADJUSTED, _words.CLOSE, _words.VOLUME)
+        kinds = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.VOLUME)
         found = find((given, *(one for kind in kinds if given in kind for one in kind)), words)
         if found is None:
             raise _no_such_field(source, options.field, fields)
         return found
     found = find(_ROLES.get(role, (word(role),)), words)
     is_crsp = found is not None and words[found].endswith("prc")
-    returns = find(_words.RETURN, words)
+    returns = find(vocabulary.RETURN, words)
     if role == "prices" and returns is not None and (found is None or is_crsp):
-        raise DataError(
-            f"{source} holds returns, in {fields[returns]}, and no adjusted prices; "
-            'set kind = "returns"'
+        raise advising(
+            f"{source} holds returns, in {fields[returns]}, and no adjusted prices; set ",
+            Option("kind", "returns"),
         )
     if role == "returns" and found is None and (price := find(_PRICES, words)) is not None:
-        raise DataError(f'{source} holds prices, in {fields[price]}; set kind = "prices"')
+        raise advising(f"{source} holds prices, in {fields[price]}; set ", Option("kind", "prices"))
     if found is None and len(fields) == 1 and not (role == "volume" and words[0] in _PRICES):
         return 0
     if found is None:
-        raise DataError(
+        raise advising(
             f"{source}: it is not clear which column holds the values, among "
-            f'{some(fields, 12) or "none with numbers"}; set field = "{(fields or ["Close"])[-1]}" '
-            'or the like, or layout = "wide" if they are assets'
+            f"{some(fields, 12) or 'none with numbers'}; set ",
+            Option("field", (fields or ["Close"])[-1]),
+            " or the like, or ",
+            Option("layout", "wide"),
+            " if they are assets",
         )
     if words.count(words[found]) > 1:
         raise DataError(
@@ -244,7 +251,9 @@ def _choose_field(fields: list[str], role: str, options: ReadOptions, source: st
 
 
 def _no_such_field(source: str, field: str, fields: list[str]) -> DataError:
-    return DataError(f'{source} has no field = "{field}"; its columns are {some(fields, 12)}')
+    return advising(
+        f"{source} has no ", Option("field", field), f"; its columns are {some(fields, 12)}"
+    )
 
 
 def _two_header_lines(
@@ -257,8 +266,8 @@ def _two_header_lines(
     by_asset = {dated.names[column]: column for column in columns if fields[column] == field}
     # With adjusted prices, yfinance adds an empty Adj Close for a ticker that failed, and no other.
     lacking = {dated.names[column] for column in columns} - by_asset.keys()
-    close = find(_words.CLOSE, [word(name) for name in offered])
-    if lacking and close is not None and not options.field and word(field) in _words.ADJUSTED:
+    close = find(vocabulary.CLOSE, [word(name) for name in offered])
+    if lacking and close is not None and not options.field and word(field) in vocabulary.ADJUSTED:
         closes = {dated.names[c]: c for c in columns if fields[c] == offered[close]}
         by_asset, field = closes | by_asset, f"{field}, or else {offered[close]}"
     if lacking := lacking - by_asset.keys():

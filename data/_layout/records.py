@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
-from .._cells import words as _words
+from .._cells import vocabulary
 from .._cells.dates import Days, is_plain_date, to_days
 from .._cells.names import clean_name, counted, shorten, some
 from .._cells.numbers import (
@@ -19,13 +20,21 @@ from .._cells.numbers import (
     unshown_mark,
 )
 from .._cells.options import ReadOptions
-from .._cells.words import find, says_percent, word
-from .._errors import DataError
+from .._cells.vocabulary import find, says_percent, word
+from .._errors import DataError, Option, advising
 from .._formats.files import Source, open_source
 from .._formats.table import Origin, Row, Table
 
-_HEADER_WORDS = {*_words.GROUP, *_words.START, *_words.END, *_words.SHARES, *_words.WEIGHT}
-_HEADER_WORDS |= {*_words.CLOSE, *_words.ASSET}
+Content: TypeAlias = Literal["text", "dates", "numbers"]
+
+_HEADER_WORDS = {
+    *vocabulary.GROUP,
+    *vocabulary.START,
+    *vocabulary.END,
+    *vocabulary.SHARES,
+    *vocabulary.WEIGHT,
+}
+_HEADER_WORDS |= {*vocabulary.CLOSE, *vocabulary.ASSET}
 _TOTALS = ("total", "totals", "grandtotal", "accounttotal", "summe", "gesamt")
 _TITLE_ROWS = 30
 _STILL_OPEN = ("present", "current", "now", "open", "ongoing", "active")
@@ -78,10 +87,11 @@ class Records:
             try:
                 values, signed = to_floats(texts[column], mark)
             except NotANumber as fault:
-                raise DataError(
+                raise advising(
                     f"{source}: {self.header[column] or 'the value'} is {shorten(fault.cell)!r} "
-                    f"for {self.assets[fault.row]}, which is not a number with "
-                    f'decimal = "{mark}"; correct the cell'
+                    f"for {self.assets[fault.row]}, which is not a number with ",
+                    Option("decimal", mark),
+                    "; correct the cell",
                 ) from None
             for row in np.flatnonzero(np.isinf(values))[:1]:
                 raise DataError(f"{source}: a value for {self.assets[row]} is infinite; correct it")
@@ -105,8 +115,8 @@ class Records:
         return np.split(days, len(columns))
 
 
-def read_records(source: Source, options: ReadOptions, holds: str) -> Records:
-    """`holds` is "text", "dates" or "numbers": what tells a row from a header of unknown words."""
+def read_records(source: Source, options: ReadOptions, holds: Content) -> Records:
+    """`holds` says what stands beside each asset, which tells a row from an unfamiliar header."""
     tables = open_source(source, options)
     opened, one_of_many = next(tables)
     origin = opened.origin
@@ -120,7 +130,7 @@ def read_records(source: Source, options: ReadOptions, holds: str) -> Records:
         raise DataError(f"{origin.source} needs two columns or more: the asset, and its value")
     header = rows[start - 1] if start and _can_head(rows[start - 1], rows[start:]) else [""] * width
     rows = [row for row in rows[start:] if row != header]
-    asset = find(_words.ASSET, [word(name) for name in header])
+    asset = find(vocabulary.ASSET, [word(name) for name in header])
     if asset is None:
         asset = next((c for c in range(width) if any(row[c] for row in rows)), 0)
         if header[asset].isupper() and not _names_a_column(header):
@@ -134,17 +144,17 @@ def read_records(source: Source, options: ReadOptions, holds: str) -> Records:
         origin.notes.append(
             f"left out its last row, {records.pop()[asset]}, as a sum of the others"
         )
-    return Records(origin, options, header, records, asset)
+    return Records(origin, options, header, rows=records, asset_column=asset)
 
 
-def _first_record(rows: list[Row], holds: str) -> int:
+def _first_record(rows: list[Row], holds: Content) -> int:
     """The row after the header, or the first row of a table that has none."""
     top = [[cell for cell in row if cell] for row in rows[:_TITLE_ROWS]]
     for index, row in enumerate(top):
         known = [cell for cell in row if word(cell) in _HEADER_WORDS]
         # One word in capitals is not enough: COIN and FUND are tickers.
         is_header = len(known) > 1 or (index == 0 and not all(map(str.isupper, known)))
-        if len(row) > 1 and is_header and any(word(cell) in _words.ASSET for cell in known):
+        if len(row) > 1 and is_header and any(word(cell) in vocabulary.ASSET for cell in known):
             return index + 1
     if holds == "text":
         first = next((i for i, row in enumerate(top) if len(row) > 1 or not rows[i][0]), len(top))

@@ -7,11 +7,12 @@ import pyarrow.compute as pc
 from .._cells.names import shorten
 from .._cells.numbers import NotANumber, Values, shown_mark, to_floats, unshown_mark
 from .._cells.options import DecimalMark, ReadOptions
-from .._cells.words import says_percent, word
-from .._errors import DataError
+from .._cells.vocabulary import says_percent, word
+from .._errors import Option, advising
 from .headers import DatedRows
 from .layouts import Plan
 
+# The numbers by which these two sources say that there is no return.
 _FRENCH_MISSING = (-99.99, -999.0)
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret", "dlret")
@@ -48,9 +49,9 @@ def read_field(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) ->
 
 def _settle_format(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> DecimalMark:
     origin = dated.table.origin
-    if dated.from_french and role == "prices":
-        raise DataError(
-            f'{origin.source} is from Ken French and holds returns; set kind = "returns"'
+    if origin.from_french and role == "prices":
+        raise advising(
+            f"{origin.source} is from Ken French and holds returns; set ", Option("kind", "returns")
         )
     mark = options.decimal or _decimal_mark(dated, plan, role)
     if dated.table.first_rows:
@@ -89,30 +90,38 @@ def _column(
     try:
         values, signed = to_floats(cells, mark, codes=is_crsp)
     except NotANumber as fault:
-        raise DataError(
+        raise advising(
             f"{origin.source}: {name} is {shorten(fault.cell)!r} on {dated.days[fault.row]}, which "
-            f'is not a number with decimal = "{mark}"; correct the cell, or empty it'
+            "is not a number with ",
+            Option("decimal", mark),
+            "; correct the cell, or empty it",
         ) from None
     if signed is not None and role == "prices":
-        raise DataError(f'{origin.source}: {name} is in percent, so no price; set kind = "returns"')
+        raise advising(
+            f"{origin.source}: {name} is in percent, so no price; set ", Option("kind", "returns")
+        )
     if role == "prices":
         # CRSP marks the midpoint of bid and ask with a minus sign.
         return np.abs(values) if plan.asset_column is not None and word(name) == "prc" else values
     units = options.units
     if not units and (
-        dated.from_french or says_percent(plan.field or "") or _ends_in_percent(name)
+        origin.from_french or says_percent(plan.field or "") or _ends_in_percent(name)
     ):
         units = "percent"
     if units == "percent":
-        origin.facts["units"] = "percent"
+        origin.facts["units"], origin.in_percent = "percent", True
         return np.where(np.isin(values, _FRENCH_MISSING), np.nan, values / 100)
     if signed is not None:
         if not units and len(bare := np.flatnonzero(~signed & (np.abs(values) > 0))):
-            raise DataError(
+            raise advising(
                 f"{origin.source}: {name} has percent signs, but none on {dated.days[bare[0]]}; "
-                'set units = "percent" or units = "decimal" for the numbers without one'
+                "set ",
+                Option("units", "percent"),
+                " or ",
+                Option("units", "decimal"),
+                " for the numbers without one",
             )
-        origin.facts["units"] = "percent"
+        origin.facts["units"], origin.in_percent = "percent", True
         return np.where(signed, values / 100, values)
     return np.where(np.isin(values, _CRSP_MISSING), np.nan, values) if is_crsp else values
 

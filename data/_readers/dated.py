@@ -14,7 +14,7 @@ from .._cells.dates import Days, cell_texts
 from .._cells.names import clean_name, counted, look_alikes, match_assets, some, split_names
 from .._cells.numbers import Values
 from .._cells.options import ReadOptions
-from .._errors import DataError
+from .._errors import DataError, Message, Option, advising
 from .._formats.files import Source, open_source, source_name
 from .._formats.sizes import require_shape
 from .._formats.table import Origin
@@ -24,6 +24,8 @@ from .._layout.values import read_field, read_values
 
 # Room for the days from 1700 to 2200. Those before 1970 are negative, and count from the end.
 _DAY_TABLE = 200_000
+# On most days a stock's high is within 6% of its low. Different assets are seldom so close.
+_USUAL_HIGH_TO_LOW = 1.06
 _LAYOUTS = {
     "wide": "wide, a column for each asset",
     "long": "long, a row for each date and asset",
@@ -118,8 +120,11 @@ def _read_wide(
     values, days = read_values(dated, plan, role, options), dated.days
     if role == "prices" and not (plan.field or options.layout) and _has_high_and_low(values):
         origin.notes.append(
-            "the columns were read as assets, but look like one asset's open, high, low and close; "
-            f'if they are, name the close, as in field = "{assets[3]}"'
+            Message(
+                "the columns were read as assets, but look like one asset's open, high, low and "
+                "close; if they are, name the close, as in ",
+                Option("field", assets[3]),
+            )
         )
     if (days[1:] > days[:-1]).all():
         return Dated(origin, days, assets, values)
@@ -136,7 +141,12 @@ def _read_wide(
 
 
 def _has_high_and_low(values: Values) -> bool:
-    """Under headers in any language: two columns that always lie closely between two others."""
+    """Whether the columns look like open, high, low and close, whatever their headers say.
+
+    The open and the close always lie between the high and the low, and neither is always above
+    the other. `is_above[i, j]` says that column i is never below column j, so its square counts
+    the columns from j up to i, both included. Four or more make i and j candidates.
+    """
     if not 4 <= values.shape[1] <= 12 or len(values) < 20:
         return False
     rows = values[:250]
@@ -145,7 +155,7 @@ def _has_high_and_low(values: Values) -> bool:
     for high, low in np.argwhere(is_above @ is_above.astype(int) >= 4):
         between = np.flatnonzero(is_above[high] & is_above[:, low])
         they_cross = not (is_above | is_above.T)[np.ix_(between, between)].all()
-        if they_cross and np.mean(rows[:, high] < 1.06 * rows[:, low]) > 0.5:
+        if they_cross and np.mean(rows[:, high] < _USUAL_HIGH_TO_LOW * rows[:, low]) > 0.5:
             return True
     return False
 
@@ -190,7 +200,11 @@ def _read_long(
 
 
 def _distinct_days(days: Days) -> tuple[Days, NDArray[np.int32]]:
-    """In order, and the place of each among them. A table of days spares the sort."""
+    """The distinct days in order, and the place of each given day among them.
+
+    A long table has millions of rows but few days. Ticking each day off in an array of all
+    possible days takes one pass, and is much faster than sorting the rows.
+    """
     numbers = days.view(np.int64)
     occurs = np.zeros(_DAY_TABLE, bool)
     occurs[numbers] = True
@@ -201,6 +215,7 @@ def _distinct_days(days: Days) -> tuple[Days, NDArray[np.int32]]:
 
 
 def _differ(one: Values, other: Values) -> NDArray[np.bool_]:
+    """Unlike !=, this is false where either is NaN."""
     return (one < other) | (one > other)
 
 
@@ -210,9 +225,11 @@ def _repeated(dated: DatedRows, asset: str, one: int, other: int) -> DataError:
     source = dated.table.origin.source
     if first != second:
         return intraday(source, f"such as {first} and {second} for {asset}")
-    return DataError(
+    return advising(
         f"{source}: {dated.days[one]} is repeated, with different values for {asset}; keep one "
-        'row for each date and asset, or set layout = "long" if a column names the assets'
+        "row for each date and asset, or set ",
+        Option("layout", "long"),
+        " if a column names the assets",
     )
 
 
@@ -238,10 +255,17 @@ def _joined(parts: list[Dated], source: str) -> Dated:
                 f"values on {part.days[row]}; keep one of them"
             )
         values[cells] = np.where(np.isnan(part.values), values[cells], part.values)
-    origin = Origin(source, "")
+    origin = Origin(
+        source,
+        stem="",
+        from_french=any(part.origin.from_french for part in parts),
+        in_percent=all(part.origin.in_percent for part in parts),
+    )
     for key in dict.fromkeys(key for part in parts for key in part.origin.facts):
         kinds = dict.fromkeys(part.origin.facts[key] for part in parts if key in part.origin.facts)
         origin.facts[key] = " / ".join(kinds)
     origin.facts["format"] = f"{len(parts):,} tables: {origin.facts['format']}"
-    origin.notes = [f"{part.origin.stem}: {note}" for part in parts for note in part.origin.notes]
+    origin.notes = [
+        Message(f"{part.origin.stem}: ", note) for part in parts for note in part.origin.notes
+    ]
     return Dated(origin, days, assets, values)

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from .._calendar import periods_per_year
-from .._cells import words as _words
+from .._cells import vocabulary
 from .._cells.dates import is_plain_date
 from .._cells.names import look_alikes, match_assets, some
 from .._cells.numbers import is_missing, is_number, is_text
-from .._cells.options import NO_OPTIONS, Layout, ReadOptions
-from .._cells.words import says_percent, word
-from .._errors import DataError
+from .._cells.options import NO_OPTIONS, OPTION_KEYS, Layout, ReadOptions
+from .._cells.vocabulary import says_percent, word
+from .._errors import DataError, Message, Option, advising, message_of
 from .._formats.files import Source, open_source
 from .._formats.table import Origin, Sheet
 from .._layout.headers import find_date_column, find_dated_rows, first_dated_row, first_rows
@@ -40,19 +40,26 @@ __all__ = [
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result", bound=pd.DataFrame | pd.Series)
 
-_SYNONYMS = {"shares": _words.SHARES, "price": _words.CLOSE, "weight": _words.WEIGHT}
+_SYNONYMS = {"shares": vocabulary.SHARES, "price": vocabulary.CLOSE, "weight": vocabulary.WEIGHT}
 _FRED_RATES = re.compile(r"d?(gs|tb)\d+[a-z]{0,2}|dff|effr|fedfunds|sofr|ir3tib\w+|ecbdfr")
+# A rate above 20% a year is more likely a percentage that was not marked as one.
 _LARGEST_DECIMAL_RATE = 0.2
-_ADVICE = re.compile(rf'\b({"|".join(vars(NO_OPTIONS))}) = "[^"]*"')
+# A step of one percentage point, less a margin so that 0.03 - 0.02 counts despite rounding.
+_LARGE_RATE_STEP = 0.0099
 
 
 def _side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make the reader's errors say that a side file's options go beside its path."""
+
     @functools.wraps(read)
     def with_advice(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         try:
             return read(*arguments, **keywords)
         except DataError as error:
-            raise DataError(_with_place(str(error), next(iter(arguments), None))) from None
+            message, path = message_of(error), next(iter(arguments), None)
+            if isinstance(path, str | Path):
+                message = message.beside(path, OPTION_KEYS)
+            raise DataError(message) from None
 
     return with_advice
 
@@ -61,7 +68,7 @@ def _side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Columns `asset` and `group`. An asset may have several rows."""
     records = read_records(path, options, "text")
-    column = _column(records, _words.GROUP, records.other_columns, "the groups")
+    column = _column(records, vocabulary.GROUP, records.other_columns, "the groups")
     groups = records.cells(column)
     spelling = {form: forms[0] for forms in look_alikes(dict.fromkeys(groups)) for form in forms}
     # NA is North America as often as it is nothing.
@@ -77,11 +84,8 @@ def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame
 def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Columns `asset`, `start` and `end`, which is exclusive. NaT leaves either one open."""
     records = read_records(path, options, "dates")
-    source, start, end = (
-        records.origin.source,
-        records.named(_words.START),
-        records.named(_words.END),
-    )
+    source = records.origin.source
+    start, end = records.named(vocabulary.START), records.named(vocabulary.END)
     dated = [c for c in records.other_columns if any(map(is_plain_date, records.cells(c)))]
     unnamed = [column for column in dated if column not in (start, end)]
     if start is None and end is None and len(dated) == 1 and any(records.header):
@@ -128,11 +132,12 @@ def read_rates(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.Series:
     rates = table.to_frame().iloc[:, 0].dropna().rename("rate")
     if rates.empty or not np.isfinite(rates).all():
         raise DataError(f"{table.origin.source} must hold a finite rate for at least one date")
-    if word(name) == "rf" and (dated.from_french or "mktrf" in map(word, names)):
-        if not dated.from_french and not units:
+    from_french = dated.table.origin.from_french
+    if word(name) == "rf" and (from_french or "mktrf" in map(word, names)):
+        if not from_french and not units:
             raise _unclear_units(rates, table.origin)
         rates = (1 + rates) ** periods_per_year(rates.index[:252]) - 1
-    elif not units and table.origin.facts["units"] != "percent":
+    elif not units and not table.origin.in_percent:
         _require_decimals(rates, table.origin)
     return _noted(rates, table.origin)
 
@@ -188,13 +193,13 @@ def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
             return False
         # A bare number is an asset's code, unless its header says otherwise.
         labels = {word("".join(row[column : column + 1])) for row in table.above[-1:]}
-        return bool(labels & {"", *_words.DATE}) or is_plain_date(table.sample(column)[0])
+        return bool(labels & {"", *vocabulary.DATE}) or is_plain_date(table.sample(column)[0])
     return False
 
 
 def _noted(result: Result, origin: Origin) -> Result:
-    notes = (_with_place(note, origin.source) for note in origin.notes)
-    result.attrs["notes"] = [f"{origin.source}: {note}" for note in notes]
+    notes = (Message(f"{origin.source}: ", note) for note in origin.notes)
+    result.attrs["notes"] = [note.beside(origin.source, OPTION_KEYS) for note in notes]
     return result
 
 
@@ -219,27 +224,26 @@ def _column(records: Records, words: tuple[str, ...], fallbacks: list[int], what
 
 def _require_decimals(rates: pd.Series, origin: Origin) -> None:
     """0.05 may be 5% or 0.05%, but decimals are small and do not often move by 0.01 at a time."""
-    leaps = (rates.diff().abs() > 0.0099) & (rates.index.diff() < pd.Timedelta(days=32))
+    leaps = (rates.diff().abs() > _LARGE_RATE_STEP) & (rates.index.diff() < pd.Timedelta(days=32))
     if rates.abs().max() > _LARGEST_DECIMAL_RATE or leaps.sum() > max(2, len(rates) / 10):
         raise _unclear_units(rates, origin)
     origin.notes.append(
-        f"the rates were read as decimals a year, so {rates.iloc[0]:g} is {100 * rates.iloc[0]:g}%;"
-        ' confirm or change that with units = "decimal" or units = "percent"'
+        Message(
+            f"the rates were read as decimals a year, so {rates.iloc[0]:g} is "
+            f"{100 * rates.iloc[0]:g}%; confirm or change that with ",
+            Option("units", "decimal"),
+            " or ",
+            Option("units", "percent"),
+        )
     )
 
 
 def _unclear_units(rates: pd.Series, origin: Origin) -> DataError:
     day = rates.abs().idxmax()
-    return DataError(
+    return advising(
         f"{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}, which may mean "
-        f"{rates[day]:g}% or {100 * rates[day]:g}%; set "
-        'units = "percent" for the first, or units = "decimal"'
+        f"{rates[day]:g}% or {100 * rates[day]:g}%; set ",
+        Option("units", "percent"),
+        " for the first, or ",
+        Option("units", "decimal"),
     )
-
-
-def _with_place(message: str, path: object) -> str:
-    """In a strategy file, a side file's options go beside its path and not under [data]."""
-    advice = _ADVICE.search(message)
-    if not advice or not isinstance(path, str | Path):
-        return message
-    return f'{message}. For a side file: {{ path = "{Path(path).name}", {advice[0]} }}'

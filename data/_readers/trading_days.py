@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._cells.dates import Days
+from .._cells.dates import SATURDAY, Days, weekdays_of
 from .._cells.numbers import Values
 from .._cells.options import Calendar
 
 # An asset that had a value this many days ago is taken to be resting, and not to have ended.
 _RESTING_DAYS = 6
+# An asset trades on a given weekday if it has had a value on one within this many days.
 _HABIT_DAYS = 21
-_SATURDAY = 5
 
 
 def open_rows(days: Days, values: Values, calendar: Calendar | None) -> NDArray[np.bool_]:
@@ -20,27 +20,28 @@ def open_rows(days: Days, values: Values, calendar: Calendar | None) -> NDArray[
     and a weekday is closed if it has only assets that trade all week, while the others rest.
     """
     numbers = days.view(np.int64)
-    weekdays = (numbers + 3) % 7
+    weekdays = weekdays_of(days)
     is_open = np.ones(len(days), bool)
-    if calendar == "all" or (calendar != "common" and (weekdays < _SATURDAY).all()):
+    if calendar == "all" or (calendar != "common" and (weekdays < SATURDAY).all()):
         return is_open
     is_daily = _daily_rows(numbers)
     if calendar == "weekdays":
-        return np.asarray((weekdays < _SATURDAY) | ~is_daily)
-    last_seen = np.full((8, values.shape[1]), numbers[0] - 2 * _HABIT_DAYS)  # by weekday, and ever
+        return np.asarray((weekdays < SATURDAY) | ~is_daily)
+    last_seen = np.full(values.shape[1], numbers[0] - 2 * _HABIT_DAYS)
+    last_seen_on = np.tile(last_seen, (7, 1))  # a row for each weekday
     rests = np.zeros(values.shape[1], bool)
     for row, (day, weekday) in enumerate(zip(numbers.tolist(), weekdays.tolist(), strict=True)):
         present = values[row] == values[row]
-        absent = ~present & (last_seen[7] >= day - _RESTING_DAYS)
+        absent = ~present & (last_seen >= day - _RESTING_DAYS)
         if calendar == "common":
             is_open[row] = not absent.any()
-        elif weekday >= _SATURDAY:
-            rests = absent & (last_seen[weekday] < day - _HABIT_DAYS)
+        elif weekday >= SATURDAY:
+            rests = absent & (last_seen_on[weekday] < day - _HABIT_DAYS)
             is_open[row] = not rests.any()
         elif (absent & rests).any():
-            never_rests = last_seen[_SATURDAY:7].min(axis=0) >= day - _HABIT_DAYS
+            never_rests = last_seen_on[SATURDAY:].min(axis=0) >= day - _HABIT_DAYS
             is_open[row] = (present & ~never_rests).any()
-        last_seen[weekday, present] = last_seen[7, present] = day
+        last_seen_on[weekday, present] = last_seen[present] = day
     return is_open | ~is_daily
 
 
