@@ -1,8 +1,5 @@
 """Risk models: scikit-learn estimators that turn a window of returns into Σ = B Bᵀ + Δ."""
 
-from ._linalg import kernel_cache as _kernel_cache  # noqa: F401
-
-# isort: split
 from ._base import FactorEstimator
 from ._errors import EstimationError
 from ._means.expected_returns import ExpectedReturns
@@ -12,6 +9,7 @@ from ._risk.pca import PCAFactorModel
 from ._risk.regression import RegressionFactorModel
 from ._risk.sample import SampleCovariance
 from ._risk.shrinkage import ShrinkageFactorModel
+from ._window.window import Window
 
 __all__ = [
     "AdaptiveFactorModel",
@@ -23,4 +21,5 @@ __all__ = [
     "SampleCovariance",
     "ScikitLearnAdapter",
     "ShrinkageFactorModel",
+    "Window",
 ]

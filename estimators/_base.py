@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from ._errors import EstimationError
 from ._linalg.arrays import Floats, Indices
 from ._window.inputs import as_returns
-from ._window.window import Window
+from ._window.window import MovingWindow, Window
 
 # B and the diagonal of Δ, or a dense covariance matrix.
 Model: TypeAlias = tuple[Floats, Floats] | Floats
@@ -41,23 +41,93 @@ def can_roll(estimator: object) -> bool:
 
 
 class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
-    """Base of the estimators of Σ = B Bᵀ + Δ. A subclass writes `estimate`.
+    """The base class of risk models, which estimate a covariance Σ = B Bᵀ + Δ with Δ diagonal.
 
-    After `fit`, `loadings_` is B (assets × factors) and `specific_variance_` is Δ's diagonal.
-    An estimator whose Σ may be singular has no such form, and sets `covariance_` instead.
+    To write your own, subclass it and write `estimate`. As in scikit-learn, the constructor should
+    only store its parameters. You then get `fit`, `rolling` and the treatment of missing returns.
+
+    Attributes
+    ----------
+    loadings_ : ndarray or pandas.DataFrame of shape (assets, factors)
+        B, in returns for one bar.
+    specific_variance_ : ndarray or pandas.Series of shape (assets,)
+        The diagonal of Δ, in squared returns for one bar.
+    covariance_ : ndarray or pandas.DataFrame of shape (assets, assets)
+        Σ, set in place of those two if `estimate` returns a single matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from thetafolio.estimators import FactorEstimator
+    >>> class FixedCorrelation(FactorEstimator):
+    ...     def __init__(self, correlation=0.3):
+    ...         self.correlation = correlation
+    ...
+    ...     def estimate(self, window):
+    ...         variance = (window.squares + window.missing_squares) / (window.n_bars - 1)
+    ...         shared = self.correlation * variance
+    ...         return np.sqrt(shared)[:, None], variance - shared
+    >>> model = FixedCorrelation(0.25).fit([[0.02, -0.04], [0.0, 0.04], [-0.02, 0.0]])
+    >>> model.loadings_.round(3).tolist()
+    [[0.01], [0.02]]
     """
 
     _pace: ClassVar[Pace] = Pace()
 
     @abstractmethod
     def estimate(self, window: Window) -> Model:
-        """Return B and the diagonal of Δ for the window, or else Σ itself, as new arrays."""
+        """Estimate the model for one window. `fit` and backtests call this.
+
+        Parameters
+        ----------
+        window : Window
+            The returns, centred and with their gaps filled.
+
+        Returns
+        -------
+        tuple of two ndarrays, or ndarray
+            B (assets × factors) and the diagonal of Δ, which must be positive. Or else Σ itself
+            (assets × assets). They are for one bar, and must be new arrays.
+
+        Raises
+        ------
+        EstimationError
+            If this window cannot give a model.
+        """
 
     def check_settings(self) -> None:
-        """Raise EstimationError for settings that would fail on any window."""
+        """Check the parameters, without any returns. Override it to refuse a bad one early.
+
+        Raises
+        ------
+        EstimationError
+            If the parameters would fail on any window. The base class accepts all.
+        """
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Fit to returns with a row per bar, oldest first, and NaN where one is missing."""
+        """Estimate the model from a table of returns.
+
+        Parameters
+        ----------
+        X : array-like or pandas.DataFrame of shape (bars, assets)
+            Simple returns as decimals, oldest first, with NaN where one is missing. Rows with
+            dates may come in any order. A DataFrame gives results that are labelled by asset.
+        y : None
+            Ignored. It is there for scikit-learn's pipelines.
+
+        Returns
+        -------
+        self
+            With `loadings_` and `specific_variance_` set, or else `covariance_`.
+
+        Raises
+        ------
+        EstimationError
+            If a parameter is not allowed, or the returns are unusable: an asset has two columns,
+            an infinite return, or no returns that vary.
+        ValueError
+            If `X` is not a table of numbers with at least two rows.
+        """
         returns, dates, assets = as_returns(self, X, ensure_all_finite=False, ensure_min_samples=2)
         try:
             model = self.rolling(dates).update(returns, 0, np.arange(returns.shape[1]))
@@ -79,10 +149,37 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     def rolling(self, dates: Any = None) -> "RollingEstimator":
         """Return a new object that estimates one window after another of a single panel.
 
-        `dates` is the panel's DatetimeIndex, which only a model on dated factors needs.
+        It remembers the last window, so it is much faster than calling `fit` for each.
+
+        Parameters
+        ----------
+        dates : pandas.DatetimeIndex, optional
+            The date of each row of the panel. Only a model on dated factors needs them.
+
+        Returns
+        -------
+        RollingEstimator
+            Its `update(past, start, columns)` gives the model for `past[start:, columns]`. It works
+            on a copy of this estimator. Give each thread its own.
+
+        Raises
+        ------
+        EstimationError
+            If a parameter is not allowed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from thetafolio.estimators import PCAFactorModel
+        >>> panel = np.random.default_rng(0).normal(0, 0.01, (70, 8))
+        >>> rolling = PCAFactorModel(2).rolling()
+        >>> for stop in range(60, 71):
+        ...     loadings, specific = rolling.update(panel[:stop], stop - 60, np.arange(8))
+        >>> np.allclose(loadings, PCAFactorModel(2).fit(panel[-60:]).loadings_)
+        True
         """
         self.check_settings()
-        return RollingEstimator(clone(self), dates)
+        return RollingEstimator(clone(self), MovingWindow(dates, self._accepts_constant_returns()))
 
     def _accepts_constant_returns(self) -> bool:
         """Whether an asset whose returns do not vary would still get a Δ above 0."""
@@ -97,15 +194,32 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 class RollingEstimator:
     """An estimator with the memory of its last window. Give each thread its own."""
 
-    def __init__(self, estimator: FactorEstimator, dates: Any) -> None:
-        self._estimator = estimator
-        self._window = Window(dates, estimator._accepts_constant_returns())
+    def __init__(self, estimator: FactorEstimator, window: MovingWindow) -> None:
+        self._estimator, self._window = estimator, window
 
     def update(self, past: Floats, start: int, columns: Indices) -> Model:
         """Return the model that `fit` gives for `past[start:, columns]`, as new arrays.
 
-        `past` is the panel up to the decision; rows already seen must not change between calls.
-        `columns` is sorted.
+        Parameters
+        ----------
+        past : ndarray of shape (bars, all assets)
+            The panel up to the decision: simple returns as decimals, with NaN where one is
+            missing. Rows already seen must not change between calls.
+        start : int
+            The row on which the window begins.
+        columns : ndarray of int
+            The positions of the assets in the window, in increasing order.
+
+        Returns
+        -------
+        tuple of two ndarrays, or ndarray
+            B and the diagonal of Δ, or else Σ itself, all for one bar.
+
+        Raises
+        ------
+        EstimationError
+            If the window has fewer than two bars, the columns are out of order or out of range,
+            or the returns are unusable.
         """
         self._window.move(past, start, columns)
         model = self._estimator.estimate(self._window)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._errors import EstimationError
 
+# One covariance matrix of this many assets takes 3.2 GB.
 MAX_DENSE_ASSETS = 20_000
 
 

@@ -1,20 +1,37 @@
-"""Leading eigenpairs of a Gram matrix: Lanczos from the last ones, or LAPACK if in any doubt."""
+"""The leading eigenpairs of a Gram matrix that changes a little from one call to the next.
+
+The Lanczos method multiplies a vector by the matrix C again and again, and makes each result
+orthogonal to those before. In that basis C is a small tridiagonal matrix, whose largest
+eigenvalues soon match those of C. Starting from the last window's eigenvectors, few steps are
+needed. Whenever the result is in doubt, LAPACK solves the whole problem instead.
+"""
 
 import math
 
 import numpy as np
 
-from .arrays import Floats, kernel
+from .arrays import Floats
 from .gram import Gram
+from .kernels import kernel
 from .lanes import WIDTH, load, padded, spread, store, total
 from .symmetric import symmetric_product
 from .tridiagonal import ritz_pairs
 
-# ‖C v - λ v‖ / λ. The residual lies outside all that Lanczos has found, so close eigenvalues
-# do not magnify it.
+# A pair is accepted when ‖C v - λ v‖ is at most this share of its own λ. That is 4,500 times the
+# machine epsilon ε. A product with C is rounded by about ε times the largest eigenvalue, so this
+# leaves room for a market factor thousands of times the last one wanted. The residual lies outside
+# all that Lanczos has found, so close eigenvalues do not magnify it.
 _TOLERANCE = 1e-12
+# A step gains about a digit. So with a residual 30 times too good, one step fewer would have done.
+_AMPLE_RESIDUAL = _TOLERANCE / 30
+# A new basis vector this short, relative to the first α (the scale of the leading eigenvalues), has
+# lost 10 of its 16 digits to cancellation. Its direction is then too much rounding to build on.
+_BREAKDOWN = 1e-10
+# The weight of a random vector in the start, so that a factor which has just appeared is found.
+_START_NOISE = 1e-3
 # The chance that the probe overlooks a second copy of an eigenvalue.
 _MISS_CHANCE = 1e-5
+# LAPACK is as fast for a matrix with fewer rows.
 _LEAST_SIZE = 32
 
 
@@ -28,11 +45,16 @@ class Eigensolver:
         self._basis = padded(limit + 1, capacity)
         self._alpha, self._beta = np.zeros(limit + 1), np.zeros(limit + 1)
         self._work, self._ritz = np.zeros((2, limit)), np.zeros((count, limit))
-        self._noise = np.random.default_rng(0).standard_normal((2, capacity))
+        self._start_noise, self._probe_noise = np.random.default_rng(0).standard_normal(
+            (2, capacity)
+        )
         self._steps = 2 * count + 16
 
     def solve(self, gram: Gram) -> tuple[Floats, Floats]:
-        """Return the eigenvalues, largest first, and padded eigenvectors as rows. Both are lent."""
+        """Return the eigenvalues, largest first, and padded eigenvectors as rows.
+
+        Both are the solver's own arrays, which the next call overwrites.
+        """
         count, size = len(self._vectors), gram.size
         if size < max(_LEAST_SIZE, 4 * count) or not self._lanczos(gram):
             from scipy.linalg import eigh
@@ -44,37 +66,42 @@ class Eigensolver:
         return self._values[:count], self._vectors
 
     def _lanczos(self, gram: Gram) -> bool:
-        size, basis, alpha, beta = gram.size, self._basis, self._alpha, self._beta
-        state = (gram.matrix, size, gram.u, gram.v, basis, alpha, beta)
+        """Find the pairs, and return whether they can be trusted."""
+        matrix, size, u, v = gram.matrix, gram.size, gram.u, gram.v
+        basis, alpha, beta = self._basis, self._alpha, self._beta
         count, limit = len(self._vectors), min(self._limit, size - 1)
-        start_from(self._vectors, self._noise[0], size, basis[0])
+        start_from(self._vectors, self._start_noise, size, basis[0])
         done, steps = 0, self._steps
         while True:
             steps = min(steps, limit - 1)
-            if not extend(*state, done, steps, math.inf, math.inf):
+            if not extend(matrix, size, u, v, basis, alpha, beta, done, steps):
                 return False
-            residual = ritz_pairs(alpha, beta, steps, self._values, self._work, self._ritz)
+            found, residual = ritz_pairs(alpha, beta, steps, self._values, self._work, self._ritz)
+            if not found:
+                return False
             if residual <= _TOLERANCE:
                 break
-            if steps == limit - 1 or residual == math.inf:
+            if steps == limit - 1:
                 return False
             # Near convergence a step gains most of a digit.
             done, steps = steps, steps + 1 + int(math.log10(residual / _TOLERANCE))
-        self._steps = max(steps - (residual < _TOLERANCE / 30), count + 1)
+        self._steps = max(steps - (residual < _AMPLE_RESIDUAL), count + 1)
         combine(self._ritz, basis, steps, size, self._vectors)
 
         # One run finds one copy of a repeated eigenvalue. A second run, from a random vector
         # outside the first, must show that nothing as large as the least one found is left.
-        basis[steps, :size] = self._noise[1, :size]
-        growth = math.sqrt(size) / _MISS_CHANCE
-        return extend(*state, steps, limit, self._values[count - 1], growth)
+        # A random unit vector has about 1/√size of its length in any one direction, and the
+        # chance that it has less than a small share of that is about that share.
+        basis[steps, :size] = self._probe_noise[:size]
+        ceiling, growth = self._values[count - 1], math.sqrt(size) / _MISS_CHANCE
+        return probe(matrix, size, u, v, basis, alpha, beta, steps, limit, ceiling, growth)
 
 
 @kernel
 def start_from(vectors: Floats, noise: Floats, size: int, start: Floats) -> None:
     """q₀ = the sum of the last eigenvectors, and a little of every other direction."""
     for j in range(0, len(start), WIDTH):
-        value = spread(1e-3) * load(noise, j)
+        value = spread(_START_NOISE) * load(noise, j)
         for k in range(len(vectors)):
             value += load(vectors, (k, j))
         store(start, j, value)
@@ -108,7 +135,60 @@ def orthonormalise(basis: Floats, row: int, size: int) -> float:
 
 
 @kernel
+def take_step(
+    gram: Floats,
+    size: int,
+    u: Floats,
+    v: Floats,
+    basis: Floats,
+    alpha: Floats,
+    beta: Floats,
+    m: int,
+) -> bool:
+    """Add a basis vector: βₘ₊₁ qₘ₊₁ = C qₘ - αₘ qₘ - βₘ qₘ₋₁. Return False on a breakdown.
+
+    In exact arithmetic the result is orthogonal to all earlier vectors. Rounding spoils that, so
+    it is made orthogonal to them again.
+    """
+    q, w, before = basis[m], basis[m + 1], basis[m - (m > 0)]
+    symmetric_product(gram, size, q, w)
+    qu = qv = qw = spread(0.0)
+    for j in range(0, size, WIDTH):
+        qj = load(q, j)
+        qu, qv, qw = qu + qj * load(u, j), qv + qj * load(v, j), qw + qj * load(w, j)
+    alpha[m] = total(qw) - 2.0 * total(qu) * total(qv)
+    qu, qv, a, b = spread(total(qu)), spread(total(qv)), spread(alpha[m]), spread(beta[m])
+    for j in range(0, size, WIDTH):
+        centred = load(w, j) - qv * load(u, j) - qu * load(v, j)
+        store(w, j, centred - a * load(q, j) - b * load(before, j))
+    beta[m + 1] = orthonormalise(basis, m + 1, size)
+    return bool(beta[m + 1] > _BREAKDOWN * abs(alpha[0]))
+
+
+@kernel
 def extend(
+    gram: Floats,
+    size: int,
+    u: Floats,
+    v: Floats,
+    basis: Floats,
+    alpha: Floats,
+    beta: Floats,
+    first: int,
+    last: int,
+) -> bool:
+    """Take the steps from `first` up to `last`. Return False on a breakdown."""
+    if first == 0:
+        beta[0] = 0.0
+        orthonormalise(basis, 0, size)
+    m = first
+    while m < last and take_step(gram, size, u, v, basis, alpha, beta, m):
+        m += 1
+    return m >= last
+
+
+@kernel
+def probe(
     gram: Floats,
     size: int,
     u: Floats,
@@ -121,42 +201,30 @@ def extend(
     ceiling: float,
     growth: float,
 ) -> bool:
-    """βₘ₊₁ qₘ₊₁ = C qₘ - αₘ qₘ - βₘ qₘ₋₁, for m from `first` to `last`; False on a breakdown.
+    """Whether a new run from basis row `first` shows that no eigenvalue above `ceiling` is left.
 
-    With a finite `ceiling` this is a probe: a new run, in which qₘ = pₘ(C) q_first. While pₘ has
-    no root above the ceiling, at most 1/pₘ(ceiling) of q_first lies in eigenvectors above it.
-    The probe succeeds once pₘ(ceiling) reaches `growth`.
+    Each vector of a run is a polynomial in C times its first: qₘ = pₘ(C) q. As long as pₘ has no
+    root above the ceiling, it multiplies the part of q in eigenvectors above the ceiling by at
+    least pₘ(ceiling). Yet qₘ has length 1, so that part is at most 1/pₘ(ceiling). The probe
+    succeeds once pₘ(ceiling) reaches `growth`. It fails if pₘ(ceiling) turns negative, since a
+    root has then passed the ceiling, or if it runs out of steps.
     """
-    probe = ceiling < math.inf
-    if probe or first == 0:
-        beta[first] = 0.0
-        orthonormalise(basis, first, size)
+    beta[first] = 0.0
+    orthonormalise(basis, first, size)
     p_before, p = 0.0, 1.0
     for m in range(first, last):
-        q, w, before = basis[m], basis[m + 1], basis[m - (m > 0)]
-        symmetric_product(gram, size, q, w)
-        qu = qv = qw = spread(0.0)
-        for j in range(0, size, WIDTH):
-            qj = load(q, j)
-            qu, qv, qw = qu + qj * load(u, j), qv + qj * load(v, j), qw + qj * load(w, j)
-        alpha[m] = total(qw) - 2.0 * total(qu) * total(qv)
-        qu, qv, a, b = spread(total(qu)), spread(total(qv)), spread(alpha[m]), spread(beta[m])
-        for j in range(0, size, WIDTH):
-            centred = load(w, j) - qv * load(u, j) - qu * load(v, j)
-            store(w, j, centred - a * load(q, j) - b * load(before, j))
-        beta[m + 1] = orthonormalise(basis, m + 1, size)
-        if probe:
-            p_before, p = p, ((ceiling - alpha[m]) * p - beta[m] * p_before) / beta[m + 1]
-            if not 0.0 < p < growth:
-                return bool(p > 0.0)
-        if not beta[m + 1] > 1e-10 * abs(alpha[0]):
+        can_go_on = take_step(gram, size, u, v, basis, alpha, beta, m)
+        p_before, p = p, ((ceiling - alpha[m]) * p - beta[m] * p_before) / beta[m + 1]
+        if not 0.0 < p < growth:
+            return bool(p > 0.0)
+        if not can_go_on:
             return False
-    return not probe
+    return False
 
 
 @kernel
 def combine(ritz: Floats, basis: Floats, steps: int, size: int, vectors: Floats) -> None:
-    """vₖ = Σₘ sₖₘ qₘ."""
+    """Turn the eigenvectors s of the tridiagonal matrix into those of C: vₖ = Σₘ sₖₘ qₘ."""
     for k in range(len(vectors)):
         for j in range(0, vectors.shape[1], WIDTH):
             store(vectors, (k, j), spread(0.0))

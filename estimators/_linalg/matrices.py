@@ -2,29 +2,33 @@
 
 import numpy as np
 
-from .arrays import Floats, kernel
+from .arrays import Floats
 from .gram import Gram
+from .kernels import kernel
 from .lanczos import Eigensolver
 
 
 def decay(bars: int, half_life: float | None) -> Floats:
     """Weights that sum to 1 and halve every `half_life` bars back. None gives equal ones."""
-    weights = 0.5 ** (np.arange(bars - 1, -1, -1) / (half_life or np.inf))
+    weights = 0.5 ** (np.arange(bars - 1, -1, -1) / half_life) if half_life else np.ones(bars)
     return np.asarray(weights / weights.sum())
 
 
 def row_squares(x: Floats) -> Floats:
+    """The sum of the squares in each row."""
     return np.asarray(np.einsum("it,it->i", x, x))
 
 
 def smaller_gram(x: Floats) -> Floats:
+    """The smaller of xᵀx and x xᵀ. They have the same eigenvalues, apart from zeros."""
     return x.T @ x if x.shape[1] <= len(x) else x @ x.T
 
 
 def leading_components(x: Floats, products: Floats, count: int) -> Floats:
     """The leading eigenvectors of x xᵀ, each times the root of its eigenvalue.
 
-    `products` is `smaller_gram(x)`.
+    `products` is `smaller_gram(x)`. If that is xᵀx, with a unit eigenvector v, then x v is the
+    matching eigenvector of x xᵀ, and its length is already the root of the eigenvalue.
     """
     gram = Gram(products)
     values, vectors = Eigensolver(count, len(gram.u)).solve(gram)
@@ -42,7 +46,12 @@ def is_narrow(n_assets: int, n_columns: int) -> bool:
 
 
 def cholesky_root(covariance: Floats) -> Floats:
-    """R with R Rᵀ = a positive semidefinite matrix, accurate for each asset at its own scale."""
+    """R with R Rᵀ = `covariance`, which may be singular.
+
+    Cholesky's method with pivoting stops when what is left is a rounding error of the largest
+    diagonal entry. That could drop a very quiet asset, so it is the correlation matrix that is
+    factored, and each row is then scaled back.
+    """
     from scipy.linalg.lapack import dpstrf
 
     scale = np.sqrt(covariance.diagonal())

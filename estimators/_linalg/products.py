@@ -1,9 +1,11 @@
 """Products of chosen rows of a `padded` matrix, four rows at a time so that loads are shared.
 
-A last group of fewer than four repeats its first row.
+A last group of fewer than four is made up with repeats of its first row. A repeat gets a weight of
+zero, or writes the same result again, so no separate loop is needed for the remainder.
 """
 
-from .arrays import Floats, Indices, kernel
+from .arrays import Floats, Indices
+from .kernels import kernel
 from .lanes import WIDTH, load, spread, store, total
 
 

@@ -4,7 +4,8 @@ The 8 × 8 blocks on and below the diagonal are kept, in strips of four rows. A 
 entries of each of its rows in turn, then the next eight. Entries beyond `size` are zero.
 """
 
-from .arrays import Floats, Indices, kernel
+from .arrays import Floats, Indices
+from .kernels import kernel
 from .lanes import WIDTH, load, padded, spread, store, total
 
 
@@ -16,7 +17,12 @@ def packed(capacity: int) -> Floats:
 
 @kernel
 def place(i: int, j: int) -> int:
-    """Where entry (i, j) is kept. Eight columns further on is 32 places further on."""
+    """Where entry (i, j) is kept.
+
+    One step along a strip is 4 rows × 8 columns, or 32 places. Row i is in block row b = i // 8,
+    which has two strips of b + 1 steps each, so the block rows above it fill 32 b (b + 1) places.
+    The four terms are the start of the strip, the row within it, the step and the column.
+    """
     block = i >> 3
     return 32 * (block + 1) * (block + (i >> 2 & 1)) + 8 * (i & 3) + 32 * (j >> 3) + (j & 7)
 
@@ -59,7 +65,11 @@ def centred_norm(gram: Floats, size: int, u: Floats, v: Floats, diagonal: Floats
 
 @kernel
 def symmetric_product(gram: Floats, size: int, x: Floats, y: Floats) -> None:
-    """y = G x."""
+    """y = G x.
+
+    An entry below the diagonal blocks stands for its mirror image too. So it is used twice while
+    it is loaded: for its own row of y, and for the row of its column.
+    """
     for j in range(0, size, WIDTH):
         store(y, j, spread(0.0))
     at = 0

@@ -1,19 +1,31 @@
-"""Leading eigenpairs of the tridiagonal matrix with diagonal α and Tⱼ₋₁,ⱼ = βⱼ."""
+"""Leading eigenpairs of the small tridiagonal matrix T that Lanczos builds.
+
+Its diagonal is α, and Tⱼ₋₁,ⱼ = βⱼ. Its eigenpairs are called Ritz pairs.
+"""
 
 import math
 
-from .arrays import Floats, ordered_kernel
+from .arrays import Floats
+from .kernels import ordered_kernel
 from .lanes import WIDTH, below, load, spread, store
 
-# Each round gains two bits, so these leave less than a rounding error of the largest eigenvalue.
+# Each round narrows an eigenvalue's interval fourfold. 28 rounds leave 2⁻⁵⁶ of the first interval,
+# which is ε/16 for the machine epsilon ε = 2⁻⁵²: less than a rounding of the largest eigenvalue.
 _ROUNDS = 28
+# The largest inner product allowed between two eigenvectors, about √ε. Taking out an overlap of
+# this size changes a vector's length by its square, which is a rounding error.
+_MOST_OVERLAP = 1e-8
 
 
 @ordered_kernel
 def sturm_eigenvalues(alpha: Floats, beta: Floats, steps: int, count: int, values: Floats) -> None:
     """The `count` largest eigenvalues of a positive semidefinite T, eight at a time.
 
-    As many eigenvalues lie below x as pivots dⱼ = αⱼ - x - βⱼ²/dⱼ₋₁ are negative.
+    The number of eigenvalues below x equals the number of negative pivots of T - x I, which are
+    dⱼ = αⱼ - x - βⱼ²/dⱼ₋₁. So each eigenvalue can be found by narrowing an interval. It starts
+    from 0 to the largest row sum, which no eigenvalue exceeds. Each round counts at three points,
+    and keeps the quarter in which the count passes the eigenvalue's rank. Each lane follows a
+    different eigenvalue. Ranks end in a half, so that a count never equals one.
     """
     bound = 0.0
     for j in range(steps):
@@ -43,7 +55,13 @@ def sturm_eigenvalues(alpha: Floats, beta: Floats, steps: int, count: int, value
 def twisted_eigenvector(
     alpha: Floats, beta: Floats, steps: int, value: float, work: Floats, vector: Floats
 ) -> None:
-    """Solve (T - λI) s = γ eᵣ from both ends, meeting at the row r whose γ is least."""
+    """Write the eigenvector s of T for the eigenvalue λ = `value`, not yet scaled to length 1.
+
+    Solving (T - λI) s = 0 from one end is unstable where the entries of s shrink. So T - λI is
+    eliminated from the top and from the bottom. The two can meet at any row r, which gives
+    (T - λI) s = γ eᵣ with sᵣ = 1. The row with the least |γ| leaves the least error, and s is
+    worked outward from there.
+    """
     down = up = 1.0
     for j in range(steps):
         i = steps - 1 - j
@@ -64,10 +82,12 @@ def twisted_eigenvector(
 @ordered_kernel
 def ritz_pairs(
     alpha: Floats, beta: Floats, steps: int, values: Floats, work: Floats, vectors: Floats
-) -> float:
-    """Fill `values` and the rows of `vectors`; return the largest residual β|sₘ| over its λ.
+) -> tuple[bool, float]:
+    """Fill `values` and the rows of `vectors`. Return whether that worked, and the worst residual.
 
-    The result is infinite if two eigenvalues are too close to give orthogonal vectors.
+    It fails if an eigenvalue is zero, or two are too close to give orthogonal vectors. A pair's
+    residual in the full matrix, ‖C v - λ v‖, is the last β times the last entry of its
+    eigenvector here, so it costs no product with C. It is given relative to λ.
     """
     sturm_eigenvalues(alpha, beta, steps, len(vectors), values)
     worst = 0.0
@@ -77,14 +97,14 @@ def ritz_pairs(
             overlap = 0.0
             for j in range(steps):
                 overlap += vectors[k, j] * vectors[other, j]
-            if other < k and not abs(overlap) < 1e-8:
-                return math.inf
+            if other < k and not abs(overlap) < _MOST_OVERLAP:
+                return False, worst
             # Last of all a vector meets itself, and this scales it to length 1.
             share = overlap if other < k else 1.0 - 1.0 / math.sqrt(overlap)
             for j in range(steps):
                 vectors[k, j] -= share * vectors[other, j]
         residual = beta[steps] * abs(vectors[k, steps - 1]) / values[k]
-        if not residual < math.inf:
-            return math.inf
+        if not math.isfinite(residual):
+            return False, worst
         worst = residual if residual > worst else worst
-    return worst
+    return True, worst

@@ -22,16 +22,51 @@ Name: TypeAlias = Literal[
     "ShrunkCovariance",
 ]
 
-# With a least eigenvalue below this, a correlation matrix is too near singular to split.
+# A correlation matrix whose least eigenvalue is below this is not split. Δ would be that share of
+# each variance, and a solver that divides by it would lose over 6 of its 16 digits.
 _LEAST_SPECIFIC_SHARE = 1e-6
 
 
 class ScikitLearnAdapter(FactorEstimator):
-    """Fits a copy of `estimator`, with `parameters` set, to the window with its gaps filled.
+    """One of scikit-learn's covariance estimators, or its factor analysis, as a risk model.
 
-    `estimator` is the name of one of scikit-learn's own, or any object whose `fit` sets
-    `covariance_`, or `components_` and `noise_variance_`. A covariance is split exactly into B
-    and Δ; a singular one cannot be, and is kept as `covariance_`.
+    A copy of the estimator is fitted to the returns with their gaps filled. A `random_state` of
+    None becomes 0, so that results repeat. A covariance is split exactly into B Bᵀ + Δ.
+
+    Parameters
+    ----------
+    estimator : str or estimator, default "LedoitWolf"
+        "EmpiricalCovariance", "FactorAnalysis", "GraphicalLasso", "GraphicalLassoCV",
+        "LedoitWolf", "MinCovDet", "OAS" or "ShrunkCovariance". Or any object whose `fit` sets
+        `covariance_`, or `components_` and a `noise_variance_` for each asset.
+    parameters : dict, optional
+        Parameters to set on the copy, by name.
+
+    Attributes
+    ----------
+    loadings_ : ndarray or pandas.DataFrame of shape (assets, factors)
+        B, in returns for one bar.
+    specific_variance_ : ndarray or pandas.Series of shape (assets,)
+        The diagonal of Δ, in squared returns for one bar.
+    covariance_ : ndarray or pandas.DataFrame of shape (assets, assets)
+        Set in place of those two if the covariance is singular or nearly so, and cannot be split.
+
+    Raises
+    ------
+    EstimationError
+        From `fit`, if the name or a parameter is not allowed, the returns are unusable, the
+        estimator fails, or a covariance would have more than 20,000 assets.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from thetafolio.estimators import ScikitLearnAdapter
+    >>> rng = np.random.default_rng(0)
+    >>> market = rng.normal(0, 0.01, (500, 1))
+    >>> returns = market + rng.normal(0, 0.01, (500, 20))
+    >>> model = ScikitLearnAdapter("FactorAnalysis", parameters={"n_components": 2})
+    >>> model.fit(returns).loadings_.shape
+    (20, 2)
     """
 
     def __init__(
@@ -44,9 +79,34 @@ class ScikitLearnAdapter(FactorEstimator):
         self.parameters = parameters
 
     def check_settings(self) -> None:
+        """Check the parameters, without any returns.
+
+        Raises
+        ------
+        EstimationError
+            If the estimator's name is unknown, or it refuses one of its parameters.
+        """
         self._unfitted()
 
     def estimate(self, window: Window) -> Model:
+        """Estimate the model for one window. `fit` and backtests call this.
+
+        Parameters
+        ----------
+        window : Window
+            The returns, centred and with their gaps filled.
+
+        Returns
+        -------
+        tuple of two ndarrays, or ndarray
+            B and the diagonal of Δ, or else a singular covariance, all for one bar.
+
+        Raises
+        ------
+        EstimationError
+            If the estimator fails or sets no usable result, or a covariance would have more than
+            20,000 assets.
+        """
         estimator = self._unfitted()
         if not hasattr(estimator, "n_components"):
             require_room_for_dense(window.n_assets)
@@ -78,7 +138,8 @@ class ScikitLearnAdapter(FactorEstimator):
             if self.parameters:
                 estimator.set_params(**self.parameters)
             if hasattr(estimator, "_parameter_constraints"):
-                estimator._validate_params()
+                # scikit-learn has no public way to check parameters without fitting.
+                estimator._validate_params()  # noqa: RUF100, SLF001
         except ValueError as error:
             raise EstimationError(str(error)) from None
         if getattr(estimator, "random_state", 0) is None:
@@ -89,7 +150,12 @@ class ScikitLearnAdapter(FactorEstimator):
 
 
 def _split(covariance: Floats) -> Model:
-    """Δ = each variance times the least correlation eigenvalue, and B a root of the rest."""
+    """Write a covariance exactly as B Bᵀ + Δ.
+
+    If λ is the least eigenvalue of the correlation matrix R, then R - λ I has no negative
+    eigenvalue, and so has a square root. Scaled by the volatilities, that root is B, and Δ is λ
+    times each variance.
+    """
     variance = covariance.diagonal()
     if not (np.isfinite(covariance).all() and (variance > 0).all()):
         raise EstimationError("The fitted covariance is not finite, or gives an asset no variance.")

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from .._linalg.arrays import Floats, kernel
+from .._linalg.arrays import Floats
+from .._linalg.kernels import kernel
 
+# The least specific variance, as a share of the asset's own variance. Solvers divide by Δ, and an
+# asset that the factors explain in full would look as if it could be hedged perfectly.
 SPECIFIC_FLOOR = 1e-3
 
 
@@ -16,7 +19,8 @@ def specific_variance(variance: Floats, loadings: Floats) -> Floats:
 def james_stein(loadings: Floats, noise: float) -> Floats:
     """Pull one factor's loadings toward their mean, by the share of their spread that is noise.
 
-    `noise` is the sampling variance of one loading.
+    `noise` is the sampling variance of one loading. Estimates are more spread out than the true
+    values. James and Stein's rule for n of them puts (n - 3) times `noise` down to chance.
     """
     deviations = loadings - loadings.mean()
     spread, explained_by_noise = deviations @ deviations, max(len(loadings) - 3, 0) * noise

@@ -1,6 +1,6 @@
 """The statistical factor model: leading principal components plus a diagonal."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,54 @@ DEFAULT_FACTORS = 6
 
 
 class PCAFactorModel(FactorEstimator):
-    """B holds the leading principal components of the sample covariance (ddof 1).
+    """A statistical factor model: the leading principal components, plus a diagonal.
 
-    Δ is the variance that they leave unexplained, and at least 0.1% of each asset's variance.
+    In Σ = B Bᵀ + Δ, B holds the leading components of the sample covariance (ddof 1), and Δ the
+    variance that they leave unexplained.
 
-    - `n_factors`: None takes 6, or half the rank of the window if that is fewer. "auto" counts
-      the eigenvalues of the correlation matrix beyond the Marchenko-Pastur edge.
-    - `correlation`: take the components of the correlation matrix.
-    - `half_life`: the number of bars over which a return's weight halves.
-    - `volatility_half_life`: the same for each asset's volatility alone.
-    - `james_stein`: shrink the first component toward equal entries.
-    - `specific_shrinkage`: the share of the way by which Δ moves toward its mean.
+    Parameters
+    ----------
+    n_factors : int or "auto", optional
+        The number of components. By default 6, or half of min(assets, bars - 1) if that is fewer.
+        "auto" counts the eigenvalues of the correlation matrix that are too large to be noise.
+    correlation : bool, default False
+        Take the components of the correlation matrix, so that volatile assets do not dominate.
+    half_life : float, optional
+        The number of bars over which a return's weight halves, at least 1. By default all bars
+        weigh the same.
+    volatility_half_life : float, optional
+        The same, in bars, for each asset's volatility alone. The correlations stay as they were.
+    james_stein : bool, default False
+        Shrink the first component toward equal entries, keeping its length.
+    specific_shrinkage : float, default 0
+        The share of the way, from 0 to 1, by which each entry of Δ moves toward their mean.
+
+    Attributes
+    ----------
+    loadings_ : ndarray or pandas.DataFrame of shape (assets, factors)
+        B, in returns for one bar. The largest component comes first.
+    specific_variance_ : ndarray or pandas.Series of shape (assets,)
+        The diagonal of Δ, in squared returns for one bar. Before any shrinkage, it is at least
+        0.1% of the asset's variance.
+
+    Raises
+    ------
+    EstimationError
+        From `fit`, if a parameter is out of range, the returns are unusable, or there are more
+        factors than assets or bars.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from thetafolio.estimators import PCAFactorModel
+    >>> rng = np.random.default_rng(0)
+    >>> market = rng.normal(0, 0.01, (500, 1))
+    >>> returns = market + rng.normal(0, 0.01, (500, 20))
+    >>> model = PCAFactorModel(n_factors=1).fit(returns)
+    >>> model.loadings_.shape
+    (20, 1)
+    >>> round(float(model.loadings_.mean()), 2)  # the market's volatility
+    0.01
     """
 
     _pace = Pace(in_bursts=True)
@@ -49,6 +86,13 @@ class PCAFactorModel(FactorEstimator):
         self.specific_shrinkage = specific_shrinkage
 
     def check_settings(self) -> None:
+        """Check the parameters, without any returns.
+
+        Raises
+        ------
+        EstimationError
+            If `n_factors`, a half-life or `specific_shrinkage` is out of range.
+        """
         count = self.n_factors
         is_whole = is_number(count, 1) and isinstance(count, int | np.integer)
         if not (is_whole or count in (None, "auto")):
@@ -65,15 +109,36 @@ class PCAFactorModel(FactorEstimator):
             )
 
     def estimate(self, window: Window) -> tuple[Floats, Floats]:
-        if self.correlation or self.half_life or self.n_factors == "auto":
+        """Estimate the model for one window. `fit` and backtests call this.
+
+        Parameters
+        ----------
+        window : Window
+            The returns, centred and with their gaps filled.
+
+        Returns
+        -------
+        loadings : ndarray of shape (assets, factors)
+            B, in returns for one bar.
+        specific_variance : ndarray of shape (assets,)
+            The diagonal of Δ, in squared returns for one bar.
+
+        Raises
+        ------
+        EstimationError
+            If `n_factors` exceeds the number of assets or of bars.
+        """
+        count = self._factor_count(window)
+        if self.correlation or self.half_life or count is None:
             x, variance, degrees = _weighted(window, self.half_life)
-            count = self._factor_count(window) or _beyond_noise(x, variance, degrees)
+            if count is None:
+                count = _beyond_noise(x, variance, degrees)
             unit = np.sqrt(variance) if self.correlation else np.ones(len(x))
             x /= unit[:, None]
             loadings = leading_components(x, smaller_gram(x), count) * unit[:, None]
         else:
             degrees, unit = window.n_bars - 1, None
-            loadings = window.principal_components(self._factor_count(window), 1 / degrees)
+            loadings = window.principal_components(count, 1 / degrees)
             variance = (window.squares + window.missing_squares) / degrees
         specific = specific_variance(variance.copy(), loadings)
 
@@ -84,20 +149,20 @@ class PCAFactorModel(FactorEstimator):
             shrunk = james_stein(first, noise)
             loadings[:, 0] = unit * shrunk * np.linalg.norm(first) / (np.linalg.norm(shrunk) or 1)
         if self.volatility_half_life:
-            ratio = _weighted(window, self.volatility_half_life)[1] / variance
+            ratio = _weighted(window, self.volatility_half_life).variance / variance
             loadings *= np.sqrt(ratio)[:, None]
             specific *= ratio
         if self.specific_shrinkage:
             specific += self.specific_shrinkage * (specific.mean() - specific)
         return loadings, specific
 
-    def _factor_count(self, window: Window) -> int:
-        """The number of factors, or 0 if the eigenvalues decide."""
+    def _factor_count(self, window: Window) -> int | None:
+        """The number of factors, or None if the eigenvalues decide."""
         if self.n_factors is None:
             rank = min(window.n_assets, window.n_bars - 1)
             return max(1, min(DEFAULT_FACTORS, rank // 2))
         if self.n_factors == "auto":
-            return 0
+            return None
         if self.n_factors > (most := min(window.n_assets, window.n_bars)):
             raise EstimationError(
                 f"{self.n_factors} factors do not fit {window.n_assets} asset(s) and "
@@ -107,18 +172,33 @@ class PCAFactorModel(FactorEstimator):
         return int(self.n_factors)
 
 
-def _weighted(window: Window, half_life: float | None) -> tuple[Floats, Floats, float]:
-    """Return x with x xᵀ the unbiased weighted covariance, the variances, and their degrees."""
+class _Weighted(NamedTuple):
+    x: Floats  # assets × bars, such that x xᵀ is the weighted covariance
+    variance: Floats  # by asset, with what the gaps lack
+    degrees: float  # of freedom
+
+
+def _weighted(window: Window, half_life: float | None) -> _Weighted:
+    """The returns, centred on their weighted mean and scaled by the roots of the weights.
+
+    Weights w that sum to 1 carry as much information as 1 / Σw² equal bars. Dividing by 1 - Σw²
+    makes the covariance unbiased, just as dividing by T - 1 and not T does for equal weights.
+    """
     weights = decay(window.n_bars, half_life)
     concentration = float(weights @ weights)
     x = window.returns().T
     x -= (x @ weights)[:, None]
     weights /= 1 - concentration
     x *= np.sqrt(weights)
-    return x, row_squares(x) + window.missing_variance(weights), 1 / concentration - 1
+    variance = row_squares(x) + window.missing_variance(weights)
+    return _Weighted(x, variance, degrees=1 / concentration - 1)
 
 
 def _beyond_noise(x: Floats, variance: Floats, degrees: float) -> int:
-    """Count the correlation eigenvalues above (1 + √(n/T))², the most that noise alone gives."""
+    """Count the eigenvalues of the correlation matrix that are too large to be noise.
+
+    For n unrelated assets over T bars, they reach up to about (1 + √(n/T))², which is known as the
+    Marchenko-Pastur edge.
+    """
     eigenvalues = np.linalg.eigvalsh(smaller_gram(x / np.sqrt(variance)[:, None]))
     return max(1, int((eigenvalues > (1 + (len(x) / degrees) ** 0.5) ** 2).sum()))

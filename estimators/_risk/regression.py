@@ -14,14 +14,56 @@ from .dated_factors import Dates, local_dates, on_bars
 from .loadings import specific_variance
 
 RISK_FREE = "RF"
+# With each factor scaled to length 1, a mixture of them that is shorter than this counts as zero.
+# It is about the root of the machine epsilon: the mixture's variance is then a rounding error of
+# one factor's mean square.
+_LEAST_FACTOR_LENGTH = 1e-8
 
 
 class RegressionFactorModel(FactorEstimator):
-    """Σ = β Σ_f βᵀ + Δ, from least squares of each asset on the factors and a constant.
+    """A model on given factors, such as the CAPM or Fama and French's.
 
-    `factor_returns` has a date index and is matched by date; without it the one factor is the
-    mean return of the assets. `columns` chooses among its factors. A column named RF is no
-    factor: it is subtracted from the assets' returns. Δ is the residuals' variance (ddof 1).
+    Each asset is regressed on the factors and a constant. Σ = β Σ_f βᵀ + Δ, for the slopes β, the
+    factors' covariance Σ_f and the variance of the residuals Δ (both ddof 1).
+
+    Parameters
+    ----------
+    factor_returns : pandas.DataFrame or pandas.Series, optional
+        Returns as decimals, with a date index and a column for each factor. They are matched to
+        the bars by date, and compounded if they are more frequent. A column named RF is not a
+        factor: it is subtracted from the assets' returns. By default, the one factor is the mean
+        return of the assets.
+    columns : list of str, optional
+        The factors to use. By default, all.
+
+    Attributes
+    ----------
+    loadings_ : ndarray or pandas.DataFrame of shape (assets, factors)
+        B, in returns for one bar. B Bᵀ = β Σ_f βᵀ, and its columns are uncorrelated mixtures
+        of the factors.
+    specific_variance_ : ndarray or pandas.Series of shape (assets,)
+        The diagonal of Δ, in squared returns for one bar. It is at least 0.1% of the asset's
+        variance.
+
+    Raises
+    ------
+    EstimationError
+        From `fit`, if the factors or the returns are unusable, the returns lack the dates to match
+        the factors by, or the factors do not cover more than half of the bars.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from thetafolio.estimators import RegressionFactorModel
+    >>> rng = np.random.default_rng(0)
+    >>> market = rng.normal(0, 0.01, (500, 1))
+    >>> returns = market + rng.normal(0, 0.01, (500, 20))
+    >>> dates = pd.bdate_range("2020-01-01", periods=500)
+    >>> factors = pd.DataFrame(market, dates, ["market"])
+    >>> model = RegressionFactorModel(factors).fit(pd.DataFrame(returns, dates))
+    >>> round(float(model.specific_variance_.mean()) ** 0.5, 3)  # the residual volatility
+    0.01
     """
 
     def __init__(
@@ -34,12 +76,39 @@ class RegressionFactorModel(FactorEstimator):
         self.columns = columns
 
     def check_settings(self) -> None:
+        """Check the parameters, without any returns.
+
+        Raises
+        ------
+        EstimationError
+            If `factor_returns` lacks distinct dates, or holds text or a return below -1, or if
+            `columns` names a factor that is not there.
+        """
         if self.factor_returns is not None:
             _factor_table(self.factor_returns, self.columns)
         elif self.columns is not None:
             raise EstimationError("columns chooses among factor_returns, which is not given.")
 
     def estimate(self, window: Window) -> tuple[Floats, Floats]:
+        """Estimate the model for one window. `fit` and backtests call this.
+
+        Parameters
+        ----------
+        window : Window
+            The returns, centred and with their gaps filled.
+
+        Returns
+        -------
+        loadings : ndarray of shape (assets, factors)
+            B, in returns for one bar.
+        specific_variance : ndarray of shape (assets,)
+            The diagonal of Δ, in squared returns for one bar.
+
+        Raises
+        ------
+        EstimationError
+            If factors are given, and the window has no dates or they cover too few of its bars.
+        """
         x = window.returns()
         if self.factor_returns is None:
             factors, covered = x.mean(axis=1, keepdims=True), np.ones(len(x), bool)
@@ -102,8 +171,12 @@ def _factor_table(
 
 
 def _orthonormal_basis(factors: Floats) -> Floats:
-    """A basis of the centred factors. One that is constant or repeats others adds nothing."""
+    """Uncorrelated mixtures of the centred factors, each of length 1.
+
+    On such a basis, least squares is a plain product with the returns, and no matrix is inverted.
+    A factor that is constant, or repeats others, gives a column of zeros.
+    """
     size = np.sqrt(row_squares(factors.T))
     centred = (factors - factors.mean(axis=0)) / np.where(size > 0, size, 1.0)
     basis, lengths, _ = np.linalg.svd(centred, full_matrices=False)
-    return np.asarray(basis * (lengths > 1e-8))
+    return np.asarray(basis * (lengths > _LEAST_FACTOR_LENGTH))

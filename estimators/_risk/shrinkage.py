@@ -14,16 +14,51 @@ from .targets import constant_correlation, single_index
 Method: TypeAlias = Literal["ledoit_wolf", "oas"]
 Target: TypeAlias = Literal["identity", "single_index", "constant_correlation"]
 
-# Keeps Δ positive, and the covariance within 1e-9 of the formula's, where the intensity is 0.
+# The formula can give an intensity of 0, but solvers divide by Δ. This least intensity keeps Δ far
+# above a variance's rounding error (2.2e-16 of it), and moves Σ by only 1e-10 of the way to F.
 MIN_INTENSITY = 1e-10
 
 
 class ShrinkageFactorModel(FactorEstimator):
-    """Σ = (1 - s) S + s F, for the sample covariance S (ddof 0) and a target F.
+    """The sample covariance, shrunk toward a simple target by Ledoit and Wolf's rule.
 
-    By default F is the mean variance times the identity, and the intensity s is that of
-    scikit-learn's `LedoitWolf` or `OAS`. The other targets keep each asset's variance. B holds a
-    square root of (1 - s) S, so its columns have no meaning one by one.
+    Σ = (1 - s) S + s F, for the sample covariance S (ddof 0), a target F, and an intensity s that
+    is estimated from the returns. It is given in the form B Bᵀ + Δ.
+
+    Parameters
+    ----------
+    method : {"ledoit_wolf", "oas"}, default "ledoit_wolf"
+        The rule for s. With the identity target, they match scikit-learn's `LedoitWolf` and `OAS`.
+    target : {"identity", "single_index", "constant_correlation"}, default "identity"
+        "identity" is the mean variance times the identity matrix. The others keep each asset's
+        variance. Their covariances come through the equal-weighted market, or from the mean
+        correlation. "oas" takes only "identity".
+
+    Attributes
+    ----------
+    loadings_ : ndarray or pandas.DataFrame of shape (assets, factors)
+        B, in returns for one bar. It holds a square root of (1 - s) S, so its columns have no
+        meaning one by one.
+    specific_variance_ : ndarray or pandas.Series of shape (assets,)
+        The diagonal of Δ, in squared returns for one bar.
+
+    Raises
+    ------
+    EstimationError
+        From `fit`, if the method or the target is not allowed, or the returns are unusable.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.covariance import LedoitWolf
+    >>> from thetafolio.estimators import ShrinkageFactorModel
+    >>> rng = np.random.default_rng(0)
+    >>> market = rng.normal(0, 0.01, (500, 1))
+    >>> returns = market + rng.normal(0, 0.01, (500, 20))
+    >>> model = ShrinkageFactorModel().fit(returns)
+    >>> covariance = model.loadings_ @ model.loadings_.T + np.diag(model.specific_variance_)
+    >>> np.allclose(covariance, LedoitWolf().fit(returns).covariance_, atol=0)
+    True
     """
 
     def __init__(self, method: Method = "ledoit_wolf", *, target: Target = "identity") -> None:
@@ -31,6 +66,13 @@ class ShrinkageFactorModel(FactorEstimator):
         self.target = target
 
     def check_settings(self) -> None:
+        """Check the parameters, without any returns.
+
+        Raises
+        ------
+        EstimationError
+            If the method or the target is unknown, or "oas" has a target other than "identity".
+        """
         require_choice("shrinkage method", self.method, Method)
         require_choice("shrinkage target", self.target, Target)
         if self.method == "oas" and self.target != "identity":
@@ -40,6 +82,26 @@ class ShrinkageFactorModel(FactorEstimator):
             )
 
     def estimate(self, window: Window) -> tuple[Floats, Floats]:
+        """Estimate the model for one window. `fit` and backtests call this.
+
+        Parameters
+        ----------
+        window : Window
+            The returns, centred and with their gaps filled.
+
+        Returns
+        -------
+        loadings : ndarray of shape (assets, factors)
+            B, in returns for one bar.
+        specific_variance : ndarray of shape (assets,)
+            The diagonal of Δ, in squared returns for one bar.
+
+        Raises
+        ------
+        EstimationError
+            If the target is "constant_correlation", the mean correlation is negative, and there
+            are more than 20,000 assets.
+        """
         if self.target == "identity" or window.n_assets == 1:
             return self._toward_identity(window)
         bars = window.n_bars
@@ -58,6 +120,11 @@ class ShrinkageFactorModel(FactorEstimator):
         return self.target == "identity"
 
     def _toward_identity(self, window: Window) -> tuple[Floats, Floats]:
+        """The error and the distance need only the window's fourth moments, and never S itself.
+
+        Both are taken relative to the squared trace, which leaves their ratio as it is. F is then
+        I / n, and its squared distance from S is ‖S‖² - 1 / n.
+        """
         bars, n_assets, trace = window.n_bars, window.n_assets, float(window.squares.sum())
         norm, bar_norm = window.fourth_moments()
         norm, bar_norm = norm / trace**2, bar_norm / trace**2

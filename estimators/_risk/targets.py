@@ -1,6 +1,8 @@
 """Shrinkage targets F that keep each asset's variance, for centred returns x (assets × bars).
 
-The papers' sums over pairs of assets are rearranged into sums over bars, so none is n × n.
+Ledoit and Wolf's formulas sum over all pairs of assets, which would take n² terms on each bar. But
+each term is a product aᵢ bⱼ, and over i ≠ j those add up to (Σ aᵢ)(Σ bⱼ) - Σ aᵢ bᵢ. So every sum
+here takes one pass over x, and no n × n matrix is formed.
 """
 
 from typing import NamedTuple
@@ -32,7 +34,7 @@ def single_index(x: Floats) -> StructuredTarget:
     mixed = along_b * squares.sum(axis=0) - b @ (squares * x)  # Σ bⱼ xᵢₜ² xⱼₜ
     shared = 2 * np.mean(mixed * market) - np.mean(pairs * market**2) - pairs.mean()
     excess = (b @ b) ** 2 - b**2 @ b**2 - 2 * pairs.mean()
-    return StructuredTarget(b[:, None], variance - b**2, excess, shared)
+    return StructuredTarget(b[:, None], variance - b**2, excess=excess, shared_error=shared)
 
 
 def constant_correlation(x: Floats) -> StructuredTarget:
@@ -52,4 +54,4 @@ def constant_correlation(x: Floats) -> StructuredTarget:
         require_room_for_dense(n)
         loadings = np.sqrt(-n * r) * sigma[:, None] * (np.eye(n) - 1 / n)
         specific = (1 + (n - 1) * r) * variance
-    return StructuredTarget(loadings, specific, excess, r * (cubes - pairs))
+    return StructuredTarget(loadings, specific, excess=excess, shared_error=r * (cubes - pairs))

@@ -1,6 +1,12 @@
 """Missing returns, filled so that a gap lowers neither an asset's beta nor its variance."""
 
-from .._linalg.arrays import Flags, Floats, kernel
+from .._linalg.arrays import Flags, Floats
+from .._linalg.kernels import kernel
+
+# The market counts as flat if its squares about its mean are below this share of its squares about
+# zero. It then varies by less than 1e-10 of its size, and running sums, with their errors of many
+# times the machine epsilon (2.2e-16), could account for much of that.
+_FLAT_MARKET = 1e-20
 
 
 @kernel
@@ -15,7 +21,10 @@ def fill_gaps(
     """Fill one asset's gaps in place with α + β mₜ; return the sum of squares that they lack.
 
     mₜ is the mean return of the other assets on bar t, and α and β come from least squares on
-    the observed bars. A fill has no residual, so each lacks the residual variance.
+    the observed bars. Filling with zeros would make the asset look safer than it is. These fills
+    keep its beta, but they lie exactly on the line, where real returns would scatter about it.
+    So the residual variance times the number of gaps is returned, for estimators to add back.
+
     `returns` are stored less `shift`, and `market` is work space.
     """
     bars = len(market)
@@ -41,7 +50,7 @@ def fill_gaps(
         product += own * market[t]
         market_squares += market[t] * market[t] * observed[t]
     # Two points always lie on a line, and a market that is flat to rounding explains nothing.
-    has_slope = paired > 2 and market_squares > 1e-20 * market_size
+    has_slope = paired > 2 and market_squares > _FLAT_MARKET * market_size
     beta = product / market_squares if has_slope else 0.0
 
     for t in range(bars):

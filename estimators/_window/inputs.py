@@ -36,10 +36,3 @@ def as_returns(estimator: Any, X: Any, **checks: Any) -> Returns:
     except TypeError as error:
         raise EstimationError(str(error)) from None
     return Returns(values, X.index, X.columns)
-
-
-def read_only(returns: Floats) -> Floats:
-    """One array type for the kernels, so that they compile once."""
-    view = np.ascontiguousarray(returns, np.float64).view()
-    view.flags.writeable = False
-    return view

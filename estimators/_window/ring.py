@@ -1,15 +1,42 @@
-"""The returns of a moving window in a ring buffer, with running sums for each asset."""
+"""The returns of a moving window in a ring buffer, with running sums for each asset.
+
+A new bar overwrites the oldest, so nothing is copied when the window moves. The variance comes from
+Σ(x - x̄)² = Σx² - T x̄², whose two sums are updated bar by bar. That formula can lose digits in two
+ways, and each has its remedy here.
+
+- If the mean is large beside the spread, the two terms nearly cancel. So each asset's returns are
+  stored less a shift, which is their mean when they were loaded.
+- When an outlier leaves a sum, its rounding error stays. So all the squares that have ever been
+  added, the wear, are totalled too. Once that is large beside what is left, the window is reloaded.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.arrays import Flags, Floats, Indices, kernel, ordered_kernel
+from .._linalg.arrays import Flags, Floats, Indices
+from .._linalg.kernels import kernel, ordered_kernel
 from .._linalg.lanes import padded
 from .gaps import fill_gaps
 
-# A running sum is rebuilt once all that has passed through it is this many times what it holds.
+# The most wear that a sum of centred squares may have, as a multiple of itself. Each rounding error
+# in the sum then stays below 32 machine epsilons of it, or 7e-15. With steady returns, it means a
+# reload about once in 32 window lengths.
 WEAR_LIMIT = 32.0
 
+# The rows of `tallies`, which has a column for each asset.
 _SHIFT, _SEEN, _SUM, _SQUARES, _WEAR, _MISSING = range(6)
+# The rows of `market`, which has a column for each bar.
+_BAR_SUM, _BAR_COUNT = range(2)
+
+
+class Moments(NamedTuple):
+    """An entry for each asset. They are not `accurate` if a sum is worn, zero or not finite."""
+
+    means: Floats  # of the values in the ring, which are shifted
+    squares: Floats
+    missing_squares: Floats
+    accurate: bool
 
 
 class Ring:
@@ -23,8 +50,7 @@ class Ring:
         self.capacity = self.values.shape[1]
         self._observed = np.zeros(self.values.shape, np.bool_)
         self._tallies = np.zeros((6, n_columns))
-        self._market = np.zeros((2, self.capacity))  # each bar's sum and count of returns
-        self._state = (self.values, self._observed, self._tallies, self._market)
+        self._market = np.zeros((2, self.capacity))
         self._dropped_wear = 0.0
 
     def clear(self) -> None:
@@ -33,33 +59,45 @@ class Ring:
 
     def admit(self, recent: Floats, start: int, assets: Indices) -> None:
         """Read these assets' whole window, `recent`, which begins at bar `start`."""
-        load_assets(recent, start, assets, *self._state)
+        load_assets(recent, start, assets, self.values, self._observed, self._tallies, self._market)
 
     def drop(self, assets: Indices) -> None:
         observed = self._observed[assets]
         returns = self.values[assets] + self._tallies[_SHIFT, assets, None]
-        self._market[0] -= (returns * observed).sum(axis=0)
-        self._market[1] -= observed.sum(axis=0)
+        self._market[_BAR_SUM] -= (returns * observed).sum(axis=0)
+        self._market[_BAR_COUNT] -= observed.sum(axis=0)
         self._dropped_wear += self._tallies[_WEAR, assets].sum()
 
     def advance(self, recent: Floats, start: int, n_new: int, assets: Indices) -> Indices:
         """Write the last `n_new` bars over the oldest. Return the assets that have gaps."""
         gappy = np.empty_like(assets)
-        return gappy[: write_bars(recent, start, n_new, assets, gappy, *self._state)]
+        return gappy[
+            : write_bars(
+                recent,
+                start,
+                n_new,
+                assets,
+                gappy,
+                self.values,
+                self._observed,
+                self._tallies,
+                self._market,
+            )
+        ]
 
     def fill(self, gappy: Indices, bars: int) -> None:
-        fill_assets(gappy, np.empty(bars), *self._state)
+        fill_assets(gappy, np.empty(bars), self.values, self._observed, self._tallies, self._market)
 
     def gaps(self, assets: Indices, bars: int) -> Flags:
         return ~self._observed[assets, :bars]
 
     def has_empty_bar(self, bars: int) -> bool:
-        return not self._market[1, :bars].all()
+        return not self._market[_BAR_COUNT, :bars].all()
 
-    def moments(self, assets: Indices, bars: int) -> tuple[Floats, bool]:
-        """Return rows of means, centred squares and missing squares, and if they are accurate."""
-        moments = np.empty((3, len(assets)))
-        return moments, centre(assets, bars, self._tallies, self._dropped_wear, moments)
+    def moments(self, assets: Indices, bars: int) -> Moments:
+        rows = np.empty((3, len(assets)))
+        accurate = centre(assets, bars, self._tallies, self._dropped_wear, rows)
+        return Moments(rows[0], rows[1], rows[2], accurate)
 
 
 @ordered_kernel
@@ -72,7 +110,11 @@ def load_assets(
     tallies: Floats,
     market: Floats,
 ) -> None:
-    """Store each asset's returns less their mean, which leaves a constant series exactly 0."""
+    """Store each asset's returns less their mean.
+
+    The mean is taken as the first return plus the mean difference from it. For a constant series
+    that is exact, so its values are exactly 0 and it is recognised as constant.
+    """
     bars = len(recent)
     for i in assets:
         first = offset = seen = 0.0
@@ -90,8 +132,8 @@ def load_assets(
             sums += value
             squares += value * value
             if known:
-                market[0, slot] += recent[t, i]
-                market[1, slot] += 1.0
+                market[_BAR_SUM, slot] += recent[t, i]
+                market[_BAR_COUNT, slot] += 1.0
             slot = slot + 1 if slot + 1 < bars else 0
         tallies[_SHIFT, i], tallies[_SEEN, i], tallies[_SUM, i] = shift, seen, sums
         tallies[_SQUARES, i] = tallies[_WEAR, i] = squares
@@ -127,7 +169,7 @@ def write_bars(
             if known:
                 bar_sum += recent[t, i]
                 bar_count += 1.0
-        market[0, slot], market[1, slot] = bar_sum, bar_count
+        market[_BAR_SUM, slot], market[_BAR_COUNT, slot] = bar_sum, bar_count
     count = 0
     for i in assets:
         if tallies[_SEEN, i] < bars:
@@ -143,7 +185,9 @@ def fill_assets(
     """Fill the gaps of these assets anew, and take their sums again."""
     for i in gappy:
         shift = tallies[_SHIFT, i]
-        tallies[_MISSING, i] = fill_gaps(values[i], shift, observed[i], market[0], market[1], work)
+        tallies[_MISSING, i] = fill_gaps(
+            values[i], shift, observed[i], market[_BAR_SUM], market[_BAR_COUNT], work
+        )
         sums = squares = 0.0
         for t in range(len(work)):
             sums += values[i, t]
@@ -157,7 +201,11 @@ def fill_assets(
 def centre(
     assets: Indices, bars: int, tallies: Floats, dropped_wear: float, moments: Floats
 ) -> bool:
-    """Σ(x - x̄)² = Σx² - T x̄². Return False if it is worn, zero or not finite for any asset."""
+    """Write the three arrays of `Moments` as rows, and return whether they are accurate.
+
+    Assets that have left wore the sums that all assets share, so their wear is set against the
+    total of the squares.
+    """
     accurate, trace = True, 0.0
     for position in range(len(assets)):
         i = assets[position]

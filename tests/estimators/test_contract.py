@@ -6,7 +6,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from support.estimators import ESTIMATORS, assert_same_covariance, dense, factor_returns
 from thetafolio import estimators
-from thetafolio.estimators import EstimationError, ExpectedReturns, FactorEstimator
+from thetafolio.estimators import EstimationError, ExpectedReturns, FactorEstimator, Window
 
 ALL = [*ESTIMATORS, ExpectedReturns()]
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
@@ -19,7 +19,7 @@ def dated(returns):
 
 def test_every_exported_estimator_is_tested():
     exported = {getattr(estimators, name) for name in estimators.__all__}
-    assert exported - {EstimationError, FactorEstimator} == set(map(type, ALL))
+    assert exported - {EstimationError, FactorEstimator, Window} == set(map(type, ALL))
 
 
 @pytest.mark.parametrize("estimator", ALL, ids=repr)

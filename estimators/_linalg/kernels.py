@@ -1,0 +1,37 @@
+"""The decorators that compile this package's hot loops, which it calls kernels."""
+
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# numba keeps compiled code beside the package or in the user's home. If it can write to neither,
+# it refuses every cached kernel, so it is given a folder that lasts as long as this process.
+try:
+    numba.njit(cache=True)(lambda: None)
+except RuntimeError:
+    _scratch = tempfile.TemporaryDirectory(prefix="thetafolio-")
+    vars(numba.config)["CACHE_DIR"] = _scratch.name
+
+# With numpy's error model, a division by zero gives infinity or NaN and raises nothing.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+# A kernel that allocates nothing need not count references to arrays, so its calls are cheaper.
+_LEAN_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function whose sums may be reordered into SIMD lanes. NaN keeps its meaning."""
+    return cast(Function, numba.njit(fastmath={"reassoc", "contract"}, **_LEAN_OPTIONS)(function))
+
+
+def ordered_kernel(function: Function) -> Function:
+    """Compile a function whose arithmetic must run in the order written."""
+    return cast(Function, numba.njit(fastmath=False, **_LEAN_OPTIONS)(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Like `ordered_kernel`, for a function that creates arrays."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
