@@ -15,5 +15,5 @@ def read_only(returns: Floats) -> Floats:
     Passing every panel in this one form means that each kernel is compiled once.
     """
     view = np.ascontiguousarray(returns, np.float64).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

@@ -238,7 +238,10 @@ class MovingWindow(Window):
         grows = start == self._start == 0 and bars <= ring.capacity
         if not (0 <= n_new <= bars // 2 and (grows or bars == self.n_bars)):
             return False
-        slots = np.arange(start + bars - n_new, start + bars) % bars
+        first_slot = (start - n_new) % bars
+        slots = np.arange(first_slot, first_slot + n_new)
+        if first_slot + n_new > bars:
+            slots %= bars
         dropped = admitted = _NO_ASSETS
         if columns is not self._columns:
             dropped, admitted = _changes(self._columns, columns, recent.shape[1])
