@@ -56,15 +56,21 @@ class Limits(NamedTuple):
         """Least variance plus costs, under all but the limits on tracking error and holdings."""
         zeros, trading = np.zeros(len(self.lower)), self.current is not None
         rows = np.empty((len(self.rows) + 1, len(zeros)))
-        rows[0], rows[1:] = 1.0, self.rows
+        rows[0] = 1.0
+        if len(self.rows):
+            rows[1:] = self.rows
+            row_lower = np.concatenate((_ONE, self.row_lower))
+            row_upper = np.concatenate((_ONE, self.row_upper))
+        else:  # the usual case, in which joining empty arrays would be most of the work
+            row_lower, row_upper = _ONE.copy(), _ONE.copy()
         return Problem(
             risk=risk,
             q=zeros,
             lower=self.lower,
             upper=self.upper,
             rows=rows,
-            row_lower=np.concatenate((_ONE, self.row_lower)),
-            row_upper=np.concatenate((_ONE, self.row_upper)),
+            row_lower=row_lower,
+            row_upper=row_upper,
             anchor=zeros if self.current is None else self.current,
             costs=self.costs if trading and self.costs is not None else zeros,
             turnover=float(self.max_turnover) if trading else math.inf,

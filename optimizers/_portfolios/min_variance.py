@@ -110,7 +110,7 @@ def min_variance(
         plain, shorts = True, lower is None
     else:
         limits = as_limits(risk, lower, upper, constraints, costs, current)
-        plain, shorts = _suits_fixed_point(limits), bool(limits.lower[0] < 0)
+        plain, shorts = _suits_fixed_point(limits), limits.lower.item(0) < 0
     if plain and solver in ("auto", "theta") and (model := risk.factor_form()) is not None:
         solution = _by_fixed_point(model, shorts, warm_start)
         if solution is not None:
@@ -210,25 +210,25 @@ class _Tracking(Goal):
 
 def _suits_fixed_point(limits: Limits) -> bool:
     """Whether the limits ask for nothing but a net of 1 and, at most, a ban on all shorts."""
-    if len(limits.rows) or _UNKNOWN_TO_FIXED_POINT.first_set(limits):
-        return False
     # On short arrays, indexing by argmin is several times faster than min.
     lower, upper, costs = limits.lower, limits.upper, limits.costs
     if limits.current is not None and (
         limits.max_turnover < math.inf or (costs is not None and costs[costs.argmax()] > 0)
     ):
         return False
-    if upper[upper.argmin()] < math.inf:
+    if len(limits.rows) or upper.item(upper.argmin()) < math.inf:
         return False
-    highest = lower[lower.argmax()]
-    return bool(highest == -math.inf or highest == 0 == lower[lower.argmin()])
+    if _UNKNOWN_TO_FIXED_POINT.first_set(limits):
+        return False
+    highest: float = lower.item(lower.argmax())
+    return highest == -math.inf or highest == 0 == lower.item(lower.argmin())
 
 
 def _by_fixed_point(risk: FactorModel, shorts: bool, warm_start: Any) -> Solution | None:
     """None where Δ is too small beside B for these kernels, which need no multipliers."""
     B, delta = risk.kernel_loadings(), risk.delta
     start = as_start(warm_start, risk.labels, len(delta))
-    if start is not None and (shorts or start.weights[start.weights.argmax()] <= 0):
+    if start is not None and (shorts or start.weights.item(start.weights.argmax()) <= 0):
         start = None
     if shorts:
         x, steps = long_short(B, delta), 1
