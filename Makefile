@@ -27,6 +27,7 @@ test: $(call installed,test)
 lint: $(call installed,lint)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	@mkdir -p .mypy-root && ln -sfn .. .mypy-root/thetafolio
 	MYPYPATH=.mypy-root $(BIN)/mypy $(PACKAGES:%=-p thetafolio.%)
 

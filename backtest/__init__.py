@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from ._errors import BacktestError
     from ._orders.orders import Orders, orders
     from ._report.writing import report
+    from ._result import Result, load
     from ._run import run
-    from ._store.stored import Result, load
     from ._sweep.runner import Sweep, sweep
 
 # Loaded on first use, so that `thetafolio --help` imports no numerical library.
@@ -16,9 +16,9 @@ _MODULES = {
     "BacktestError": "_errors",
     "Orders": "_orders.orders",
     "orders": "_orders.orders",
-    "Result": "_store.stored",
+    "Result": "_result",
     "Sweep": "_sweep.runner",
-    "load": "_store.stored",
+    "load": "_result",
     "report": "_report.writing",
     "run": "_run",
     "sweep": "_sweep.runner",

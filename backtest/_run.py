@@ -1,7 +1,7 @@
 """Run a strategy, in memory or into a folder."""
 
-from collections.abc import Callable, Collection, Mapping
-from contextlib import closing
+import logging
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from ..strategies import Strategy
-from ..strategies.internal import Market, as_strategy, estimates, load_market
-from ._cli.console import warn
-from ._engine.simulation import Simulation
+from ..strategies.internal import Estimates, as_strategy, load_market, settings_of
+from ._engine.simulation import Progress, Simulation
 from ._errors import BacktestError
-from ._store.batches import Batches, DiskBatches
+from ._result import Result
+from ._store.batches import DiskBatches
 from ._store.folder import Folder
-from ._store.provenance import Provenance
-from ._store.stored import Result, require_known_format
+from ._store.stored import StoredRun, require_known_format
 from ._store.tables import RUN_FILES
-
-Progress = Callable[[int, int], None]
 
 
 def run(
@@ -34,45 +31,89 @@ def run(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Backtest a strategy, or the strategy file at a path.
+    """Backtest a strategy.
 
-    `data` takes the place of data.path, and `overrides` changes dotted keys. Without `out` nothing
-    is written. `progress` is called with the number of decisions done, and their total.
+    Parameters
+    ----------
+    strategy : Strategy, str or path
+        The strategy, or its file.
+    data : DataFrame, str or path, optional
+        Prices, with a row for each date and a column for each asset, in place of `data.path`.
+        They are returns if the strategy has `data.kind = "returns"`.
+    out : str or path, optional
+        A new or empty folder for the results. Without it, nothing is written.
+    overrides : mapping, optional
+        Settings to change, by dotted key, as in {"window.length": 126}.
+    report : bool
+        Whether `out` gets a report.html.
+    resume : bool
+        Continue the run that `out` holds, whether it was stopped or its data has grown.
+    overwrite : bool
+        Replace the run that `out` holds.
+    progress : callable, optional
+        Called after each decision, with the number done and their total.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ConfigError, DataError
+        If a setting is wrong, or a file cannot be read safely.
+    RebalanceError
+        If a rebalance fails and `rebalance.on_failure` is "stop".
+    BacktestError
+        If the folder cannot be used, or the portfolio loses its whole value.
+
+    Examples
+    --------
+    >>> from thetafolio.backtest import run
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Strategy
+    >>> result = run(Strategy(constraints={"max_weight": 0.2}), simulate_market(20, 400).prices)
+    >>> print(round(result.weights.max(axis=None), 6))
+    0.2
     """
     strategy, frame = as_strategy(strategy, data, overrides)
     if out is not None:
         return run_into(
-            Path(out), strategy, frame, report, progress, resume=resume, overwrite=overwrite
+            Path(out),
+            strategy,
+            frame,
+            report=report,
+            progress=progress,
+            resume=resume,
+            overwrite=overwrite,
         )
     if resume:
         raise BacktestError("resume needs out, the folder of the run to continue")
-    market = load_market(strategy._settings, frame)
-    simulation = Simulation(strategy, market, Provenance(strategy, market), Batches())
-    return Result(simulate(simulation, strategy, market, progress))
+    with Estimates(load_market(settings_of(strategy), frame)) as estimates:
+        return Result(Simulation(strategy, estimates).run(progress))
 
 
 def run_into(
     path: Path,
     strategy: Strategy,
-    frame: pd.DataFrame | None,
+    frame: pd.DataFrame | None = None,
+    *,
     report: bool,
     progress: Progress | None,
-    *,
     resume: bool,
     overwrite: bool,
     inputs: Collection[str] = (),
 ) -> Result:
     folder = Folder(path, RUN_FILES)
     with folder.claimed(resume=resume, overwrite=overwrite, inputs=inputs):
-        market = load_market(strategy._settings, frame)
-        provenance, batches = Provenance(strategy, market), DiskBatches(folder.work, path)
-        simulation = Simulation(strategy, market, provenance, batches)
-        if resume:
-            _restore(simulation, provenance, batches, path)
-        try:
-            files = simulate(simulation, strategy, market, progress)
-        except pa.ArrowInvalid as error:
-            raise _cannot_resume(path, error) from None
+        with Estimates(load_market(settings_of(strategy), frame)) as estimates:
+            batches = DiskBatches(folder.work, path)
+            simulation = Simulation(strategy, estimates, batches)
+            if resume:
+                _restore(simulation, batches, path)
+            try:
+                files = simulation.run(progress)
+            except pa.ArrowInvalid as error:
+                raise _cannot_resume(path, error) from None
         try:
             files = with_report(files) if report else files
         finally:
@@ -85,32 +126,18 @@ def with_report(files: dict[str, bytes]) -> dict[str, bytes]:
     try:
         from ._report.run_page import run_page
 
-        return files | {"report.html": run_page(Result(files))}
+        return files | {"report.html": run_page(StoredRun(files))}
     except Exception as error:
-        warn(f"the results are complete, but the report failed ({error!r})")
+        log = logging.getLogger("thetafolio")
+        log.warning("Warning: the results are complete, but the report failed (%r)", error)
         return files
 
 
-def simulate(
-    simulation: Simulation, strategy: Strategy, market: Market, progress: Progress | None
-) -> dict[str, bytes]:
-    bars, settings = simulation.bars, strategy._settings
-    stream = estimates(market, settings.window, settings.estimator.build(), bars)
-    with closing(stream):
-        for done, estimate in enumerate(stream, 1):
-            simulation.step(estimate)
-            if progress:
-                progress(done, len(bars))
-    return simulation.finish()
-
-
-def _restore(
-    simulation: Simulation, provenance: Provenance, batches: DiskBatches, path: Path
-) -> None:
+def _restore(simulation: Simulation, batches: DiskBatches, path: Path) -> None:
     try:
         if state := batches.resume():
             require_known_format(state, path)
-            provenance.require_same(state, path)
+            simulation.provenance.require_same(state, path)
             simulation.restore(state)
     except BacktestError:
         raise

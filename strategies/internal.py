@@ -1,41 +1,41 @@
-"""What the sibling packages use beyond the public names. It promises users nothing."""
+"""What `backtest` uses beyond the public names. It promises users nothing."""
 
 from ._config.file import parse_assignments
 from ._config.loading import load_market, load_panel, read_closes
-from ._config.strategy import Settings, as_strategy
+from ._config.strategy import Settings, as_strategy, settings_of
 from ._estimates.eligibility import ABSENT, REASONS
-from ._estimates.stream import Estimate, estimates
-from ._estimates.threads import blas
+from ._estimates.stream import Estimate, Estimates
+from ._estimates.threads import one_blas_thread
 from ._market.market import Market
-from ._policies.allocator import SharedSolution
-from ._policies.decision import Decision
-from ._policies.limits import LimitsByDate
-from ._policies.rebalancer import Rebalancer
-from ._policies.volatility import Calibration
-from ._schema.constraints import BOUNDS
+from ._policies import policy_for
+from ._policies.allocator import SAME_WEIGHT, SharedSolution
+from ._policies.decision import Decision, Status
+from ._policies.frontier import frontier_inputs
+from ._policies.policy import Policy
 from ._schema.data import DataSection
-from ._schema.section import files_named, suggestion
+from ._schema.section import suggestion
 
 __all__ = [
     "ABSENT",
-    "BOUNDS",
     "REASONS",
-    "Calibration",
+    "SAME_WEIGHT",
     "DataSection",
     "Decision",
     "Estimate",
-    "LimitsByDate",
+    "Estimates",
     "Market",
-    "Rebalancer",
+    "Policy",
     "Settings",
     "SharedSolution",
+    "Status",
     "as_strategy",
-    "blas",
-    "estimates",
-    "files_named",
+    "frontier_inputs",
     "load_market",
     "load_panel",
+    "one_blas_thread",
     "parse_assignments",
+    "policy_for",
     "read_closes",
+    "settings_of",
     "suggestion",
 ]

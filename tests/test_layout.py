@@ -1,17 +1,12 @@
 import ast
+import graphlib
 import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "data": set(),
-    "estimators": set(),
-    "optimizers": set(),
-    "strategies": {"data", "estimators", "optimizers"},
-    "backtest": {"data", "estimators", "optimizers", "strategies"},
-}
+PACKAGES = ("backtest", "data", "estimators", "optimizers", "strategies")
 PEERS = {"bt", "clarabel", "cvxcla", "cvxportfolio", "cvxpy", "empyrical", "ffn", "nncg", "piqp"}
 PEERS |= {"pypfopt", "quadprog", "quantstats", "skfolio"}
 
@@ -28,20 +23,37 @@ def imports(path):
             yield from ([*base, *module, alias.name] for alias in node.names)
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_flow_one_way(package):
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_peer_is_imported_and_siblings_are_entered_by_the_door(package):
     for path in (ROOT / package).rglob("*.py"):
         for name in imports(path):
             assert name[0] not in PEERS, path
-            if name[0] == "thetafolio":
-                assert name[1] in {package, *MAY_IMPORT[package]}, path
+            if name[0] == "thetafolio" and name[1] != package:
+                assert not any(part.startswith("_") for part in name), path
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_there_is_no_import_circle(package):
+    """Imports inside functions count too."""
+    paths = {
+        ("thetafolio", *path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / package).rglob("*.py")
+    }
+    modules = {name[:-1] if name[-1] == "__init__" else name: path for name, path in paths.items()}
+    graph = {
+        module: {
+            tuple(name) if tuple(name) in modules else tuple(name[:-1]) for name in imports(path)
+        }
+        for module, path in modules.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(modules)
 
 
 def test_every_package_is_installed():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     found = {
         ".".join(("thetafolio", *path.parent.relative_to(ROOT).parts))
-        for package in MAY_IMPORT
+        for package in PACKAGES
         for path in (ROOT / package).rglob("__init__.py")
     }
     assert set(project["tool"]["setuptools"]["packages"]) == found

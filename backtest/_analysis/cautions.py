@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .metrics import Metrics
 from .track import columns
 from .wording import counted
@@ -17,7 +17,7 @@ TROUBLES = {
 _FORECAST_ERROR = 1.25
 
 
-def run_cautions(result: Result) -> Iterator[str]:
+def run_cautions(result: StoredRun) -> Iterator[str]:
     """About how the run was made. The warnings on its data are in run.json."""
     config = result.info["config"]
     decisions = columns(result, "rebalances", "status gap")

@@ -1,16 +1,14 @@
 """The figures of metrics.json, as docs/metrics.md defines them. An undefined one is None."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...optimizers.internal import Array
+from .._store.stored import StoredRun
 from .track import Track, columns, growth
-
-if TYPE_CHECKING:
-    from .._store.stored import Result
 
 Metrics = dict[str, Any]
 
@@ -28,7 +26,7 @@ class Drawdown(NamedTuple):
     recovery: int | None
 
 
-def measure(result: "Result") -> Metrics:
+def measure(result: StoredRun) -> Metrics:
     track = Track.of(result)
     return track_metrics(track) | benchmark_metrics(track) | holding_metrics(result)
 
@@ -125,7 +123,7 @@ def benchmark_metrics(track: Track) -> Metrics:
         ) | {f"benchmark_{name}": alone[name] for name in _OF_BENCHMARK}
 
 
-def holding_metrics(result: "Result", span: pd.DatetimeIndex | None = None) -> Metrics:
+def holding_metrics(result: StoredRun, span: pd.DatetimeIndex | None = None) -> Metrics:
     """Means over the targets that were traded to: all, or those in force during `span`."""
     rows = columns(result, "rebalances", "trade_date holdings effective_holdings")
     traded = np.flatnonzero(np.isfinite(rows["holdings"]))

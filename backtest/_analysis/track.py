@@ -1,15 +1,13 @@
 """A run's history as periods: the one place that knows that its first row takes no time."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...optimizers.internal import Array, Positions
-
-if TYPE_CHECKING:
-    from .._store.stored import Result
+from .._store.stored import StoredRun, arrow_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class Track:
     raw_forecast: Array
 
     @classmethod
-    def of(cls, result: "Result") -> Self:
+    def of(cls, result: StoredRun) -> Self:
         rows = columns(result, "returns", "date return nav cost traded cash_return benchmark")
         decisions = columns(
             result, "rebalances", "trade_date predicted_volatility raw_predicted_volatility"
@@ -101,9 +99,9 @@ class Track:
         return self.on(self.dates[np.r_[known[0], known + 1]], self.periods_per_year * share)
 
 
-def columns(result: "Result", table: str, names: str) -> dict[str, Array]:
+def columns(result: StoredRun, table: str, names: str) -> dict[str, Array]:
     """Columns as arrays, which is several times quicker than a DataFrame."""
-    stored = result._arrow(table, names.split())
+    stored = arrow_table(result, table, names.split())
     return {name: stored[name].to_numpy() for name in stored.column_names}
 
 

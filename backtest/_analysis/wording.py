@@ -1,10 +1,9 @@
 """How figures are named and written, on the terminal and on a page."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from .._store.stored import Result
+from .._store.stored import StoredRun, arrow_table
 
 # The label and the format of each metric.
 METRICS = {
@@ -81,18 +80,18 @@ def span(dates: Any) -> str:
     return f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
 
 
-def scope(result: "Result") -> str:
+def scope(result: StoredRun) -> str:
     dates, data = result.returns.index, result.info["data"]
-    decisions = len(result._arrow("rebalances", ["status"]))
+    decisions = len(arrow_table(result, "rebalances", ["status"]))
     return (
         f"{span(dates)}, {frequency(data['periods_per_year'])}, "
         f"{counted(data['assets'], 'asset')}, {counted(decisions, 'rebalance')}"
     )
 
 
-def has_own_benchmark(result: "Result") -> bool:
+def has_own_benchmark(result: StoredRun) -> bool:
     return result.info["config"]["data"].get("benchmark") is not None
 
 
-def benchmark_name(result: "Result") -> str:
+def benchmark_name(result: StoredRun) -> str:
     return "Benchmark" if has_own_benchmark(result) else "Equal weight"

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from .._errors import is_ours
+
 app = typer.Typer(
     help="Fast, exact portfolio backtests and rebalancing on factor risk models.",
     add_completion=False,
@@ -53,10 +55,9 @@ def run(
     """Backtest a strategy file."""
     from ...strategies.internal import parse_assignments
     from .. import _run
-    from . import console as _console
-    from . import summaries as _summary
+    from . import console, summaries
 
-    with _console.progress("Rebalancing") as progress:
+    with console.progress("Rebalancing") as progress:
         result = _run.run(
             strategy,
             data,
@@ -67,7 +68,7 @@ def run(
             overwrite=overwrite,
             progress=progress,
         )
-    _summary.print_summary(result)
+    summaries.print_summary(result)
 
 
 @app.command()
@@ -81,12 +82,12 @@ def frontier(
     """Trace the exact efficient frontier on the last date of the data."""
     from ...strategies.internal import as_strategy, parse_assignments
     from .. import _frontier
-    from . import console as _console
+    from . import console, summaries
 
-    with _console.progress("Tracing"):
+    with console.progress("Tracing"):
         changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
         traced = _frontier.write_frontier(changed, out, overwrite=overwrite)
-    _frontier.print_frontier(traced, out)
+    summaries.print_frontier(traced, out)
 
 
 @app.command()
@@ -112,10 +113,9 @@ def sweep(
     """Backtest every combination of the [sweep] table. Exit status 1 means that some failed."""
     from ...strategies.internal import parse_assignments
     from .._sweep import runner
-    from . import console as _console
-    from . import summaries as command
+    from . import console, summaries
 
-    with _console.progress("Backtesting") as progress:
+    with console.progress("Backtesting") as progress:
         result = runner.sweep(
             strategy,
             data,
@@ -130,7 +130,7 @@ def sweep(
             overwrite=overwrite,
             progress=progress,
         )
-    if command.print_sweep(result):
+    if summaries.print_sweep(result):
         raise typer.Exit(1)
 
 
@@ -148,18 +148,17 @@ def orders(
 ) -> None:
     """Work out whole-share orders for a live account. No trade is placed."""
     from ...strategies.internal import parse_assignments
-    from .._orders import orders as _orders
-    from . import console as _console
-    from . import summaries as _orders_command
+    from .._orders.orders import orders
+    from . import console, summaries
 
     changes = parse_assignments(assignments)
-    with _console.progress("Deciding"):
-        plan = _orders.orders(
+    with console.progress("Deciding"):
+        plan = orders(
             strategy, data, holdings=holdings, cash=cash, quotes=quotes, overrides=changes
         )
     if to is not None:
-        _orders_command.save_orders(plan, to, inputs=(holdings, quotes))
-    _orders_command.print_orders(plan)
+        summaries.save_orders(plan, to, inputs=(holdings, quotes))
+    summaries.print_orders(plan)
 
 
 @app.command()
@@ -171,10 +170,10 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild the report of a run from its files, or compare several runs."""
-    from .._report import writing as _writing
+    from .._report import writing
     from .console import say
 
-    say(f"Report: {_writing.report(folders, to)}")
+    say(f"Report: {writing.report(folders, to)}")
 
 
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date, as 2015-01-31.")]
@@ -206,7 +205,7 @@ def check(
     separator: Annotated[str | None, typer.Option(metavar="CHARACTER")] = None,
 ) -> None:
     """Show how a file of prices or returns is read, and what looks wrong in it."""
-    from . import data as _check
+    from . import data
 
     keywords = {
         "kind": kind,
@@ -224,7 +223,7 @@ def check(
         "encoding": encoding,
         "separator": separator,
     }
-    _check.check(file, keywords, to, overwrite=overwrite, show_all=show_all)
+    data.check(file, keywords, to, overwrite=overwrite, show_all=show_all)
 
 
 @app.command()
@@ -236,9 +235,10 @@ def download(
     overwrite: Replace = False,
 ) -> None:
     """Save daily prices from Yahoo Finance, up to yesterday, and a strategy file beside them."""
-    from . import download as _download
 
-    _download.download(tickers, to, start, end, overwrite=overwrite)
+    from .download import download
+
+    download(tickers, to, start, end, overwrite=overwrite)
 
 
 def main() -> None:
@@ -248,8 +248,7 @@ def main() -> None:
     try:
         app()
     except ValueError as error:
-        # Our own errors are the user's to mend. Any other is our fault, and keeps its traceback.
-        if not type(error).__module__.startswith("thetafolio."):
+        if not is_ours(error):
             raise
         _fail(str(error))
     except OSError as error:

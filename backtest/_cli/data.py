@@ -1,4 +1,4 @@
-"""`thetafolio check`: how a file was read, and what looks wrong in it."""
+"""`thetafolio check`: how a file was read and what looks wrong in it. And saving data."""
 
 import io
 import itertools

@@ -10,7 +10,7 @@ from .._errors import BacktestError
 from .._run import run_into
 from .._store.folder import Folder, replace_file
 from .._store.tables import RUN_FILES
-from . import console as _console
+from . import console
 from .summaries import print_summary
 
 _INPUTS = ("strategy.toml", "prices.csv", "sectors.csv")
@@ -21,14 +21,20 @@ def run_demo(out: Path | None, *, overwrite: bool, report: bool) -> None:
     folder = out or next(path for path in map(Path, names) if overwrite or not path.exists())
     if not overwrite and (folder / "run.json").exists():
         raise BacktestError(f"{folder} already holds a run; choose another, or pass --overwrite")
-    with _console.progress("Rebalancing") as progress:
+    with console.progress("Rebalancing") as progress:
         _write_inputs(folder, overwrite)
         strategy = Strategy.from_file(folder / "strategy.toml")
         result = run_into(
-            folder, strategy, None, report, progress, resume=False, overwrite=True, inputs=_INPUTS
+            folder,
+            strategy,
+            report=report,
+            progress=progress,
+            resume=False,
+            overwrite=True,
+            inputs=_INPUTS,
         )
     print_summary(result)
-    _console.say(
+    console.say(
         f"\nEdit {folder / 'strategy.toml'}, or point it at your own prices, then:\n"
         f'  thetafolio run "{folder / "strategy.toml"}" --out runs/mine'
     )

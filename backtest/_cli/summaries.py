@@ -1,22 +1,23 @@
-"""The closing summary of a run, on the terminal."""
+"""What each command prints when it has finished."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...data.internal import csv_text
 from .._analysis.cautions import run_cautions
+from .._analysis.frontier import Traced
 from .._analysis.wording import HEADLINE, METRICS, benchmark_name, counted, scope, shown
 from .._errors import BacktestError
 from .._orders.orders import Orders
 from .._store.folder import replace_file
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .._sweep.assessment import verdict
 from .._sweep.grid import describe, label
 from .._sweep.runner import Sweep
 from .console import print_table, say, warn
 
 
-def print_summary(result: Result) -> None:
+def print_summary(result: StoredRun) -> None:
     metrics = result.metrics
     say(f"{result.info['name']}: {scope(result)}\n")
     rows = []
@@ -32,7 +33,7 @@ def print_summary(result: Result) -> None:
     for warning in result.info["data"]["warnings"]:
         warn(warning)
     say(f"Results: {result.path}")
-    if result.path and "report.html" in result._files:
+    if result.path and "report.html" in result.files:
         say(f"Report:  {result.path / 'report.html'}")
 
 
@@ -109,3 +110,19 @@ def print_sweep(result: Sweep) -> int:
     if (result.path / "report.html").exists():
         say(f"Report:  {result.path / 'report.html'}")
     return len(failed)
+
+
+def print_frontier(traced: Traced, out: Path) -> None:
+    corners = counted(len(traced.frontier.corners), "corner")
+    say(f"The frontier of {counted(len(traced.assets), 'asset')} on {traced.day}: {corners}\n")
+    figures = traced.figures(traced.marked.values()).itertuples(index=False)
+    print_table(
+        ("Portfolio", "Expected return", "Volatility", "Sharpe ratio", "Holdings"),
+        [
+            (name, *map(shown, row, (".2%", ".2%", ".2f", ",.0f")))
+            for name, row in zip(traced.marked, figures, strict=True)
+        ],
+    )
+    for caution in traced.cautions:
+        warn(caution)
+    say(f"\nCorners: {out / 'corners.parquet'}\nPlot:    {out / 'frontier.html'}")

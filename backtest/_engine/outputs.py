@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...optimizers import FactorModel
 from ...optimizers.internal import Array
 from ...strategies.internal import Estimate, Market
 from .._analysis.metrics import measure
 from .._store.batches import Batches
 from .._store.provenance import Provenance
-from .._store.stored import Result
-from .._store.tables import HISTORIES, LATEST_RISK, MAX_STORED_FACTORS, to_parquet
+from .._store.stored import StoredRun
+from .._store.tables import HISTORIES, LATEST_RISK, MAX_STORED_FACTORS, as_json, to_parquet
 from .ledger import Ledger
 
 
@@ -44,14 +43,10 @@ def result_files(
         files[f"{name}.parquet"] = to_parquet(table.schema, [table])
     files["checkpoint.json"] = json.dumps(outcome.checkpoint).encode()
     description = provenance.describe()
-    files["metrics.json"] = as_json(measure(Result(files | {"run.json": as_json(description)})))
+    files["metrics.json"] = as_json(measure(StoredRun(files | {"run.json": as_json(description)})))
     outcome.seconds["output"] += time.perf_counter() - began
     files["run.json"] = as_json(description | {"seconds": outcome.seconds})
     return files
-
-
-def as_json(content: Any) -> bytes:
-    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
 
 
 def _assets(ledger: Ledger, market: Market) -> pa.Table:
@@ -79,10 +74,10 @@ def latest_risk(estimate: Estimate, weights: Array | None, market: Market) -> pa
         "volatility": np.sqrt(risk.diagonal() * periods),
         "risk_contribution": x * risk.times(x) / variance,
     }
-    if isinstance(risk, FactorModel):
-        columns["score"] = risk.B @ (x @ risk.B) / variance
-        columns["specific_variance"] = risk.delta
-        if risk.B.shape[1] <= MAX_STORED_FACTORS:
-            columns["loadings"] = risk.B.tolist()
+    if model := risk.factor_form():
+        columns["score"] = model.B @ (x @ model.B) / variance
+        columns["specific_variance"] = model.delta
+        if model.B.shape[1] <= MAX_STORED_FACTORS:
+            columns["loadings"] = model.B.tolist()
     absent = [None] * len(x)
     return pa.table([columns.get(name, absent) for name in LATEST_RISK.names], schema=LATEST_RISK)

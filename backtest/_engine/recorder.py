@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 
 from ...data import ReturnPanel
-from ...optimizers.internal import Array, Positions
 from ...strategies.internal import Decision
 from .._store.tables import HISTORIES, MAX_STORED_FACTORS
 
@@ -17,49 +16,49 @@ class Recorder:
     def __init__(self, panel: ReturnPanel) -> None:
         self._dates = panel.dates.to_numpy().astype("datetime64[us]")
         self._assets = pa.array(panel.assets.tolist(), pa.string())
-        self._entries: dict[str, list[tuple[Any, ...]]] = {name: [] for name in HISTORIES}
+        self._entries: dict[str, list[dict[str, Any]]] = {name: [] for name in HISTORIES}
         self.rows = dict.fromkeys(HISTORIES, 0)
         self.waiting = 0
 
-    def bar(self, *row: float) -> None:
-        self._add("returns", row, 1)
+    def add(self, table: str, entry: dict[str, Any], rows: int = 1) -> None:
+        """Dates are bar numbers, and assets are columns. An entry of several rows holds arrays."""
+        self._entries[table].append(entry)
+        self.rows[table] += rows
+        self.waiting += rows
 
     def event(self, bar: int, asset: int | None, kind: str, detail: str) -> None:
-        self._add("events", (bar, asset, kind, detail), 1)
-
-    def trades(self, bar: int, assets: Positions, values: Array, costs: Array) -> None:
-        self._add("trades", (bar, assets, values, costs), len(assets))
+        self.add("events", {"date": bar, "asset": asset, "kind": kind, "detail": detail})
 
     def decision(self, decision: Decision, trade_bar: int) -> None:
         solution, targets, forecast = decision.solution, decision.targets, decision.forecast
+        dates = {"decision_date": decision.estimate.bar, "trade_date": trade_bar}
         theta = solution.theta if solution else None
         holdings = effective_holdings = None
         if targets is not None:
             held = targets.nonzero()[0]
             weights, holdings = targets[held], len(held)
-            self._add("weights", (decision.bar, trade_bar, held, weights), holdings)
+            self.add("weights", {**dates, "asset": held, "weight": weights}, holdings)
             effective_holdings = abs(weights).sum() ** 2 / (weights @ weights) if holdings else 0.0
-        row = (
-            decision.bar,
-            trade_bar,
-            decision.status,
-            targets is not None,
-            solution and solution.solver,
-            solution is not None and solution.warm_started,
-            solution.iterations if solution else 0,
-            solution and solution.kkt_residual,
-            forecast.calibrated,
-            forecast.raw,
-            forecast.factor_share,
-            decision.turnover,
-            decision.eligible,
-            holdings,
-            effective_holdings,
-            solution and solution.gap,
-            None if theta is None or len(theta) > MAX_STORED_FACTORS else theta,
-            decision.detail,
-        )
-        self._add("rebalances", row, 1)
+        row = {
+            **dates,
+            "status": decision.status,
+            "traded": targets is not None,
+            "solver": solution and solution.solver,
+            "warm_started": solution is not None and solution.warm_started,
+            "iterations": solution.iterations if solution else 0,
+            "kkt_residual": solution and solution.kkt_residual,
+            "predicted_volatility": forecast.calibrated,
+            "raw_predicted_volatility": forecast.raw,
+            "factor_share": forecast.factor_share,
+            "turnover": decision.turnover,
+            "eligible": len(decision.estimate.columns),
+            "holdings": holdings,
+            "effective_holdings": effective_holdings,
+            "gap": solution and solution.gap,
+            "theta": None if theta is None or len(theta) > MAX_STORED_FACTORS else theta,
+            "detail": decision.detail,
+        }
+        self.add("rebalances", row)
 
     def take(self) -> dict[str, pa.Table]:
         tables = {name: self._table(name) for name in HISTORIES}
@@ -67,18 +66,13 @@ class Recorder:
         self.waiting = 0
         return tables
 
-    def _add(self, name: str, entry: tuple[Any, ...], rows: int) -> None:
-        self._entries[name].append(entry)
-        self.rows[name] += rows
-        self.waiting += rows
-
     def _table(self, name: str) -> pa.Table:
         schema, entries = HISTORIES[name], self._entries[name]
         if not entries:
             return schema.empty_table()
-        columns: list[Any] = list(zip(*entries, strict=True))
-        if name in ("weights", "trades"):
-            sizes = [len(values) for values in columns[-1]]
+        columns: list[Any] = [[entry[key] for entry in entries] for key in schema.names]
+        if np.ndim(entries[0].get("asset", 0)):
+            sizes = [len(entry["asset"]) for entry in entries]
             columns = [
                 np.concatenate(column) if np.ndim(column[0]) else np.repeat(column, sizes)
                 for column in columns

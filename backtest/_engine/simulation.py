@@ -1,69 +1,96 @@
-"""One backtest. It is handed its estimates, so that several can share them."""
+"""One backtest: a policy's decisions, fed to an account, with checkpoints along the way."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...data.internal import decision_bars
 from ...strategies import Strategy
-from ...strategies.internal import ABSENT, REASONS, Estimate, Market, Rebalancer
+from ...strategies.internal import (
+    ABSENT,
+    REASONS,
+    Estimate,
+    Estimates,
+    Policy,
+    SharedSolution,
+    Status,
+    policy_for,
+    settings_of,
+)
 from .._errors import BacktestError
 from .._store.batches import Batches
 from .._store.provenance import Provenance
-from . import checkpoint as _checkpoint
 from .account import Account, PendingTrade
 from .outputs import Outcome, latest_risk, result_files
 from .recorder import Recorder
+
+Progress = Callable[[int, int], None]
 
 _BATCH_ROWS = 250_000
 _BATCH_SECONDS = 1.0
 
 
 class Simulation:
-    """Call `step` with the estimate of each of `bars`, in order, then `finish`."""
+    """Call `run`. Simulations that share `estimates` take turns, with `step` and `finish`."""
 
     def __init__(
-        self, strategy: Strategy, market: Market, provenance: Provenance, batches: Batches
+        self,
+        strategy: Strategy,
+        estimates: Estimates,
+        batches: Batches | None = None,
+        shared: SharedSolution | None = None,
     ) -> None:
-        self._settings = settings = strategy._settings
-        self._market, self._provenance, self._batches = market, provenance, batches
+        self._settings, self._market = settings, market = settings_of(strategy), estimates.market
+        self.provenance, self._batches = Provenance(strategy, market), batches or Batches()
+        self.policy = policy_for(settings, estimates, shared)
+        self.bars = self.policy.bars
         self._recorder = Recorder(market.panel)
-        self.rebalancer = Rebalancer(settings, market)
-        self._account = Account(settings, market, self._recorder, self.rebalancer.calibration)
+        self._account = Account(settings, market, self._recorder, self.policy)
         self._verdicts = np.full(len(market.panel.assets), ABSENT, np.int8)
         self._saved_at = time.monotonic()
         self._seconds = dict.fromkeys(("estimation", "optimization", "accounting", "output"), 0.0)
-        self.bars = self._schedule()
+        self._require_a_return_to_earn()
 
     def restore(self, state: dict[str, Any]) -> None:
-        assets = self._market.panel.assets
-        _checkpoint.restore_account(self._account, state["account"], assets)
-        _checkpoint.restore_rebalancer(self.rebalancer, state["rebalancer"], assets)
-        self._verdicts = _checkpoint.as_vector(state["verdicts"], assets, ABSENT).astype(np.int8)
-        self._recorder.rows = dict(state["rows"])
+        self._account.restore(state["account"])
+        self.policy.restore(state["rebalancer"])
+        self._verdicts = self._market.by_column(state["verdicts"], ABSENT).astype(np.int8)
+        self._recorder.rows |= state["rows"]
         self.bars = [bar for bar in self.bars if bar >= self._account.bar]
 
-    def step(self, estimate: Estimate) -> None:
-        account, bar, clock = self._account, estimate.bar, time.perf_counter
+    def run(self, progress: Progress | None = None) -> dict[str, bytes]:
+        for done, bar in enumerate(self.bars, 1):
+            self.step(bar)
+            if progress:
+                progress(done, len(self.bars))
+        return self.finish()
+
+    def step(self, bar: int) -> None:
+        """Make the decision of the next of `bars`."""
+        account, clock = self._account, time.perf_counter
+        estimate = self.policy.estimate(bar)
         began = clock()
         account.advance(bar)
         advanced = clock()
         self._save_if_due(bar)
         saved = clock()
-        decision = self.rebalancer.decide(estimate, account.weights())
+        decision = self.policy.decide(estimate, account.weights())
         decided = clock()
         trade_bar = bar + self._settings.rebalance.lag
         self._record_exclusions(estimate)
         self._recorder.decision(decision, trade_bar)
         if decision.detail:
-            kind = "fallback" if decision.status == "hold" else decision.status
+            kind = Status.FALLBACK if decision.status == Status.HOLD else decision.status
             self._recorder.event(bar, None, kind, decision.detail)
-        account.place(
-            PendingTrade(
-                trade_bar, decision.targets, decision.kept, estimate.columns, decision.forecast.raw
-            )
+        trade = PendingTrade(
+            bar=trade_bar,
+            targets=decision.targets,
+            kept=decision.kept,
+            universe=estimate.columns,
+            raw_forecast=decision.forecast.raw,
         )
+        account.place(trade)
         if bar == self.bars[-1]:
             self._latest_risk = latest_risk(estimate, account.weights(), self._market)
         seconds = self._seconds
@@ -80,25 +107,21 @@ class Simulation:
             reason = self._recorder.take()["rebalances"]["detail"][-1]
             raise BacktestError(f"no rebalance gave a portfolio. The last one: {reason}")
         outcome = Outcome(
-            self._recorder.take(),
-            self._account.ledger,
-            self._latest_risk,
-            self._final,
-            self._seconds,
+            last_batch=self._recorder.take(),
+            ledger=self._account.ledger,
+            latest_risk=self._latest_risk,
+            checkpoint=self._final,
+            seconds=self._seconds,
         )
-        return result_files(outcome, self._market, self._provenance, self._batches)
+        return result_files(outcome, self._market, self.provenance, self._batches)
 
-    def _schedule(self) -> list[int]:
-        """The decisions whose trades fall within the data."""
-        window, rebalance = self._settings.window, self._settings.rebalance
-        dates = self._market.panel.dates
-        if window.length + rebalance.lag >= len(dates):
+    def _require_a_return_to_earn(self) -> None:
+        length, lag = self._settings.warm_up, self._settings.rebalance.lag
+        if length + lag >= (count := len(self._market.panel.dates)):
             raise BacktestError(
-                f"window.length = {window.length} and rebalance.lag = {rebalance.lag} leave none "
-                f"of the data's {len(dates)} returns to earn; shorten the window, or add history"
+                f"window.length = {length} and rebalance.lag = {lag} leave none "
+                f"of the data's {count} returns to earn; shorten the window, or add history"
             )
-        bars = decision_bars(dates, window.length - 1, rebalance.every)
-        return list(bars[bars + rebalance.lag < len(dates)].tolist())
 
     def _save_if_due(self, bar: int) -> None:
         if bar == self.bars[-1]:
@@ -112,13 +135,12 @@ class Simulation:
             self._saved_at = time.monotonic()
 
     def _state(self) -> dict[str, Any]:
-        assets = self._market.panel.assets
         return {
-            **self._provenance.identity,
+            **self.provenance.identity,
             "rows": dict(self._recorder.rows),
-            "account": _checkpoint.account_state(self._account, assets),
-            "rebalancer": _checkpoint.rebalancer_state(self.rebalancer, assets),
-            "verdicts": _checkpoint.by_asset(self._verdicts, assets, ABSENT),
+            "account": self._account.state(),
+            "rebalancer": self.policy.state(),
+            "verdicts": self._market.by_name(self._verdicts, ABSENT),
         }
 
     def _record_exclusions(self, estimate: Estimate) -> None:
@@ -129,3 +151,15 @@ class Simulation:
                 if reason := REASONS.get(int(verdicts[asset])):
                     self._recorder.event(estimate.bar, asset, "exclusion", reason)
             self._verdicts = verdicts
+
+
+def policy_today(strategy: Strategy, estimates: Estimates) -> Policy:
+    """The strategy's policy, ready to decide on the last bar of the data."""
+    settings = settings_of(strategy)
+    policy = policy_for(settings, estimates)
+    has_record = settings.warm_up + settings.rebalance.lag < len(estimates.market.panel.dates)
+    if not (policy.has_memory and has_record):
+        return policy
+    simulation = Simulation(strategy, estimates)
+    simulation.run()
+    return simulation.policy

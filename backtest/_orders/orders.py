@@ -15,23 +15,23 @@ from ...strategies import Strategy
 from ...strategies.internal import (
     ABSENT,
     REASONS,
+    SAME_WEIGHT,
     Decision,
     Estimate,
+    Estimates,
     Market,
-    Rebalancer,
     Settings,
+    Status,
     as_strategy,
-    estimates,
     load_market,
     load_panel,
+    settings_of,
 )
-from .._engine.simulation import Simulation
+from .._engine.costs import Tariffs
+from .._engine.simulation import policy_today
 from .._errors import BacktestError
-from .._run import simulate
-from .._store.batches import Batches
-from .._store.provenance import Provenance
 from .account import LiveAccount, read_account
-from .rounding import Book, whole_lots
+from .rounding import CASH_ROUNDING, Book, whole_lots
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _MOST_ROUNDS = 20
@@ -40,9 +40,32 @@ _STALE_DAYS = 4  # a weekend and a holiday
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Orders:
-    """`trades` has asset, shares (signed), price, value (signed) and cost, with sales first.
+    """Today's orders for a live account. `orders` makes it.
 
-    `weights` has each asset's current, target and achieved weight. `cash` is what is left.
+    Attributes
+    ----------
+    date : pandas.Timestamp
+        The close from which the targets were decided.
+    status : str
+        How the decision went, as in the `status` column of a backtest's rebalances.
+    trades : pandas.DataFrame
+        A row for each order, with sales first: `asset`, `shares` (negative for a sale), and in
+        money `price`, `value` (negative for a sale) and `cost`.
+    weights : pandas.DataFrame
+        Each asset's `current`, `target` and `achieved` weight, as decimals.
+    cash : float
+        The money that is left after the orders and their costs.
+    warnings : tuple of str
+        What to check before trading.
+
+    Examples
+    --------
+    >>> from thetafolio.backtest import orders
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Strategy
+    >>> plan = orders(Strategy(), simulate_market(10, 300).prices, holdings={}, cash=10_000)
+    >>> list(plan.weights.columns)
+    ['current', 'target', 'achieved']
     """
 
     date: pd.Timestamp
@@ -62,17 +85,53 @@ def orders(
     quotes: Any = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Orders:
-    """Whole-share orders that take an account to the strategy's targets on the data's last bar.
+    """Work out the orders that take an account to the strategy's targets. No trade is placed.
 
-    `holdings` (shares) and `quotes` (prices) are files, DataFrames, Series or mappings by asset.
-    No trade is placed.
+    The targets are those of the last bar of the data, whatever the strategy's schedule says.
+
+    Parameters
+    ----------
+    strategy : Strategy, str or path
+        The strategy, or its file.
+    data : DataFrame, str or path, optional
+        Prices, in place of `data.path`.
+    holdings : str, path, DataFrame, Series or mapping
+        The number of shares held of each asset.
+    cash : float
+        The money in the account. A negative amount is raised by selling.
+    quotes : str, path, DataFrame, Series or mapping, optional
+        Current prices by asset, in place of the last closes.
+    overrides : mapping, optional
+        Settings to change, by dotted key.
+
+    Returns
+    -------
+    Orders
+
+    Raises
+    ------
+    ConfigError, DataError
+        If a setting is wrong, a file cannot be read safely, or a holding has no price.
+    RebalanceError
+        If the strategy finds no portfolio.
+    BacktestError
+        If the account is worth nothing, or a target has no price to buy at.
+
+    Examples
+    --------
+    >>> from thetafolio.backtest import orders
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Strategy
+    >>> plan = orders(Strategy(), simulate_market(10, 300).prices, holdings={}, cash=10_000)
+    >>> print(round(plan.trades["value"].sum() + plan.cash))
+    10000
     """
     strategy, frame = as_strategy(strategy, data, overrides)
     if not math.isfinite(cash):
         raise BacktestError(f"cash must be a finite amount, not {cash}")
-    if cash < 0 and strategy._settings.risk.max_leverage is None:
+    if cash < 0 and settings_of(strategy).risk.max_leverage is None:
         strategy = strategy.with_changes({"rebalance.band": 0.0})  # the debt must be paid
-    settings = strategy._settings
+    settings = settings_of(strategy)
     panel = load_panel(settings.data, frame)
     account = read_account(panel, settings, frame, holdings, quotes)
     market = load_market(settings, frame, account.panel)
@@ -81,12 +140,13 @@ def orders(
     if not 0 < worth < _MOST_SHARES * np.nanmin(account.prices, initial=np.inf):
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
-    last = len(market.panel.dates) - 1
-    (estimate,) = estimates(market, settings.window, settings.estimator.build(), [last])
-    decide = functools.partial(_rebalancer(strategy, market).decide, estimate)
-    decision = decide(values / worth if values.any() else None)
+    with Estimates(market) as estimates:
+        policy = policy_today(strategy, estimates)
+        estimate = policy.estimate(len(market.panel.dates) - 1)
+        decide = functools.partial(policy.decide, estimate)
+        decision = decide(values / worth if values.any() else None)
+        shares, costs = _settle(decision, decide, account, cash, settings, market)
     targets = values / worth if decision.targets is None else decision.targets
-    shares, costs = _settle(decision, decide, account, cash, settings, market)
     traded = np.nan_to_num(shares * account.prices)
     left = cash - float(traded.sum() + costs.sum())
 
@@ -107,28 +167,16 @@ def orders(
     )
     return Orders(
         date=market.panel.dates[-1],
-        status=decision.status,
+        status=decision.status.value,
         trades=trades.iloc[order].reset_index(),
         weights=weights[weights.any(axis=1)].sort_values("target", ascending=False, kind="stable"),
-        cash=0.0 if abs(left) < 2e-12 * worth else left,
+        cash=0.0 if abs(left) < 2 * CASH_ROUNDING * worth else left,
         warnings=(
             *account.warnings,
             *_exits(estimate, shares, assets),
             *_warnings(decision, settings, market, left / worth),
         ),
     )
-
-
-def _rebalancer(strategy: Strategy, market: Market) -> Rebalancer:
-    settings, last = strategy._settings, len(market.panel.dates) - 1
-    rebalancer = Rebalancer(settings, market)
-    has_record = settings.window.length + settings.rebalance.lag <= last
-    if settings.calibrated and settings.risk.target_volatility and has_record:
-        # The exposure depends on the strategy's past forecast errors, so they are found first.
-        simulation = Simulation(strategy, market, Provenance(strategy, market), Batches())
-        simulate(simulation, strategy, market, None)
-        rebalancer.calibration = simulation.rebalancer.calibration
-    return rebalancer
 
 
 def _exits(estimate: Estimate, shares: Array, assets: pd.Index) -> Iterator[str]:
@@ -152,7 +200,7 @@ def _settle(
     """
     worth = cash + np.nansum(account.shares * account.prices)
     shares, costs = np.zeros((2, len(account.shares)))
-    weighs_costs = getattr(settings.optimizer, "cost_weight", 0) > 0
+    weighs_costs = settings.optimizer.trades_a_year() > 0
     limited = settings.constraints.max_turnover is not None
     for _ in range(_MOST_ROUNDS):
         if decision.targets is None:
@@ -180,13 +228,9 @@ def _round(
         raise BacktestError(
             f"there is no price to buy {listed(assets[unpriced], 20)} at; give them with --quotes"
         )
-    costs, size = settings.costs.for_market(market), len(assets)
+    size, last = len(assets), len(market.panel.dates) - 1
     tradable = current & ((targets != 0) | (account.shares != 0) | (earlier != 0))
-    impact = np.zeros(size)
-    if costs.impact:
-        last = len(market.panel.dates) - 1
-        measured = tradable & ~np.isnan(market.panel.returns[last])
-        impact = costs.impact * market.illiquidity(last, measured)
+    tariff = Tariffs(settings, market).at(last, tradable.astype(float), targets)
 
     lots = np.full(size, float(settings.orders.lot_size))
     for name, lot in settings.orders.lot_sizes.items():
@@ -196,9 +240,7 @@ def _round(
         prices=account.prices[tradable],
         lots=lots[tradable],
         cash=cash,
-        rates=costs.rates(None, size)[tradable],
-        impact=impact[tradable],
-        fee=costs.fee,
+        tariff=tariff.of(tradable),
         min_trade=settings.orders.min_trade,
     )
     shares, paid = np.zeros(size), np.zeros(size)
@@ -220,11 +262,11 @@ def _warnings(decision: Decision, settings: Settings, market: Market, cash: floa
     if decision.detail:
         warnings.append(decision.detail)
     limit = settings.constraints.max_turnover
-    if limit is not None and decision.status == "ok":
-        # A change of exposure stops at half of the limit.
+    if limit is not None and decision.status == Status.OK:
+        # A change of scale stops at half of the limit.
         binding = limit / 2 if settings.risk.target_volatility else limit
-        if binding - 1e-9 < decision.turnover < limit + 1e-9:
+        if binding - SAME_WEIGHT < decision.turnover < limit + SAME_WEIGHT:
             warnings.append("max_turnover holds these orders back; the next may trade further")
-    if cash < -1e-9:
+    if cash < -SAME_WEIGHT:
         warnings.append(f"the account borrows {-cash:.1%} of its value after these orders")
     return [*warnings, *market.warnings]

@@ -5,11 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...optimizers.internal import Array
+from ...strategies.internal import SAME_WEIGHT
+from .._engine.costs import Tariff, trade_costs
 
 # A position is cut only when it is this many lots too large. At one half, the cost of a purchase
 # could make the same lot worth selling again.
 _SELL_ABOVE = 0.75
-_ROUNDING = 1e-12
+# The share of the account by which sums of money may be out through rounding alone.
+CASH_ROUNDING = 1e-12
+# A count of lots that is this near a whole number is that number.
+_WHOLE = 1e-9
+_MOST_ROUNDS = 200  # a few are usual; this ends a cycle between two roundings
 
 
 class Book(NamedTuple):
@@ -19,14 +25,11 @@ class Book(NamedTuple):
     prices: Array
     lots: Array
     cash: float
-    rates: Array
-    impact: Array
-    fee: float
+    tariff: Tariff
     min_trade: float
 
     def costs(self, orders: Array) -> Array:
-        size = np.abs(orders) * self.prices
-        return np.asarray(size * (self.rates + self.impact * np.sqrt(size)) + self.fee * (size > 0))
+        return trade_costs(self.tariff, orders * self.prices)
 
     def cash_after(self, orders: Array) -> float:
         return float(self.cash - orders @ self.prices - self.costs(orders).sum())
@@ -41,7 +44,7 @@ def whole_lots(book: Book, targets: Array, orders: Array) -> Array:
     # A trial finds the costs, so that every position bears its share of them.
     trial = _improve(book, targets, targets * book.free_value(orders), orders)
     values = targets * book.free_value(trial)
-    for _ in range(200):
+    for _ in range(_MOST_ROUNDS):
         improved = _improve(book, targets, values, orders)
         if book.cash_after(improved) >= _cash_floor(book, targets, improved):
             affordable = improved
@@ -55,13 +58,13 @@ def whole_lots(book: Book, targets: Array, orders: Array) -> Array:
 def _cash_floor(book: Book, targets: Array, orders: Array) -> float:
     """Zero, unless the targets themselves borrow."""
     value = book.free_value(orders)
-    borrowed = targets.sum() - 1 if targets.sum() > 1 + 1e-9 else 0.0
-    return float(-(borrowed + _ROUNDING) * abs(value))
+    borrowed = targets.sum() - 1 if targets.sum() > 1 + SAME_WEIGHT else 0.0
+    return float(-(borrowed + CASH_ROUNDING) * abs(value))
 
 
 def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
     orders, lot_values = orders.copy(), book.lots * book.prices
-    fewest = np.maximum(np.ceil(max(book.min_trade, book.fee) / lot_values - 1e-9), 1)
+    fewest = np.maximum(np.ceil(max(book.min_trade, book.tariff.fee) / lot_values - _WHOLE), 1)
 
     def lacking() -> Array:
         return np.asarray(values - (book.shares + orders) * book.prices) / lot_values
@@ -71,7 +74,7 @@ def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
 
     # An exit is made whatever its size, in odd lots too.
     left = np.trunc(book.shares + orders)
-    exits = (targets == 0) & ((left < 0) | (left * book.prices > book.fee))
+    exits = (targets == 0) & ((left < 0) | (left * book.prices > book.tariff.fee))
     orders[exits] -= left[exits]
 
     def sellable() -> Array:
@@ -85,7 +88,7 @@ def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
         orders[i] -= count_i * book.lots[i]
 
     # Lots that are wanted in full come before those that are wanted by half or more.
-    for share_wanted in (1 - 1e-9, 0.5):
+    for share_wanted in (1 - _WHOLE, 0.5):
         count = np.where(targets != 0, np.floor(lacking() + 1 - share_wanted), 0.0)
         for i in sorted(np.flatnonzero(count >= fewest), key=lambda i: -count[i] * lot_values[i]):
             before, low, high = orders[i], fewest[i] - 1, count[i]

@@ -10,7 +10,7 @@ from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, tra
 from .._analysis.track import Track
 from .._analysis.wording import METRICS, counted, frequency, period_name, span
 from .._errors import BacktestError
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .blocks import Section, Table, metric, number
 from .charts import colour
 from .page import page
@@ -30,7 +30,7 @@ from .settings import assumptions
 _LEADING = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "cost_drag")
 
 
-def comparison_page(results: Sequence[Result]) -> bytes:
+def comparison_page(results: Sequence[StoredRun]) -> bytes:
     names, whole = distinct_names(results), [Track.of(result) for result in results]
     tracks = on_common_dates(whole, names)
     dates = tracks[0].dates
@@ -60,7 +60,7 @@ def comparison_page(results: Sequence[Result]) -> bytes:
     )
 
 
-def distinct_names(results: Sequence[Result]) -> list[str]:
+def distinct_names(results: Sequence[StoredRun]) -> list[str]:
     """A name that runs share is followed by their folders, or failing that by a number."""
     names = [result.info["name"] for result in results]
     folders = [result.path and result.path.resolve().name for result in results]
@@ -105,7 +105,9 @@ def _alignment_cautions(tracks: Sequence[Track], dates: pd.DatetimeIndex) -> lis
     return cautions
 
 
-def _cautions(names: Sequence[str], results: Sequence[Result], metrics: list[Metrics]) -> list[str]:
+def _cautions(
+    names: Sequence[str], results: Sequence[StoredRun], metrics: list[Metrics]
+) -> list[str]:
     concerned: dict[str, list[str]] = {}
     for name, result, figures in zip(names, results, metrics, strict=True):
         for caution in dict.fromkeys(all_cautions(result, figures)):
@@ -165,7 +167,7 @@ def _correlation_table(curves: Sequence[Curve]) -> Table:
 
 
 def _assumption_tables(
-    names: Sequence[str], results: Sequence[Result], tracks: Sequence[Track]
+    names: Sequence[str], results: Sequence[StoredRun], tracks: Sequence[Track]
 ) -> list[Table | None]:
     described = [
         assumptions(result, 1000)

@@ -1,17 +1,15 @@
 """The plot of an efficient frontier."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._analysis.frontier import Traced
 from .._analysis.wording import counted
 from .blocks import Chart, Section, Table, number
 from .charts import BLUE, GREY, ORANGE, PALETTE, evenly, figure, label
 from .page import page
-
-if TYPE_CHECKING:
-    from .._frontier import Traced
 
 _MARKS = {
     "min_variance": ("Minimum variance", PALETTE[2], "diamond"),
@@ -21,7 +19,7 @@ _HOVER = "%{text}<br>Volatility %{x:.2%}<br>Expected return %{y:.2%}<extra></ext
 _MOST_NAMED = 20
 
 
-def frontier_page(title: str, traced: "Traced", corners: pd.DataFrame) -> bytes:
+def frontier_page(title: str, traced: Traced, corners: pd.DataFrame) -> bytes:
     figures = traced.figures(traced.marked.values()).set_axis(list(traced.marked))
     blocks: list[Chart | Table] = [
         Chart(
@@ -49,7 +47,7 @@ def frontier_page(title: str, traced: "Traced", corners: pd.DataFrame) -> bytes:
     return page(title, subtitle, [Section("Efficient frontier", blocks)], traced.cautions)
 
 
-def _plot(traced: "Traced", corners: pd.DataFrame, marked: pd.DataFrame) -> dict[str, Any]:
+def _plot(traced: Traced, corners: pd.DataFrame, marked: pd.DataFrame) -> dict[str, Any]:
     low, high = corners["expected_return"].iloc[[0, -1]]
     turn, assets = marked["expected_return"]["min_variance"], traced.assets
 

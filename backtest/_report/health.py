@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._analysis.cautions import TROUBLES
 from .._analysis.wording import counted
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .blocks import Cell, Chart, Section, Table, number
 from .charts import BLUE, ORANGE, figure, line, named_rows, over_time
 from .performance import bar_axis
@@ -18,7 +18,7 @@ _DATES = 500
 _EVENTS = 200
 
 
-def health_section(result: Result) -> Section:
+def health_section(result: StoredRun) -> Section:
     decisions = result.rebalances
     solved = decisions[decisions["solver"].notna()]
     # A rule such as equal weight takes no iteration and leaves no residual.

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from .._analysis.track import Track
 from .._analysis.wording import counted
-from .._store.stored import Result
+from .._store.stored import StoredRun, arrow_table
 from .blocks import Chart, Section, Table, number
 from .charts import (
     BLUE,
@@ -37,7 +37,7 @@ _LARGEST = 15
 _LISTED = 1000
 
 
-def holdings_section(result: Result) -> Section:
+def holdings_section(result: StoredRun) -> Section:
     decisions = result.rebalances[result.rebalances["traded"]]
     sample = decisions.iloc[evenly(len(decisions), _DATES)]
     weights, end = _targets(result, sample["trade_date"]), result.returns.index[-1]
@@ -96,7 +96,7 @@ def trading_section(track: Track) -> Section:
     return Section("Trading", [turnover if traded.any() else None, costs if paid else None])
 
 
-def contribution_section(result: Result) -> Section:
+def contribution_section(result: StoredRun) -> Section:
     capital = result.info["config"]["capital"]
     assets = result.table("assets").set_index("asset")
     assets = assets[(assets["profit"] != 0) | (assets["cost"] != 0)]
@@ -118,13 +118,13 @@ def contribution_section(result: Result) -> Section:
     return Section("Contribution", [*blocks, table] if len(parts) else [], lead)
 
 
-def asset_groups(result: Result) -> pd.Series | None:
+def asset_groups(result: StoredRun) -> pd.Series | None:
     groups = result.table("assets", ["asset", "group"]).set_index("asset")["group"]
     return groups.fillna(NO_GROUP) if groups.notna().any() else None
 
 
-def _targets(result: Result, dates: pd.Series) -> pd.DataFrame:
-    rows = result._arrow("weights", ["trade_date", "asset", "weight"])
+def _targets(result: StoredRun, dates: pd.Series) -> pd.DataFrame:
+    rows = arrow_table(result, "weights", ["trade_date", "asset", "weight"])
     wanted = pc.is_in(rows["trade_date"], pa.array(dates.to_numpy()))
     table = rows.filter(wanted).to_pandas(use_threads=False)
     wide = table.pivot(index="trade_date", columns="asset", values="weight")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.metrics import forecast_metrics, spread
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .blocks import Chart, Section, Table, metric, number
 from .charts import BLUE, GREY, ORANGE, evenly, figure, level, line, named_rows, over_time
 from .holdings import asset_groups
@@ -17,7 +17,7 @@ _LISTED = 1000
 _DATES = 1000
 
 
-def risk_section(result: Result, curve: Curve) -> Section:
+def risk_section(result: StoredRun, curve: Curve) -> Section:
     latest = result.table(
         "risk", ["decision_date", "asset", "weight", "volatility", "risk_contribution"]
     )
@@ -91,7 +91,7 @@ def _forecast_table(curve: Curve) -> Table:
     return Table("The forecast over the whole run", header, rows, caption)
 
 
-def _split_chart(result: Result) -> Chart | None:
+def _split_chart(result: StoredRun) -> Chart | None:
     decisions = result.rebalances.dropna(subset="factor_share")
     if len(decisions) < 2:
         return None

@@ -16,7 +16,7 @@ from .._analysis.wording import (
     span,
 )
 from .._errors import BacktestError
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .blocks import Chart, Section, Table, metric, number
 from .charts import BLUE
 from .health import health_section
@@ -44,7 +44,7 @@ RELATIVE = ("beta", "alpha", "tracking_error", "information_ratio")
 OF_PORTFOLIO = ("turnover", "cost_drag", "holdings", "effective_holdings")
 
 
-def run_page(result: Result) -> bytes:
+def run_page(result: StoredRun) -> bytes:
     metrics, curves = measure(result), _curves(result)
     return page(
         result.info["name"],
@@ -59,7 +59,7 @@ def run_page(result: Result) -> bytes:
     )
 
 
-def run_figure(result: Result, name: str) -> Any:
+def run_figure(result: StoredRun, name: str) -> Any:
     from plotly.graph_objects import Figure
 
     curves = _curves(result)
@@ -77,7 +77,7 @@ def run_figure(result: Result, name: str) -> Any:
     )
 
 
-def notebook_summary(result: Result) -> str:
+def notebook_summary(result: StoredRun) -> str:
     metrics, rows = result.metrics, []
     for name in HEADLINE:
         theirs = f"benchmark_{name}"
@@ -89,7 +89,7 @@ def notebook_summary(result: Result) -> str:
     return render("notebook.html", summary=table, cautions=all_cautions(result, metrics))
 
 
-def all_cautions(result: Result, metrics: Metrics) -> list[str]:
+def all_cautions(result: StoredRun, metrics: Metrics) -> list[str]:
     warnings = [f"In the data, {text.rstrip('.')}." for text in result.info["data"]["warnings"]]
     return [*run_cautions(result), *warnings, *figure_cautions(metrics)]
 
@@ -103,13 +103,13 @@ def metric_rows(
     ]
 
 
-def _curves(result: Result) -> list[Curve]:
+def _curves(result: StoredRun) -> list[Curve]:
     track = Track.of(result)
     own = Curve("Strategy", BLUE, track, track.returns)
     return [own, *benchmark_curve(benchmark_name(result), track)]
 
 
-def _sections(result: Result, metrics: Metrics, curves: list[Curve]) -> list[Section]:
+def _sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[Section]:
     track = curves[0].track
     figures = [_return_table(metrics, curves), _other_table(metrics)]
     if len(track.returns) == 0:
@@ -139,7 +139,7 @@ def _leading_return(track: Track) -> str:
     return "cagr" if track.years >= 1 else "total_return"
 
 
-def _verdict(result: Result, metrics: Metrics, curves: list[Curve]) -> str:
+def _verdict(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> str:
     track = curves[-1].track
     name = _leading_return(track)
     unit = " a year" if name == "cagr" else ""
@@ -204,7 +204,7 @@ def _other_table(metrics: Metrics) -> Table:
     return Table("Relative figures, trading and holdings", ["", "Strategy"], rows, caption)
 
 
-def _record(result: Result) -> Section:
+def _record(result: StoredRun) -> Section:
     info = result.info
     versions = ", ".join(f"{name} {version}" for name, version in info["versions"].items())
     rows = [

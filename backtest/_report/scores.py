@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .blocks import Chart, Section, Table, number
 from .charts import BLUE, GREY, INK, RED, figure, label, level
 
@@ -15,7 +15,7 @@ _TOLERANCE = 1e-6
 _SCORE = "An asset's score, bᵢᵀθ, is its beta to the portfolio through the common factors alone."
 
 
-def score_section(result: Result) -> Section:
+def score_section(result: StoredRun) -> Section:
     config, title = result.info["config"], "Why an asset is held"
     if config["optimizer"]["kind"] != "min_variance" or (assets := scores(result)) is None:
         return Section(title, [])
@@ -47,7 +47,7 @@ def score_section(result: Result) -> Section:
     return Section(title, blocks, f"{_SCORE} {rule}")
 
 
-def scores(result: Result) -> pd.DataFrame | None:
+def scores(result: StoredRun) -> pd.DataFrame | None:
     """The last decision's scores and bounds, for the weights before any volatility target."""
     names = ["decision_date", "asset", "weight", "risk_contribution", "score"]
     assets = result.table("risk", names).set_index("asset")

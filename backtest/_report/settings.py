@@ -6,7 +6,7 @@ from typing import Any
 
 from ...optimizers.internal import listed
 from .._analysis.wording import counted
-from .._store.stored import Result
+from .._store.stored import StoredRun, arrow_table
 
 _KINDS = {
     "pca": "principal components",
@@ -27,7 +27,7 @@ _IN_PERCENT = {
 _EQUAL_WEIGHT = "Equal weight in the same assets, on the same schedule, without costs"
 
 
-def assumptions(result: Result, most: int = 6) -> dict[str, str]:
+def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
     """The essentials, and every key that is not at its default, with `most` entries of a list."""
     config, source = result.info["config"], result.info["data"]["source"]
     data, window, bps = config["data"], config["window"], config["costs"]["bps"]
@@ -82,9 +82,9 @@ def _kind(table: Mapping[str, Any]) -> str:
     return str(_KINDS.get(table["kind"], table["kind"].replace("_", " ")))
 
 
-def _factors(result: Result) -> str:
+def _factors(result: StoredRun) -> str:
     """The number of principal components that was used, which the settings may leave open."""
-    loadings = result._arrow("risk", ["loadings"])[0].drop_null()
+    loadings = arrow_table(result, "risk", ["loadings"])[0].drop_null()
     if result.info["config"]["estimator"]["kind"] != "pca" or len(loadings) == 0:
         return ""
     return f", {counted(len(loadings[0]), 'factor')}"
@@ -110,7 +110,7 @@ def _schedule(rebalance: Mapping[str, Any]) -> str:
     return f"every {every if isinstance(every, str) else counted(every, 'bar')}, traded {when}"
 
 
-def _is_calibrated(result: Result) -> bool:
+def _is_calibrated(result: StoredRun) -> bool:
     rows = result.rebalances.dropna(subset="predicted_volatility")
     return bool((rows["predicted_volatility"] != rows["raw_predicted_volatility"]).any())
 

@@ -6,15 +6,42 @@ from pathlib import Path
 
 from .._errors import BacktestError
 from .._store.folder import replace_file
-from .._store.stored import Result, load
+from .._store.stored import StoredRun, open_run
 
-Run = Result | str | PathLike[str]
+Run = StoredRun | str | PathLike[str]
 
 
 def report(runs: Run | Iterable[Run], to: str | PathLike[str] | None = None) -> Path:
-    """Write one HTML file for a result or its folder, or one that compares several. Gives its path.
+    """Write the report of a run, or one that compares several, as a single HTML file.
 
-    Without `to`, that is report.html in the run's folder, or comparison.html in the current one.
+    Parameters
+    ----------
+    runs : Result, str, path, or a list of them
+        Results, or the folders that hold them.
+    to : str or path, optional
+        The file to write. The default is report.html in the run's folder, or comparison.html in
+        the current one.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    BacktestError
+        If a folder holds no run, the runs share no dates, or `to` does not end in .html.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from thetafolio.backtest import report, run
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Strategy
+    >>> result = run(Strategy(), simulate_market(10, 300).prices)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report(result, f"{folder}/mine.html").name
+    'mine.html'
     """
     from .comparison import comparison_page
     from .run_page import run_page
@@ -35,9 +62,9 @@ def report(runs: Run | Iterable[Run], to: str | PathLike[str] | None = None) -> 
     return path
 
 
-def _as_result(run: object) -> Result:
-    if isinstance(run, Result):
+def _as_result(run: object) -> StoredRun:
+    if isinstance(run, StoredRun):
         return run
     if isinstance(run, str | PathLike):
-        return load(run)
+        return open_run(run)
     raise BacktestError(f"a result or its folder is needed, not {type(run).__name__}")

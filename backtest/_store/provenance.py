@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from ...strategies import Strategy
-from ...strategies.internal import Market
+from ...strategies.internal import Market, settings_of
 from .._errors import BacktestError
 from .fingerprints import comparable, config_changes, data_changes, digest, fingerprint
 from .tables import FORMAT_VERSION
@@ -18,16 +18,16 @@ _FINGERPRINTS: WeakKeyDictionary[Market, dict[str, Any]] = WeakKeyDictionary()
 
 class Provenance:
     def __init__(self, strategy: Strategy, market: Market) -> None:
-        self._strategy, self._market = strategy, market
+        self._strategy, self._settings, self._market = strategy, settings_of(strategy), market
         self.identity: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "config": comparable(strategy._settings.model_dump(exclude={"sweep", "orders"})),
+            "config": comparable(self._settings.model_dump(exclude={"sweep", "orders"})),
             "last_day": market.day(-1),
             "inputs": _fingerprints(market),
         }
 
     def require_same(self, checkpoint: dict[str, Any], folder: object) -> None:
-        settings = self._strategy._settings
+        settings = self._settings
         chosen = comparable(settings.model_dump(exclude={"sweep", "orders"}, exclude_defaults=True))
         changes = [
             *config_changes(checkpoint["config"], self.identity["config"], chosen),
@@ -43,9 +43,9 @@ class Provenance:
         market, panel = self._market, self._market.panel
         return {
             "format_version": FORMAT_VERSION,
-            "name": self._strategy._settings.name,
+            "name": self._settings.name,
             "config": self._strategy.config,
-            "chosen": self._strategy._settings.model_dump(
+            "chosen": self._settings.model_dump(
                 mode="json", exclude={"sweep"}, exclude_defaults=True
             ),
             "data_hash": digest(self.identity["inputs"]),

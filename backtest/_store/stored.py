@@ -17,16 +17,32 @@ from .folder import WORK, Folder
 from .tables import FORMAT_VERSION, HISTORIES, RUN_FILES
 
 
-class Result:
-    """Made by `run` and `load`. `path` is its folder, or None if it was kept in memory."""
+class StoredRun:
+    """`files` holds their contents by name. `path` is None if the run was kept in memory."""
 
     def __init__(self, files: Mapping[str, bytes], path: Path | None = None) -> None:
-        self._files = files
-        self.path = path
+        self.files, self.path = files, path
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """A Parquet file as stored: returns, weights, trades, rebalances, events, assets, risk."""
-        return self._arrow(name, columns).to_pandas(use_threads=False)
+        """Read one of the Parquet files, as it is stored.
+
+        Parameters
+        ----------
+        name : str
+            "returns", "weights", "trades", "rebalances", "events", "assets" or "risk".
+        columns : list of str, optional
+            Read only these.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        BacktestError
+            If the file is missing or damaged.
+        """
+        return arrow_table(self, name, columns).to_pandas(use_threads=False)
 
     @cached_property
     def returns(self) -> pd.Series:
@@ -35,6 +51,7 @@ class Result:
 
     @cached_property
     def nav(self) -> pd.Series:
+        """The portfolio's value at each close, in money."""
         return self.table("returns", ["date", "nav"]).set_index("date")["nav"]
 
     @cached_property
@@ -62,54 +79,42 @@ class Result:
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
-        return self._json("metrics.json")
+        return _json(self, "metrics.json")
 
     @cached_property
     def info(self) -> dict[str, Any]:
         """run.json: the resolved config, the data and its hash, versions and timings."""
-        return self._json("run.json")
-
-    def figure(self, name: str = "growth") -> Any:
-        """One chart of the report, as a plotly figure. An unknown name gets the list of names."""
-        from .._report.run_page import run_figure
-
-        return run_figure(self, name)
-
-    def _repr_html_(self) -> str:
-        from .._report.run_page import notebook_summary
-
-        return notebook_summary(self)
-
-    def __repr__(self) -> str:
-        dates = self.returns.index
-        return f"Result({self.info['name']!r}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"
-
-    def _arrow(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
-        file = f"{name}.parquet"
-        try:
-            source = pq.ParquetFile(pa.BufferReader(self._content(file)))
-            return source.read(columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
-            raise self._damaged(file, error) from None
-
-    def _json(self, file: str) -> dict[str, Any]:
-        content = self._content(file)
-        try:
-            return dict(json.loads(content))
-        except (ValueError, TypeError) as error:
-            raise self._damaged(file, error) from None
-
-    def _content(self, file: str) -> bytes:
-        if file not in self._files:
-            raise BacktestError(f"{self.path or 'the result'} has no {file}")
-        return self._files[file]
-
-    def _damaged(self, file: str, error: Exception) -> BacktestError:
-        return BacktestError(f"{Path(self.path or '', file)} is damaged ({error}); run it again")
+        return _json(self, "run.json")
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Open a result folder. Later changes to the folder do not affect what is returned."""
+def arrow_table(run: StoredRun, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+    file = f"{name}.parquet"
+    try:
+        source = pq.ParquetFile(pa.BufferReader(_content(run, file)))
+        return source.read(columns, use_threads=False)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(run, file, error) from None
+
+
+def _json(run: StoredRun, file: str) -> dict[str, Any]:
+    content = _content(run, file)
+    try:
+        return dict(json.loads(content))
+    except (ValueError, TypeError) as error:
+        raise _damaged(run, file, error) from None
+
+
+def _content(run: StoredRun, file: str) -> bytes:
+    if file not in run.files:
+        raise BacktestError(f"{run.path or 'the result'} has no {file}")
+    return run.files[file]
+
+
+def _damaged(run: StoredRun, file: str, error: Exception) -> BacktestError:
+    return BacktestError(f"{Path(run.path or '', file)} is damaged ({error}); run it again")
+
+
+def open_run(path: str | PathLike[str]) -> StoredRun:
     folder = Path(path)
     files = Folder(folder, RUN_FILES).read()
     if "run.json" not in files:
@@ -117,10 +122,10 @@ def load(path: str | PathLike[str]) -> Result:
             raise BacktestError(f"the run in {folder} is unfinished; continue it with --resume")
         problem = "has no run.json" if folder.exists() else "does not exist"
         raise BacktestError(f"{folder} {problem}; name a folder that `thetafolio run` wrote")
-    result = Result(files, folder)
+    result = StoredRun(files, folder)
     require_known_format(result.info, folder)
     for name in HISTORIES:
-        result._arrow(name, [])
+        arrow_table(result, name, [])
     return result
 
 

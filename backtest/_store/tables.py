@@ -1,6 +1,8 @@
 """The files of a run, and their columns."""
 
+import json
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -91,3 +93,7 @@ def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
 
 def frame_to_parquet(frame: pd.DataFrame) -> bytes:
     return bytes(frame.to_parquet(index=False))
+
+
+def as_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()

@@ -10,9 +10,9 @@ import pandas as pd
 
 from .._analysis.metrics import Metrics, return_metrics
 from .._analysis.track import Track
-from . import overfitting as selection
+from . import overfitting
 
-_MIN_PERIODS = 2 * selection.BLOCKS
+_MIN_PERIODS = 2 * overfitting.BLOCKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +49,15 @@ def assess(names: Sequence[str], open_track: Callable[[str], Track]) -> Assessme
         excess = one.returns - one.cash
         figures = return_metrics(one.returns, frequency, one.cash, one.years)
         metrics.append(figures | {"turnover": float(one.traded.mean() * frequency)})
-        by_year.append(selection.moments(excess, starts))
+        by_year.append(overfitting.moments(excess, starts))
         if len(excess) >= _MIN_PERIODS:
-            blocks.append(selection.block_moments(excess))
+            blocks.append(overfitting.block_moments(excess))
 
-    sharpes = selection.sharpe(*np.sum(by_year, axis=2).T)
+    sharpes = overfitting.sharpe(*np.sum(by_year, axis=2).T)
     ranking = np.argsort(-sharpes, kind="stable").tolist()
     # A first year of a few weeks is too little to choose by.
     enough = starts[1:] >= frequency / 2
-    choices = selection.choices_from_the_past(np.array(by_year))[enough].tolist()
+    choices = overfitting.choices_from_the_past(np.array(by_year))[enough].tolist()
     chosen_track = _spliced(choices, starts[1:][enough].tolist(), track) if choices else None
     best = track(ranking[0])
     statistics = _statistics(best, sharpes[np.isfinite(sharpes)], np.array(blocks), chosen_track)
@@ -81,17 +81,15 @@ def verdict(statistics: dict[str, Any]) -> list[str]:
             f"The best Sharpe ratio, {statistics['best_sharpe']:.2f}, {finding}: its deflated "
             f"Sharpe ratio is {deflated:.1%}, where 95% is the usual bar."
         )
-    if (overfitting := statistics.get("overfitting_probability")) is not None:
+    if (chance := statistics.get("overfitting_probability")) is not None:
         finding = (
             "its lead over the others tends to last"
-            if overfitting <= 0.1
+            if chance <= 0.1
             else "its lead over the others is doubtful"
-            if overfitting <= 0.3
+            if chance <= 0.3
             else "treat its lead over the others as luck"
         )
-        sentences.append(
-            f"The probability of backtest overfitting is {overfitting:.0%}: {finding}."
-        )
+        sentences.append(f"The probability of backtest overfitting is {chance:.0%}: {finding}.")
     if None not in (statistics.get("walk_forward_sharpe"), statistics.get("hindsight_sharpe")):
         sentences.append(
             "Choosing each year from the past alone gave a Sharpe ratio of "
@@ -117,15 +115,17 @@ def _statistics(best: Track, sharpes: Any, blocks: Any, chosen: Track | None) ->
     def sharpe_of(track: Track | None) -> Any:
         return track and return_metrics(track.returns, track.periods_per_year, track.cash)["sharpe"]
 
-    deflated = selection.deflated_sharpe(best.returns - best.cash, sharpes) if several else math.nan
+    deflated = (
+        overfitting.deflated_sharpe(best.returns - best.cash, sharpes) if several else math.nan
+    )
     return {
         "start": f"{best.dates[0]:%Y-%m-%d}",
         "end": f"{best.dates[-1]:%Y-%m-%d}",
         "best_sharpe": sharpe_of(best),
-        "expected_best_sharpe": selection.expected_best_sharpe(sharpes) * scale,
+        "expected_best_sharpe": overfitting.expected_best_sharpe(sharpes) * scale,
         "deflated_sharpe": None if math.isnan(deflated) else deflated,
         "overfitting_probability": (
-            selection.overfitting_probability(blocks) if len(blocks) > 1 else None
+            overfitting.overfitting_probability(blocks) if len(blocks) > 1 else None
         ),
         "walk_forward_sharpe": sharpe_of(chosen),
         "hindsight_sharpe": sharpe_of(chosen and best.on(chosen.dates, best.periods_per_year)),

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...strategies import ConfigError, Strategy
-from ...strategies.internal import files_named
+from ...strategies.internal import settings_of
 
 MAX_COMBINATIONS = 1_000_000
 
@@ -58,21 +58,19 @@ def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Comb
         changes = {key: value for key, (_, value) in zip(grid, picks, strict=True)}
         labels = {key: text for key, (text, _) in zip(grid, picks, strict=True)}
         try:
-            settings = strategy.with_changes(changes)._settings
+            settings = settings_of(strategy.with_changes(changes))
         except ConfigError as error:
             raise ConfigError(f"sweep, with {describe(labels)}: {error}") from None
-        own = labels.get("estimator")  # two objects of the user's may describe themselves alike
-        views, files = settings.expected_returns, files_named(settings.estimator)
-        market = repr((settings.data, settings.window.length, views.path and views, files))
-        shared = repr((market, settings.window, settings.estimator.model_dump(), own))
+        market = settings.market_key
+        shared = market + settings.recipe.key
         costless = repr([text for key, text in labels.items() if key.split(".")[0] != "costs"])
         found.append(
             Combination(
-                _folder_name(labels),
-                changes,
-                markets.setdefault(market, len(markets)),
-                estimates.setdefault(shared, len(estimates)),
-                twins.setdefault(costless, len(twins)),
+                name=_folder_name(labels),
+                changes=changes,
+                market=markets.setdefault(market, len(markets)),
+                estimates=estimates.setdefault(shared, len(estimates)),
+                twins=twins.setdefault(costless, len(twins)),
             )
         )
     return found

@@ -14,12 +14,18 @@ import pandas as pd
 
 from ...data import ReturnPanel
 from ...strategies import ConfigError, Strategy
-from ...strategies.internal import Market, as_strategy, load_market, load_panel, suggestion
-from .._engine.outputs import as_json
+from ...strategies.internal import (
+    Market,
+    as_strategy,
+    load_market,
+    load_panel,
+    settings_of,
+    suggestion,
+)
+from .._engine.simulation import Progress
 from .._errors import BacktestError
-from .._run import Progress
 from .._store.provenance import Provenance, versions
-from .._store.tables import FORMAT_VERSION, frame_to_parquet
+from .._store.tables import FORMAT_VERSION, as_json, frame_to_parquet
 from . import workers
 from .assessment import assess
 from .grid import Combination, combinations, flatten
@@ -31,9 +37,29 @@ _MOST_IN_A_TASK = 24  # their results are in memory together
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep:
-    """`summary` is summary.parquet. `load(path / row["run"])` opens a row's run.
+    """A finished sweep. `sweep` makes it.
 
-    `statistics` has the best variant and the measures of selection bias.
+    Attributes
+    ----------
+    path : pathlib.Path
+        Its folder. `load(path / row["run"])` opens the run of a row of the summary.
+    keys : tuple of str
+        The dotted keys that were swept.
+    summary : pandas.DataFrame
+        A row for each combination: its values of the keys, its metrics, `run`, `status`, `error`.
+    statistics : dict
+        The best variant, and the measures of how much of its lead may be luck.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from thetafolio.backtest import sweep
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Strategy
+    >>> prices = simulate_market(10, 400).prices
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sweep(Strategy(), prices, out=folder, grid={"costs.bps": [0, 10]}).keys
+    ('costs.bps',)
     """
 
     path: Path
@@ -58,13 +84,60 @@ def sweep(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Backtest every combination of `grid`, or else of the strategy's [sweep] table.
+    """Backtest every combination of a grid of settings.
 
-    `jobs` is a number of local processes (-1 for all cores), and `scheduler` a Dask address.
-    `heat_map` names the two keys that the report plots. A failure is a row of the summary.
+    Parameters
+    ----------
+    strategy : Strategy, str or path
+        The strategy, or its file.
+    data : DataFrame, str or path, optional
+        Prices, in place of `data.path`.
+    out : str or path
+        A new or empty folder. It gets a run folder for each combination, and their summary.
+    grid : mapping, optional
+        A list of values for each dotted key. The default is the strategy's [sweep] table.
+    overrides : mapping, optional
+        Settings to change in every combination, by dotted key.
+    jobs : int
+        The number of local processes, or -1 for one on each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on its workers instead.
+    report, run_reports : bool
+        Whether the sweep gets a report, and whether each run gets its own.
+    heat_map : pair of str, optional
+        The two keys that the report plots. The default is the two with the most values.
+    resume : bool
+        Run only the combinations that `out` lacks, or whose data has grown.
+    overwrite : bool
+        Replace the sweep that `out` holds.
+    progress : callable, optional
+        Called after each combination, with the number done and their total.
+
+    Returns
+    -------
+    Sweep
+        A combination that fails is a row of its summary, and does not stop the others.
+
+    Raises
+    ------
+    ConfigError
+        If the grid is empty, or one of its combinations is no valid strategy.
+    BacktestError
+        If the folder cannot be used, the scheduler does not answer, or no data could be read.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from thetafolio.backtest import sweep
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Strategy
+    >>> prices, grid = simulate_market(10, 400).prices, {"estimator.factors": [1, 3]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     list(sweep(Strategy(), prices, out=folder, grid=grid).summary["status"])
+    ['ok', 'ok']
     """
     strategy, frame = as_strategy(strategy, data, overrides)
-    values = flatten(strategy._settings.sweep if grid is None else grid)
+    values = flatten(settings_of(strategy).sweep if grid is None else grid)
     planned, heat_keys = combinations(strategy, values), _heat_keys(values, heat_map)
     if jobs == 0 or (scheduler and jobs != 1):
         raise ConfigError("give either a scheduler, or jobs: a count, or -1 for all cores")
@@ -109,14 +182,14 @@ class _Inputs:
         self._last: tuple[object, ReturnPanel] | None = None
 
     def _panel(self, strategy: Strategy) -> ReturnPanel:
-        data = strategy._settings.data
+        data = settings_of(strategy).data
         if self._last is None or self._last[0] != data:
             self._last = (data, load_panel(data, self._frame))
         return self._last[1]
 
     def market(self, combination: Combination) -> Market:
         strategy = self.strategy.with_changes(combination.changes)
-        return load_market(strategy._settings, self._frame, self._panel(strategy))
+        return load_market(settings_of(strategy), self._frame, self._panel(strategy))
 
 
 def _by_market(grid: Sequence[Combination]) -> Iterator[list[Combination]]:
@@ -157,14 +230,7 @@ def _work(
         for _, sharing in itertools.groupby(group, lambda one: one.estimates):
             while some := list(itertools.islice(sharing, size)):
                 strategies = {one.name: inputs.strategy.with_changes(one.changes) for one in some}
-                try:
-                    # Built here, as it may read a file that the workers do not have.
-                    estimator = strategies[some[0].name]._settings.estimator.build()
-                except (ValueError, OSError) as error:
-                    unloadable += [Outcome(name, None, reason(error)) for name in strategies]
-                else:
-                    twins = {one.name: one.twins for one in some}
-                    yield Task(strategies, twins, estimator, reports), market
+                yield Task(strategies, {one.name: one.twins for one in some}, reports), market
 
 
 @contextlib.contextmanager
@@ -209,10 +275,10 @@ def _sweep_files(
     if heat_keys is not None:
         from .page import sweep_page
 
-        cautions = ["The prices are simulated."] if strategy._settings.data.simulated else []
+        cautions = ["The prices are simulated."] if settings_of(strategy).data.simulated else []
         if finished and (info := store.run_file(finished[0], "run.json")):
             cautions += info["data"]["warnings"]
-        name = strategy._settings.name
+        name = settings_of(strategy).name
         files["report.html"] = sweep_page(name, summary, keys, assessment, heat_keys, cautions)
     files["sweep.json"] = as_json(
         {

@@ -11,7 +11,7 @@ import pandas as pd
 from .._analysis.track import Track
 from .._errors import BacktestError
 from .._store.folder import Folder, replace_file
-from .._store.stored import Result
+from .._store.stored import StoredRun
 from .._store.tables import RUN_FILES
 from .grid import Combination, label
 
@@ -59,7 +59,9 @@ class Store(Folder):
 
     def track(self, name: str) -> Track:
         wanted = ("returns.parquet", "rebalances.parquet", "run.json")
-        return Track.of(Result({file: (self.path / name / file).read_bytes() for file in wanted}))
+        return Track.of(
+            StoredRun({file: (self.path / name / file).read_bytes() for file in wanted})
+        )
 
     def summary(self, grid: Sequence[Combination], errors: Mapping[str, str]) -> pd.DataFrame:
         keys = {key: _column([one.changes[key] for one in grid]) for key in grid[0].changes}

@@ -139,7 +139,7 @@ class ScikitLearnAdapter(FactorEstimator):
                 estimator.set_params(**self.parameters)
             if hasattr(estimator, "_parameter_constraints"):
                 # scikit-learn has no public way to check parameters without fitting.
-                estimator._validate_params()  # noqa: RUF100, SLF001
+                estimator._validate_params()  # noqa: SLF001
         except ValueError as error:
             raise EstimationError(str(error)) from None
         if getattr(estimator, "random_state", 0) is None:

@@ -1,6 +1,7 @@
-"""Strategy files as text, however an editor saved them."""
+"""The tables of a strategy before they are checked: read from a file, and changed by key."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,6 +12,10 @@ from .._estimates.risk import ESTIMATORS, section_for
 from .._objectives import OBJECTIVES
 
 _MAX_BYTES = 10_000_000
+# Within double quotes, a backslash that begins none of TOML's escapes.
+_STRAY_BACKSLASH = re.compile(
+    r'"(?:[^"\\\n]|\\[btnfr"\\])*\\(?![btnfr"\\]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8})'
+)
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -25,7 +30,7 @@ def read_tables(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
+        raise ConfigError(f"{path} is not valid TOML: {error}{_hint(text)}") from None
 
 
 def _decode(raw: bytes, path: Path) -> str:
@@ -46,8 +51,8 @@ def _decode(raw: bytes, path: Path) -> str:
         ) from None
 
 
-def _hint(text: str, message: str) -> str:
-    if "\\" in text and any(word in message for word in ("hex", "escape", "Escape")):
+def _hint(text: str) -> str:
+    if _STRAY_BACKSLASH.search(text):
         return (
             ". A backslash in double quotes is an escape: "
             "write paths with forward slashes, or in single quotes"

@@ -50,7 +50,7 @@ def load_market(
         tables[key] = files.by_asset(data.benchmark_weights, "weight", key).dropna(how="all")
     if views.path:
         tables["expected_returns.path"] = files.expected_returns(views)
-    annual_rates = files.cash_rates(data.cash_rate, length - 1)
+    annual_rates = files.cash_rates(data.cash_rate, min(settings.warm_up, len(panel.dates)) - 1)
     return Market(
         panel=panel,
         source="a DataFrame" if frame is not None or data.path is None else data.path.name,

@@ -12,18 +12,20 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 from .._errors import ConfigError
 from .._estimates.means import ExpectedReturnsSection
 from .._estimates.risk import EstimatorSection, parse_estimator
+from .._estimates.stream import Recipe
 from .._objectives import parse_objective
 from .._objectives.base import Objective
 from .._schema.constraints import ConstraintsSection
 from .._schema.data import DataSection
-from .._schema.section import Number, Section, explain
+from .._schema.needs import Needs
+from .._schema.section import Number, Section, explain, files_named
 from .._schema.window import WindowSection
 from .file import overridden, read_tables
 from .trading import CostsSection, OrdersSection, RebalanceSection, RiskSection
 
 _Estimator = Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)]
 _Optimizer = Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objective)]
-_NEEDS = {
+_FILES_NEEDED = {
     "constraints.groups": "data.groups",
     "constraints.exposures": "data.exposures",
     "constraints.max_tracking_error": "data.benchmark_weights",
@@ -57,11 +59,13 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _keys_have_what_they_need(self) -> Self:
-        for key, needed in _NEEDS.items():
+        for key, needed in _FILES_NEEDED.items():
             if attrgetter(key)(self) and not attrgetter(needed)(self):
                 raise ValueError(f"{key} needs {needed}; add it, or remove {key}")
-        if self.optimizer.kind == "min_tracking_error" and not self.data.benchmark_weights:
-            raise ValueError('min_tracking_error needs data.benchmark_weights: a file, or "equal"')
+        for needed in sorted(self.optimizer.needs().files):
+            if not attrgetter(needed)(self):
+                what = 'a file, or "equal"' if needed == "data.benchmark_weights" else "a file"
+                raise ValueError(f"{self.optimizer.kind} needs {needed}: {what}")
         for key in ("fee", "impact"):
             if getattr(self.costs, key) and "capital" not in self.model_fields_set:
                 raise ValueError(
@@ -71,16 +75,63 @@ class Settings(Section):
         return self
 
     @property
+    def needs(self) -> Needs:
+        """What the optimizer, its fallback and the constraints need between them."""
+        needs = self.optimizer.needs() | Needs(mean=self.constraints.min_return is not None)
+        fallback = self.rebalance.fallback
+        return needs if fallback is None else needs | fallback.needs()
+
+    @property
+    def warm_up(self) -> int:
+        """The number of returns that the first decision sees."""
+        return max(self.window.length, self.needs.bars)
+
+    def bars_read(self, available: int) -> int:
+        """How many of the latest returns a decision may read, when the data has `available`."""
+        needs = self.needs
+        if needs.returns:
+            return available
+        if needs.mean and self.expected_returns.path is None:
+            return available if self.window.expanding else self.window.length
+        return 0
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.window, self.estimator)
+
+    @property
+    def market_key(self) -> str:
+        """Equal for strategies that can run on the same `Market`."""
+        views, files = self.expected_returns, files_named(self.estimator)
+        return repr((self.data, self.window.length, self.warm_up, views.path and views, files))
+
+    @property
     def calibrated(self) -> bool:
         chosen = self.risk.calibrate
         return self.estimator.kind == "adaptive" if chosen is None else chosen
 
 
 class Strategy:
-    """The keywords are the tables of a strategy file, as dictionaries.
+    """A checked strategy: what to hold, within which limits, how often and at what cost.
 
-    `estimator` may also be an object with `fit`, and `optimizer` a function from a window of
-    returns to weights.
+    Parameters
+    ----------
+    **tables
+        The tables and top-level keys of a strategy file, with tables as dictionaries. Weights and
+        rates are decimals, and rates are for a year. `estimator` may also be an object with `fit`.
+        `optimizer` may also be an `Objective`, or a function from a window of returns to weights.
+
+    Raises
+    ------
+    ConfigError
+        If a key is unknown, or its value is wrong or contradicts another.
+
+    Examples
+    --------
+    >>> from thetafolio.strategies import Strategy
+    >>> strategy = Strategy(optimizer="risk_parity", costs={"bps": 5})
+    >>> strategy.with_changes({"rebalance.every": "week"}).config["rebalance"]["every"]
+    'week'
     """
 
     def __init__(self, **tables: Any) -> None:
@@ -88,16 +139,47 @@ class Strategy:
 
     @classmethod
     def from_file(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
-        """Read a strategy file. `changes` is as in `with_changes`."""
+        """Read a strategy file.
+
+        Parameters
+        ----------
+        path : str or path
+            A TOML file. The paths in it are relative to its folder.
+        changes : mapping, optional
+            Dotted keys to replace, as in `with_changes`.
+
+        Returns
+        -------
+        Strategy
+
+        Raises
+        ------
+        ConfigError
+            If the file cannot be read, or a setting is wrong.
+        """
         file = Path(path)
         tables = read_tables(file)
         tables.setdefault("name", file.stem)
-        return cls.__new__(cls)._check(overridden(tables, changes or {}), file.parent, file)
+        return cls._checked(overridden(tables, changes or {}), file.parent, file)
 
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with dotted keys replaced, as in {"estimator.factors": 3}."""
-        tables = overridden(self._tables, changes)
-        return type(self).__new__(type(self))._check(tables, self._folder, self._file)
+        """Make a copy with some settings replaced.
+
+        Parameters
+        ----------
+        changes : mapping
+            New values by dotted key, as in {"estimator.factors": 3}.
+
+        Returns
+        -------
+        Strategy
+
+        Raises
+        ------
+        ConfigError
+            If a key is unknown, or a value is wrong.
+        """
+        return self._checked(overridden(self._tables, changes), self._folder, self._file)
 
     @property
     def config(self) -> dict[str, Any]:
@@ -114,6 +196,10 @@ class Strategy:
     def __setstate__(self, state: tuple[dict[str, Any], Path, Path | None]) -> None:
         self._check(*state, has_files=False)
 
+    @classmethod
+    def _checked(cls, tables: dict[str, Any], folder: Path, file: Path | None) -> Self:
+        return cls._check(cls.__new__(cls), tables, folder, file)
+
     def _check(
         self, tables: dict[str, Any], folder: Path, file: Path | None, has_files: bool = True
     ) -> Self:
@@ -124,6 +210,11 @@ class Strategy:
         except ValidationError as error:
             raise ConfigError(f"{file}: {explain(error)}" if file else explain(error)) from None
         return self
+
+
+def settings_of(strategy: Strategy) -> Settings:
+    """A function and not an attribute, to keep the schema out of the public interface."""
+    return strategy._settings  # noqa: SLF001
 
 
 def as_strategy(

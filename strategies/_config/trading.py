@@ -13,7 +13,6 @@ from pydantic import (
 )
 
 from ...data.internal import DecimalMark, Period
-from ...optimizers import Costs
 from ...optimizers.internal import Array
 from .._market.market import Market
 from .._objectives import OBJECTIVES, parse_objective
@@ -48,6 +47,10 @@ class RebalanceSection(Section):
         PlainSerializer(_dump_policy),
     ] = "stop"
 
+    @property
+    def fallback(self) -> Objective | None:
+        return None if isinstance(self.on_failure, str) else self.on_failure
+
     @field_validator("every", mode="before")
     @classmethod
     def _period_or_bars(cls, value: Any) -> Any:
@@ -70,10 +73,10 @@ class RiskSection(Section):
             raise ValueError("max_leverage caps a volatility target, so set target_volatility too")
         return self
 
-    def capped(self, exposure: float, weights: Array) -> float:
-        """The multiple of the weights to hold. With no cap given, they are never scaled up."""
+    def capped(self, scale: float, weights: Array) -> float:
+        """The scale within the cap. With no cap given, the weights are never scaled up."""
         gross = float(np.abs(weights).sum())
-        return min(exposure, self.max_leverage / gross if self.max_leverage and gross else 1.0)
+        return min(scale, self.max_leverage / gross if self.max_leverage and gross else 1.0)
 
 
 class CostsSection(Section):
@@ -83,11 +86,12 @@ class CostsSection(Section):
     borrow: Number = Field(default=0.0, ge=0, le=1)
     impact: Number = Field(default=0.0, ge=0)
 
-    def for_market(self, market: Market) -> Costs:
+    def rates(self, market: Market) -> Array:
+        """Each asset's spread and commission, as a share of the value traded."""
         bps = np.full(len(market.panel.assets), self.bps)
         for name, value in self.assets.items():
             bps[market.position(name, "costs.assets")] = value
-        return Costs(bps, fee=self.fee, borrow=self.borrow, impact=self.impact)
+        return np.asarray(bps / 1e4)
 
 
 class OrdersSection(Section):

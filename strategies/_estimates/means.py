@@ -1,6 +1,5 @@
 """The [expected_returns] table."""
 
-from collections.abc import Callable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field, model_validator
 from ...estimators import ExpectedReturns
 from ...estimators.internal import Method
 from ...optimizers.internal import Array
-from .._market.market import Market
+from .._market.past import Known
 from .._schema.data import ReadingKeys
 from .._schema.section import Count, FilePath, Number
 from .stream import Estimate
@@ -39,20 +38,15 @@ class ExpectedReturnsSection(ReadingKeys):
             raise ValueError('kind = "file" needs path')
         return self
 
-    def source(self, market: Market) -> Callable[[Estimate], Array]:
-        """A function that gives the eligible assets' expected returns for one bar."""
+    def of(self, known: Known, estimate: Estimate) -> Array:
+        """The eligible assets' expected returns for one bar."""
+        columns = estimate.columns
         if self.kind == "file":
-            return lambda estimate: market.known(
-                market.latest("expected_returns.path", estimate.bar) / market.periods_per_year,
-                estimate.columns,
-                "expected_returns.path has no value up to this date",
+            mean = known.rows["expected_returns.path"] / known.periods_per_year
+            return known.required(
+                mean, columns, "expected_returns.path has no value up to this date"
             )
         estimator = ExpectedReturns(self.kind, self.half_life, self.skip)
-
-        def from_window(estimate: Estimate) -> Array:
-            window = market.panel.returns[estimate.start : estimate.bar + 1]
-            mean = np.empty(window.shape[1])
-            mean[estimate.columns] = estimator.estimate(window, estimate.columns)
-            return market.known(mean, estimate.columns, "there is no expected return")
-
-        return from_window
+        mean = np.empty(len(known.assets))
+        mean[columns] = estimator.estimate(known.last_returns(estimate.length), columns)
+        return known.required(mean, columns, "there is no expected return")

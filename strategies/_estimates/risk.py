@@ -41,8 +41,14 @@ class EstimatorSection(Section):
     kind: str
     estimator_class: ClassVar[type]
 
-    def build(self) -> Any:
-        tables, settings = self.inputs(), {}
+    @property
+    def key(self) -> object:
+        """Equal for tables that describe the same estimator."""
+        return self.model_dump()
+
+    def build(self, tables: Mapping[str, pd.DataFrame]) -> Any:
+        """`tables` is what `inputs` gave, perhaps on another machine."""
+        settings = {}
         for name in inspect.signature(self.estimator_class).parameters:
             key = _KEYS.get(name, name)
             settings[name] = tables.get(f"estimator.{key}", getattr(self, key))
@@ -62,7 +68,7 @@ class _NamedEstimator(EstimatorSection):
     @model_validator(mode="after")
     def _check_settings(self, info: ValidationInfo) -> Self:
         if (info.context or {}).get("has_files", True):
-            self.build().check_settings()
+            self.build(self.inputs()).check_settings()
         return self
 
 
@@ -72,7 +78,11 @@ class OwnEstimator(EstimatorSection):
     kind: str = "custom"
     estimator: Any
 
-    def build(self) -> Any:
+    @property
+    def key(self) -> object:
+        return id(self.estimator)  # two objects of the user's may describe themselves alike
+
+    def build(self, tables: Mapping[str, pd.DataFrame]) -> Any:
         return clone(self.estimator, safe=False)
 
     def inputs(self) -> dict[str, pd.DataFrame]:

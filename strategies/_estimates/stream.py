@@ -1,40 +1,40 @@
 """The universe and risk model of each decision. Neither depends on what is held."""
 
+import contextlib
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from ...estimators import (
-    AdaptiveFactorModel,
-    EstimationError,
-    FactorEstimator,
-    PCAFactorModel,
-    ScikitLearnAdapter,
-)
-from ...optimizers import FactorModel, OptimizerError
-from ...optimizers.internal import DenseCovariance, Positions, Risk, in_order
-from .._errors import ConfigError
+from ...estimators import EstimationError
+from ...estimators.internal import pace_of
+from ...optimizers import OptimizerError
+from ...optimizers.internal import Positions, Risk
 from .._market.market import Market
 from .._schema.window import WindowSection
 from .eligibility import ABSENT, ELIGIBLE, NOT_A_MEMBER, Screen
-from .threads import in_turns
+from .fitting import fitter
+from .risk import EstimatorSection
+from .threads import in_turns, one_blas_thread
 
 # In a smaller window, threads spend their time waiting for the interpreter lock.
 _RETURNS_WORTH_A_THREAD = 100_000
+# About twenty small models: together they still fit in the processor's cache.
 _BURST_SECONDS = 0.012
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Estimate:
-    """The window runs from `start` to `bar`. Where there is no risk model, `failure` says why."""
+    """The window has `length` returns and ends at `bar`. `columns` are the eligible assets.
 
-    start: int
+    Where there is no risk model, `failure` says why.
+    """
+
     bar: int
+    length: int
     verdicts: NDArray[np.int8]
     columns: Positions
     risk: Risk | None
@@ -42,23 +42,85 @@ class Estimate:
     seconds: float
 
 
-def estimates(
-    market: Market, window: WindowSection, estimator: Any, bars: Sequence[int]
-) -> Generator[Estimate, None, None]:
-    """Close it when done: it may have threads at work."""
-    # A model that is updated from the last window loses more by skipping bars than it gains.
-    is_refitted = type(estimator) is AdaptiveFactorModel
-    is_large = window.length * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
+class Recipe(NamedTuple):
+    """All the settings that estimates depend on."""
 
-    def make(bars: Sequence[int]) -> Iterator[Estimate]:
-        stream = _in_order(market, window, estimator, bars)
-        return _in_bursts(stream) if type(estimator) is PCAFactorModel else stream
+    window: WindowSection
+    estimator: EstimatorSection
 
-    return in_turns(make, bars, 2 if is_refitted and is_large else 1)
+    @property
+    def key(self) -> str:
+        """Equal for recipes that give the same estimates."""
+        return repr((self.window, self.estimator.key))
+
+
+class Estimates(contextlib.ExitStack):
+    """The estimates of one market. Strategies with the same recipe share one feed of them.
+
+    Use it in a `with` block, as a feed may have threads at work.
+    """
+
+    def __init__(self, market: Market) -> None:
+        super().__init__()
+        self.market, self._threads = market, 1
+        self._feeds: dict[str, Feed] = {}
+
+    def __enter__(self) -> Self:
+        self._threads = self.enter_context(one_blas_thread())
+        return self
+
+    def feed(self, recipe: Recipe, bars: Iterable[int]) -> "Feed":
+        """`bars` are those that the caller expects to ask for, so that they can be made ahead."""
+        if recipe.key not in self._feeds:
+            feed = Feed(self.market, recipe, self._threads)
+            self._feeds[recipe.key] = self.enter_context(contextlib.closing(feed))
+        self._feeds[recipe.key].expected.update(bars)
+        return self._feeds[recipe.key]
+
+
+class Feed:
+    """Estimates in order of date. The last is kept, for the next strategy that asks for it."""
+
+    def __init__(self, market: Market, recipe: Recipe, threads: int) -> None:
+        self._market, self._recipe, self._threads = market, recipe, threads
+        self.expected: set[int] = set()
+        self._stream: Generator[Estimate, None, None] | None = None
+        self._coming: set[int] = set()
+        self._last: Estimate | None = None
+
+    def at(self, bar: int) -> Estimate:
+        while self._last is None or self._last.bar != bar:
+            if self._stream is None or bar not in self._coming:
+                self.close()
+                self._coming = {bar, *(later for later in self.expected if later > bar)}
+                self._stream = self._start(sorted(self._coming))
+            try:
+                self._last = next(self._stream)
+            except BaseException:
+                self.close()
+                raise
+            self._coming.remove(self._last.bar)
+        return self._last
+
+    def close(self) -> None:
+        if self._stream is not None:
+            self._stream.close()
+            self._stream = None
+
+    def _start(self, bars: Sequence[int]) -> Generator[Estimate, None, None]:
+        market, window = self._market, self._recipe.window
+        estimator = self._recipe.estimator.build(market.factors)
+        pace = pace_of(estimator)
+        is_large = window.length * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
+
+        def make(bars: Sequence[int]) -> Iterator[Estimate]:
+            stream = _in_order(market, window, estimator, bars)
+            return _in_bursts(stream) if pace.in_bursts else stream
+
+        return in_turns(make, bars, min(self._threads, 2) if pace.on_threads and is_large else 1)
 
 
 def _in_bursts(stream: Iterator[Estimate]) -> Iterator[Estimate]:
-    """Small models are made several at a time, so that each stage stays in the CPU's cache."""
     burst, seconds = [], 0.0
     for estimate in stream:
         burst.append(estimate)
@@ -73,7 +135,7 @@ def _in_order(
     market: Market, window: WindowSection, estimator: Any, bars: Sequence[int]
 ) -> Iterator[Estimate]:
     screen = Screen(window, len(market.panel.assets))
-    fit = _fitter(market, estimator)
+    fit = fitter(market, estimator)
     for bar in bars:
         began = time.perf_counter()
         start = 0 if window.expanding else bar + 1 - window.length
@@ -92,48 +154,12 @@ def _in_order(
                 risk = fit(start, bar, columns)
             except (EstimationError, OptimizerError) as error:
                 failure = f"the estimator failed: {error}"
-        yield Estimate(start, bar, verdicts, columns, risk, failure, time.perf_counter() - began)
-
-
-def _fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], Risk]:
-    # A subclass with a fit() of its own must have it called.
-    if isinstance(estimator, FactorEstimator) and type(estimator).fit is FactorEstimator.fit:
-        rolling, returns = estimator.rolling(market.panel.dates), market.panel.returns
-
-        def update(start: int, bar: int, columns: Positions) -> Risk:
-            model = rolling.update(returns[: bar + 1], start, columns)
-            return FactorModel(*model) if isinstance(model, tuple) else DenseCovariance(model)
-
-        return update
-
-    def refit(start: int, bar: int, columns: Positions) -> Risk:
-        window = market.window(start, bar, columns)
-        # scikit-learn's own estimators refuse gaps, which the adapter fills.
-        adapt = type(estimator).__module__.startswith("sklearn.") and window.isna().any(axis=None)
-        model = ScikitLearnAdapter(estimator) if adapt else estimator
-        model.fit(window)
-        return _unlabelled(_fitted_risk(model), window.columns)
-
-    return refit
-
-
-def _fitted_risk(estimator: Any) -> Risk:
-    if hasattr(estimator, "loadings_") and hasattr(estimator, "specific_variance_"):
-        return FactorModel(estimator.loadings_, estimator.specific_variance_)
-    if hasattr(estimator, "covariance_"):
-        return DenseCovariance(estimator.covariance_)
-    raise ConfigError(
-        f"estimator: {type(estimator).__name__}.fit() must set loadings_ and "
-        "specific_variance_, or covariance_"
-    )
-
-
-def _unlabelled(risk: Risk, assets: Any) -> Risk:
-    """A copy in the window's order, which the next fit cannot overwrite."""
-    if len(risk) != len(assets):
-        raise EstimationError(f"its model has {len(risk)} assets and the window {len(assets)}")
-    order = np.arange(len(assets))
-    if risk.labels is not None:
-        positions = pd.Series(order, risk.labels)
-        order = in_order(positions, assets, len(assets), "its model", None).to_numpy()
-    return risk.take(order)
+        yield Estimate(
+            bar=bar,
+            length=bar + 1 - start,
+            verdicts=verdicts,
+            columns=columns,
+            risk=risk,
+            failure=failure,
+            seconds=time.perf_counter() - began,
+        )

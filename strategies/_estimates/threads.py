@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,22 +16,29 @@ _AHEAD = 2  # items in hand for each thread
 
 
 @functools.cache
-def blas() -> Any:
+def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[int]:
+    """Gives the number of threads that BLAS was allowed, which the caller may use in its place.
+
+    On matrices this small, the pools of NumPy and SciPy spin against each other and run many times
+    slower than one thread.
+    """
+    # Other packages may load a BLAS of their own that was built without threads.
+    allowed = max((pool["num_threads"] for pool in _blas().info()), default=os.cpu_count() or 1)
+    with _blas().limit(limits=1):
+        yield allowed
 
 
 def in_turns(
     make: Callable[[Sequence[int]], Iterator[Item]], bars: Sequence[int], most_threads: int
 ) -> Generator[Item, None, None]:
-    """What `make(bars)` gives, with thread j of m making bars j, j + m, j + 2m, ...
-
-    It takes no more threads than BLAS may. Until it is closed BLAS has one: on matrices this
-    small, the pools of NumPy and SciPy spin against each other and run many times slower.
-    """
-    # Other packages may load a BLAS of their own that was built without threads.
-    allowed = max((pool["num_threads"] for pool in blas().info()), default=most_threads)
-    count = min(most_threads, len(bars), allowed)
-    with blas().limit(limits=1), contextlib.ExitStack() as stack:
+    """What `make(bars)` gives, with thread j of m making bars j, j + m, j + 2m, ..."""
+    count = min(most_threads, len(bars))
+    with contextlib.ExitStack() as stack:
         if count < 2:
             yield from make(bars)
             return

@@ -1,6 +1,8 @@
 """Everything that a strategy reads, aligned on the panel's dates and assets."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,23 +61,13 @@ class Market:
             raise ConfigError(f"{key}: the data has no {asset!r}; {suggestion(asset, assets)}")
         return int(assets.get_loc(asset))
 
-    def known(self, values: Array, columns: Positions, complaint: str) -> Array:
-        """The values of the eligible assets, none of which may be missing."""
-        chosen = values[columns]
-        if (missing := np.isnan(chosen)).any():
-            raise InvalidProblemError(
-                f"{complaint} for {listed(self.panel.assets[columns[missing]])}"
-            )
-        return chosen
+    def by_name(self, vector: NDArray[Any], default: float = 0) -> dict[str, float]:
+        """For a checkpoint, which must still hold after the data has gained columns."""
+        named = np.flatnonzero(vector != default)
+        return dict(zip(self.panel.assets[named].tolist(), vector[named].tolist(), strict=True))
 
-    def benchmark_weights(self, bar: int, columns: Positions) -> Array:
-        """Scaled to sum to 1 over the eligible assets, as the others have no risk model."""
-        weights = np.ones(len(columns))
-        if "data.benchmark_weights" in self.tables:
-            weights = np.nan_to_num(self.latest("data.benchmark_weights", bar)[columns])
-        if not weights.sum() > 0:
-            raise InvalidProblemError("data.benchmark_weights holds no eligible asset at this date")
-        return np.asarray(weights / weights.sum())
+    def by_column(self, values: Mapping[str, float], default: float = 0) -> Array:
+        return np.array([values.get(name, default) for name in self.panel.assets.tolist()], float)
 
     def main_groups(self) -> list[str | None]:
         """Each asset's first group, if it has one."""
@@ -113,6 +105,14 @@ class Market:
             dated = isinstance(table.index, pd.DatetimeIndex)
             inputs[key] = table.sort_index().loc[: dates[-1]] if dated else table.where(table != 0)
         return inputs
+
+
+def require_values(values: Array, columns: Positions, assets: pd.Index, complaint: str) -> Array:
+    """The values of the eligible assets, none of which may be missing."""
+    chosen = values[columns]
+    if (missing := np.isnan(chosen)).any():
+        raise InvalidProblemError(f"{complaint} for {listed(assets[columns[missing]])}")
+    return chosen
 
 
 def _mean(values: Array) -> Array:

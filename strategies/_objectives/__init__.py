@@ -1,4 +1,4 @@
-"""The [optimizer] table: one module for each kind."""
+"""The [optimizer] table: the kinds that a strategy file can name."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,60 +1,144 @@
 """What an objective is handed, and what it must provide."""
 
 import math
-from collections.abc import Callable
-from typing import ClassVar, Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
+import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...optimizers import InvalidProblemError, Solution
-from ...optimizers.internal import Array, Limits, Positions, Risk, Start
+from ...optimizers.internal import Array, Limits, Positions, Risk, Start, per_asset
+from .._estimates.means import ExpectedReturnsSection
 from .._estimates.stream import Estimate
-from .._market.market import Market
+from .._market.past import Known, Past, undeclared
 from .._schema.constraints import ALL_CONSTRAINTS, BOUNDS
+from .._schema.needs import Needs
 from .._schema.section import Number, Section
 
-__all__ = ["ALL_CONSTRAINTS", "BOUNDS", "Objective", "Programme", "Situation"]
+__all__ = ["ALL_CONSTRAINTS", "BOUNDS", "Objective", "Programme", "Situation", "SolvedObjective"]
 
 
-class Situation(NamedTuple):
-    """One decision's view of the past. Every array follows `columns`, the eligible assets."""
+class Situation:
+    """All that an objective is given for one decision. Every array follows `assets`.
 
-    market: Market
-    estimate: Estimate
-    limits: Limits
-    start: Start | None
-    expected_returns: Callable[[Estimate], Array]
+    The engine makes it. Returns and risk are for one bar, as decimals.
+
+    Attributes
+    ----------
+    past : Past
+        The data up to the decision.
+    assets : pandas.Index
+        The assets that may be held.
+    risk : FactorModel or DenseCovariance
+        Their risk model. Reading it fails the rebalance if none could be estimated.
+    holdings : numpy.ndarray
+        Their weights before this rebalance. Reading it needs `Needs(holdings=True)`.
+    limits
+        The constraints, with arrays `lower` and `upper`. Pass it to a solver as `constraints`.
+    start
+        The last solution, or None. Pass it to a solver as `warm_start`.
+
+    Examples
+    --------
+    >>> from thetafolio.backtest import run
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.optimizers import min_variance
+    >>> from thetafolio.strategies import Objective, Strategy
+    >>> class HalfInCash(Objective):
+    ...     def allocate(self, situation):
+    ...         return min_variance(situation.risk, warm_start=situation.start).weights / 2
+    >>> result = run(Strategy(optimizer=HalfInCash()), simulate_market(10, 300).prices)
+    >>> print(result.weights.iloc[0].sum().round(6))
+    0.5
+    """
+
+    __slots__ = ("_estimate", "_holdings", "_known", "_means", "limits", "start")
+
+    def __init__(
+        self,
+        known: Known,
+        estimate: Estimate,
+        means: ExpectedReturnsSection,
+        *,
+        limits: Limits,
+        start: Start | None,
+        holdings: Array | None,
+    ) -> None:
+        self._known, self._estimate, self._means, self._holdings = known, estimate, means, holdings
+        self.limits, self.start = limits, start
+
+    @property
+    def past(self) -> Past:
+        return Past(self._known, self.columns)
 
     @property
     def risk(self) -> Risk:
-        if self.estimate.risk is None:
-            raise InvalidProblemError(self.estimate.failure)
-        return self.estimate.risk
+        if self._estimate.risk is None:
+            raise InvalidProblemError(self._estimate.failure)
+        return self._estimate.risk
 
     @property
     def columns(self) -> Positions:
-        return self.estimate.columns
+        """The positions of `assets` among all the assets of the data."""
+        return self._estimate.columns
 
     @property
     def assets(self) -> pd.Index:
-        return self.market.panel.assets[self.columns]
+        return self._known.assets[self.columns]
+
+    @property
+    def holdings(self) -> Array:
+        if self._holdings is None:
+            raise undeclared("the holdings", "holdings")
+        return self._holdings
+
+    @property
+    def mandate(self) -> Limits:
+        """Another name for `limits`."""
+        return self.limits
 
     def mean(self) -> Array:
-        """Expected returns for one bar."""
-        return self.expected_returns(self.estimate)
+        """The expected returns for one bar, by the strategy's [expected_returns] table."""
+        return self._means.of(self._known, self._estimate)
 
     def window(self) -> pd.DataFrame:
-        return self.market.window(self.estimate.start, self.estimate.bar, self.columns)
+        """The returns in the strategy's window: dates by assets, with NaN in the gaps."""
+        return self.past.returns(self._estimate.length)
 
     def groups(self) -> pd.DataFrame | None:
-        """Groups by assets: 1 for a member, else 0."""
-        table = self.market.tables.get("data.groups")
-        return None if table is None else table.iloc[:, self.columns]
+        """The same as `past.groups()`."""
+        return self.past.groups()
 
-    def by_rule(self, weights: Array, rule: str) -> Solution:
-        """Weights that follow from a formula, with no solver involved."""
-        risk = self.estimate.risk
+    def by_rule(self, weights: Any, rule: str) -> Solution:
+        """Wrap weights that follow from a formula, with no solver involved.
+
+        Parameters
+        ----------
+        weights : array, Series or mapping
+            Shares of the portfolio's value. Assets that a Series or a mapping leaves out get 0.
+        rule : str
+            The name to record in the `solver` column of the results.
+
+        Returns
+        -------
+        Solution
+
+        Raises
+        ------
+        InvalidProblemError
+            If a weight is not finite, or is for an asset that may not be held.
+        """
+        name, labels = "the weight function's result", None
+        if isinstance(weights, Mapping | pd.Series):
+            weights = pd.Series(weights, dtype=object).rename(str)  # the panel's names are text
+        if not (isinstance(weights, np.ndarray) and np.isfinite(weights).all()):
+            labels = self.assets
+        weights = per_asset(weights, labels, len(self.columns), name, 0.0)
+        if np.isinf(weights).any():
+            raise InvalidProblemError("the weight function returned an infinite weight")
+        risk = self._estimate.risk
         variance = math.nan if risk is None else risk.quadratic(weights)
         return Solution(
             weights=weights, variance=variance, iterations=0, kkt_residual=0.0, solver=rule
@@ -62,27 +146,97 @@ class Situation(NamedTuple):
 
 
 class Objective(Section):
-    kind: str
+    """A rule that gives weights. Subclass it, and pass an instance as a strategy's `optimizer`.
+
+    Annotated class attributes become its parameters, which are checked and stored with the
+    results. `honours` is the set of keys of [constraints] that it obeys; any other is refused.
+
+    Parameters
+    ----------
+    kind : str
+        Its name in the results. The default is the name of the class.
+    warm_start : bool
+        Whether `Situation.start` holds the last solution.
+
+    Examples
+    --------
+    >>> from thetafolio.backtest import run
+    >>> from thetafolio.data import simulate_market
+    >>> from thetafolio.strategies import Objective, Strategy
+    >>> class InverseVariance(Objective):
+    ...     power: float = 1.0
+    ...
+    ...     def allocate(self, situation):
+    ...         weights = situation.window().var() ** -self.power
+    ...         return weights / weights.sum()
+    >>> result = run(Strategy(optimizer=InverseVariance(power=2)), simulate_market(10, 300).prices)
+    >>> result.rebalances["solver"][0]
+    'InverseVariance'
+    """
+
+    kind: str = ""
     warm_start: bool = True
 
-    # The keys of [constraints] that it obeys. Any other is refused when the strategy is read.
     honours: ClassVar[frozenset[str]] = frozenset()
 
-    def check(self, market: Market) -> None:
-        """Raise a ConfigError, before the run, if the settings do not fit the data."""
+    @model_validator(mode="before")
+    @classmethod
+    def _named_after_the_class(cls, table: Any) -> Any:
+        return {"kind": cls.__name__, **table} if isinstance(table, Mapping) else table
 
-    def allocate(self, situation: Situation) -> Solution:
-        """Unlabelled weights for the eligible assets, or an OptimizerError."""
+    def needs(self) -> Needs:
+        """What it needs in order to decide. The default is every past return."""
+        return Needs(returns=True)
+
+    def check(self, past: Past) -> None:
+        """Refuse settings that do not fit the data, before the run.
+
+        Parameters
+        ----------
+        past : Past
+            It ends at the first bar, and its `assets` are all those of the data.
+
+        Raises
+        ------
+        ConfigError
+            If a setting names an asset or a group that the data lacks, for example.
+        """
+
+    def allocate(self, situation: Situation) -> Any:
+        """Choose the weights for one decision.
+
+        Parameters
+        ----------
+        situation : Situation
+            The past, the risk model and the limits.
+
+        Returns
+        -------
+        Solution, array, Series or mapping
+            The weights of `situation.assets`, as shares of the portfolio. The rest is cash.
+
+        Raises
+        ------
+        OptimizerError
+            To fail this rebalance. `rebalance.on_failure` then decides what follows.
+        """
         raise NotImplementedError
 
+    def trades_a_year(self) -> float:
+        """How many times it counts the cost of a trade against a year's gain. 0 ignores costs."""
+        return 0.0
 
-class Programme(Objective):
-    """An objective that a solver minimises, under any of the constraints.
 
-    `cost_weight` is how many times a year the objective reckons with the cost of this trade.
-    """
+class SolvedObjective(Objective):
+    """An objective that a solver minimises, under any of the constraints."""
 
     solver: Literal["auto", "theta", "pivoting"] = "auto"
     cost_weight: Number = Field(default=0.0, ge=0)
 
     honours: ClassVar[frozenset[str]] = ALL_CONSTRAINTS
+
+    def trades_a_year(self) -> float:
+        return self.cost_weight
+
+
+Programme = SolvedObjective  # users' objectives import it by this name

@@ -1,15 +1,13 @@
 """A weight function of the user's: f(returns), or f(returns, risk)."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pydantic import field_serializer
 
-from ...optimizers import FactorModel, InvalidProblemError, Solution
-from ...optimizers.internal import per_asset
+from ...optimizers import FactorModel, Solution
 from .base import Objective, Situation
 
 
@@ -17,18 +15,11 @@ class OwnFunction(Objective):
     function: Callable[..., Any]
 
     def allocate(self, situation: Situation) -> Solution:
-        assets = situation.assets
+        extras = {}
         if "risk" in inspect.signature(self.function).parameters:
-            chosen = self.function(situation.window(), risk=_labelled_risk(situation))
-        else:
-            chosen = self.function(situation.window())
-        if isinstance(chosen, Solution):
-            chosen = chosen.weights
-        if isinstance(chosen, Mapping | pd.Series):
-            chosen = pd.Series(chosen, dtype=object).rename(str)  # the panel's names are text
-        weights = per_asset(chosen, assets, len(assets), "the weight function's result", 0.0)
-        if np.isinf(weights).any():
-            raise InvalidProblemError("the weight function returned an infinite weight")
+            extras["risk"] = _labelled_risk(situation)
+        chosen = self.function(situation.window(), **extras)
+        weights = chosen.weights if isinstance(chosen, Solution) else chosen
         return situation.by_rule(weights, self.kind)
 
     @field_serializer("function")
@@ -38,6 +29,6 @@ class OwnFunction(Objective):
 
 def _labelled_risk(situation: Situation) -> Any:
     risk, assets = situation.risk, situation.assets
-    if isinstance(risk, FactorModel):
-        return FactorModel(pd.DataFrame(risk.B, index=assets), risk.delta.copy())
+    if model := risk.factor_form():
+        return FactorModel(pd.DataFrame(model.B, index=assets), model.delta.copy())
     return pd.DataFrame(risk.dense(), index=assets, columns=assets)

@@ -1,3 +1,5 @@
+"""The objectives that trade variance against something else, and that the exact solvers answer."""
+
 import math
 from dataclasses import replace
 from typing import Self
@@ -6,11 +8,17 @@ from pydantic import Field, model_validator
 
 from ...optimizers import Solution, max_sharpe, mean_variance, min_tracking_error, min_variance
 from ...optimizers.internal import volatilities
+from .._schema.needs import Needs
 from .._schema.section import Number, Rate
-from .base import ALL_CONSTRAINTS, Objective, Programme, Situation
+from .base import ALL_CONSTRAINTS, Objective, Situation, SolvedObjective
+
+_GOALS = ("target_return", "min_return", "risk_aversion", "target_volatility")
 
 
-class MinVariance(Programme):
+class MinVariance(SolvedObjective):
+    def needs(self) -> Needs:
+        return Needs(risk=True)
+
     def allocate(self, situation: Situation) -> Solution:
         return min_variance(
             situation.risk,
@@ -20,10 +28,7 @@ class MinVariance(Programme):
         )
 
 
-_GOALS = ("target_return", "min_return", "risk_aversion", "target_volatility")
-
-
-class MeanVariance(Programme):
+class MeanVariance(SolvedObjective):
     target_return: Rate | None = None
     min_return: Rate | None = None
     risk_aversion: Number | None = Field(default=None, gt=0)
@@ -35,8 +40,11 @@ class MeanVariance(Programme):
             raise ValueError(f"mean_variance needs exactly one of {', '.join(_GOALS)}")
         return self
 
+    def needs(self) -> Needs:
+        return Needs(risk=True, mean=True)
+
     def allocate(self, situation: Situation) -> Solution:
-        periods = situation.market.periods_per_year
+        periods = situation.past.periods_per_year
         return mean_variance(
             situation.risk,
             situation.mean(),
@@ -51,23 +59,29 @@ class MeanVariance(Programme):
         )
 
 
-class MaxSharpe(Programme):
+class MaxSharpe(SolvedObjective):
+    def needs(self) -> Needs:
+        return Needs(risk=True, mean=True)
+
     def allocate(self, situation: Situation) -> Solution:
         return max_sharpe(
             situation.risk,
             situation.mean(),
-            risk_free=float(situation.market.cash_rates[situation.estimate.bar]),
+            risk_free=situation.past.cash_return,
             warm_start=situation.start,
             constraints=situation.limits,
             solver=self.solver,
         )
 
 
-class MinTrackingError(Programme):
+class MinTrackingError(SolvedObjective):
+    def needs(self) -> Needs:
+        return Needs(risk=True, files={"data.benchmark_weights"})
+
     def allocate(self, situation: Situation) -> Solution:
         return min_tracking_error(
             situation.risk,
-            situation.market.benchmark_weights(situation.estimate.bar, situation.columns),
+            situation.past.benchmark_weights(),
             warm_start=situation.start,
             constraints=situation.limits,
             solver=self.solver,
@@ -78,6 +92,9 @@ class MaxDiversification(Objective):
     """The highest Σ σᵢxᵢ / √(xᵀΣx): the Sharpe ratio, with volatilities in place of means."""
 
     honours = ALL_CONSTRAINTS
+
+    def needs(self) -> Needs:
+        return Needs(risk=True)
 
     def allocate(self, situation: Situation) -> Solution:
         risk = situation.risk

@@ -1,3 +1,5 @@
+"""Risk parity, with budgets for assets or for groups."""
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Self
@@ -9,7 +11,8 @@ from pydantic import field_validator, model_validator
 from ...optimizers import Solution
 from ...optimizers.internal import Array, as_budgets, listed, share_risk
 from .._errors import ConfigError
-from .._market.market import Market
+from .._market.past import Past
+from .._schema.needs import Needs
 from .base import BOUNDS, Objective, Situation
 from .named import Share, Shares, absent, looked_up, not_eligible, require_known
 
@@ -45,13 +48,16 @@ class RiskParity(Objective):
     def _named(self) -> dict[str, float]:
         return self.group_budgets if isinstance(self.group_budgets, dict) else self.budgets or {}
 
-    def check(self, market: Market) -> None:
-        assets = market.panel.assets
+    def needs(self) -> Needs:
+        return Needs(risk=True)
+
+    def check(self, past: Past) -> None:
+        assets = past.assets
         if self.budgets:
             require_known("budgets", self.budgets, assets, "the data")
             key, covered = "budgets", assets.astype(str).isin(self.budgets)
         elif self.group_budgets:
-            groups = market.tables.get("data.groups")
+            groups = past.groups()
             if groups is None:
                 raise ConfigError("optimizer.group_budgets needs data.groups, a file of groups")
             require_known("group_budgets", self._named, groups.index, "data.groups")

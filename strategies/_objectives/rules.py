@@ -1,14 +1,20 @@
+"""Weights that follow from a formula."""
+
 import math
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from ...optimizers import FactorModel, Solution, hierarchical_risk_parity, min_variance
-from ...optimizers.internal import Linkage, long_only_bounds, scaled_into, volatilities
-from .._market.market import Market
+from ...optimizers import Solution, hierarchical_risk_parity, min_variance
+from ...optimizers.internal import Linkage, identity, long_only_bounds, scaled_into, volatilities
+from .._market.past import Past
+from .._schema.needs import Needs
 from .base import BOUNDS, Objective, Situation
 from .named import Shares, absent, looked_up, not_eligible, require_known
+
+# Three weights of 0.333 are meant to sum to 1. The second term is for binary rounding.
+_ROUNDED_TOTAL = 1e-3 + 1e-12
 
 
 class EqualWeight(Objective):
@@ -16,12 +22,14 @@ class EqualWeight(Objective):
 
     honours = BOUNDS
 
+    def needs(self) -> Needs:
+        return Needs()
+
     def allocate(self, situation: Situation) -> Solution:
         count, limits = len(situation.columns), situation.limits
         weights = np.full(count, 1 / count)
         if (weights < limits.lower).any() or (weights > limits.upper).any():
-            identity = FactorModel(np.zeros((count, 1)), np.ones(count))
-            weights = min_variance(identity, constraints=limits).weights
+            weights = min_variance(identity(count), constraints=limits).weights
         return situation.by_rule(weights, self.kind)
 
 
@@ -30,6 +38,9 @@ class InverseVolatility(Objective):
 
     honours = BOUNDS
 
+    def needs(self) -> Needs:
+        return Needs(risk=True)
+
     def allocate(self, situation: Situation) -> Solution:
         bounds = long_only_bounds(situation.risk, situation.limits)
         return situation.by_rule(scaled_into(1 / volatilities(situation.risk), *bounds), self.kind)
@@ -37,6 +48,9 @@ class InverseVolatility(Objective):
 
 class HierarchicalRiskParity(Objective):
     linkage: Linkage = "single"
+
+    def needs(self) -> Needs:
+        return Needs(risk=True)
 
     def allocate(self, situation: Situation) -> Solution:
         return hierarchical_risk_parity(situation.risk, self.linkage)
@@ -51,12 +65,15 @@ class FixedWeights(Objective):
     @model_validator(mode="after")
     def _fully_invested(self) -> Self:
         total = math.fsum(self.weights.values())
-        if abs(total - 1) > 1e-3 + 1e-12:
+        if abs(total - 1) > _ROUNDED_TOTAL:
             raise ValueError(f"weights sum to {total:.6g}, not 1; write decimals: 0.6 for 60%")
         return self
 
-    def check(self, market: Market) -> None:
-        require_known("weights", self.weights, market.panel.assets, "the data")
+    def check(self, past: Past) -> None:
+        require_known("weights", self.weights, past.assets, "the data")
+
+    def needs(self) -> Needs:
+        return Needs()
 
     def allocate(self, situation: Situation) -> Solution:
         assets = situation.assets

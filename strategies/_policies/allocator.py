@@ -9,9 +9,13 @@ from ...optimizers.internal import Array, Limits, Start, least_turnover
 from .._config.strategy import Settings
 from .._estimates.stream import Estimate
 from .._market.market import Market
-from .._objectives.base import Objective, Programme, Situation
+from .._market.past import History, Known, Past
+from .._objectives.base import Objective, Situation
 from .._schema.constraints import ConstraintsSection
 from .limits import LimitsByDate
+
+# Weights that differ by less are the same: the solvers meet constraints to this, absolutely.
+SAME_WEIGHT = 1e-9
 
 
 @dataclass(slots=True)
@@ -28,52 +32,69 @@ class Allocator:
         constraints: ConstraintsSection,
         settings: Settings,
         market: Market,
+        shared: SharedSolution | None = None,
     ) -> None:
-        objective.check(market)
-        self.objective, self.constraints, self._market = objective, constraints, market
-        self._mean = settings.expected_returns.source(market)
-        self._limits_by_date = LimitsByDate(constraints, market, self._mean)
-        self.shared = SharedSolution()
+        size = len(market.panel.assets)
+        objective.check(Past(History(market, 1).at(0), np.arange(size)))
+        self.objective, self.constraints = objective, constraints
+        self._means, self._shared = settings.expected_returns, shared or SharedSolution()
+        self._limits = LimitsByDate(constraints, market, self._means)
         self._cost_rates: Array | None = None
-        if isinstance(objective, Programme) and objective.cost_weight:
-            rates = settings.costs.for_market(market).rates(None, len(market.panel.assets))
-            self._cost_rates = rates * objective.cost_weight / market.periods_per_year
+        if trades := objective.trades_a_year():
+            self._cost_rates = settings.costs.rates(market) * trades / market.periods_per_year
+        self._shows_holdings = objective.needs().holdings
+        self._measures_trades = constraints.max_turnover is not None or self.weighs_costs
 
     @property
     def weighs_costs(self) -> bool:
         return self._cost_rates is not None
 
     def allocate(
-        self, estimate: Estimate, held: Array | None, start: Start | None, exposure: float = 1.0
+        self,
+        known: Known,
+        estimate: Estimate,
+        held: Array | None,
+        start: Start | None,
+        scale: float = 1.0,
     ) -> Solution:
-        """Weights that sum to 1. They will be multiplied by `exposure` before they are traded."""
-        if len(estimate.columns) == 0:
+        """The objective's weights. They will be multiplied by `scale` before they are traded."""
+        columns, shared = estimate.columns, self._shared
+        if len(columns) == 0:
             raise InvalidProblemError(estimate.failure)
-        limits, limit = self._limits_by_date.at(estimate), self.constraints.max_turnover
-        if held is None or (limit is None and self._cost_rates is None):
-            if self.shared.last is None or self.shared.last[0] is not estimate:
-                self.shared.last = estimate, self._solve(estimate, limits, start)
-            return self.shared.last[1]
 
-        current = held[estimate.columns] / exposure
-        costs = None if self._cost_rates is None else self._cost_rates[estimate.columns]
-        if limit is None:
-            return self._solve(estimate, limits._replace(current=current, costs=costs), start)
+        def solve(limits: Limits) -> Solution:
+            holdings = None
+            if self._shows_holdings:
+                holdings = np.zeros(len(columns)) if held is None else held[columns] / scale
+            situation = Situation(
+                known, estimate, self._means, limits=limits, start=start, holdings=holdings
+            )
+            chosen = self.objective.allocate(situation)
+            if isinstance(chosen, Solution):
+                return chosen
+            return situation.by_rule(chosen, self.objective.kind)
+
+        limits = self._limits.at(known, estimate)
+        if held is None or not (self._measures_trades or self._shows_holdings):
+            if shared.last is None or shared.last[0] is not estimate:
+                shared.last = estimate, solve(limits)
+            return shared.last[1]
+        if not self._measures_trades:
+            return solve(limits)
+
+        current, most = held[columns] / scale, self.constraints.max_turnover
+        costs = None if self._cost_rates is None else self._cost_rates[columns]
+        limits = limits._replace(current=current, costs=costs)
+        if most is None:
+            return solve(limits)
         exits = 0.0
         if np.count_nonzero(held) > np.count_nonzero(current):
-            exits = float(np.abs(np.delete(held, estimate.columns)).sum())
-        limits = limits._replace(
-            current=current, costs=costs, max_turnover=max(limit - exits, 0.0) / exposure
-        )
+            exits = float(np.abs(np.delete(held, columns)).sum())
         try:
-            return self._solve(estimate, limits, start)
+            return solve(limits._replace(max_turnover=max(most - exits, 0.0) / scale))
         except InfeasibleError as error:
-            # Exits, idle cash and a change of exposure force trades that no choice can avoid.
-            forced = exits > 0 or abs(current.sum() - 1) > 1e-9
+            # Exits, idle cash and a change of scale force trades that no choice can avoid.
+            forced = exits > 0 or abs(current.sum() - 1) > SAME_WEIGHT
             if not forced or estimate.risk is None or "max_turnover" not in error.conflicts:
                 raise
-        limits = limits._replace(max_turnover=least_turnover(estimate.risk, limits))
-        return self._solve(estimate, limits, start)
-
-    def _solve(self, estimate: Estimate, limits: Limits, start: Start | None) -> Solution:
-        return self.objective.allocate(Situation(self._market, estimate, limits, start, self._mean))
+        return solve(limits._replace(max_turnover=least_turnover(estimate.risk, limits)))

@@ -1,6 +1,7 @@
 """What a rebalance decides."""
 
 import math
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,17 @@ from numpy.typing import NDArray
 
 from ...optimizers import Solution
 from ...optimizers.internal import Array
+from .._estimates.stream import Estimate
+
+
+class Status(StrEnum):
+    """How a rebalance went. The values are stored in results."""
+
+    OK = "ok"
+    WITHIN_BAND = "within_band"
+    TURNOVER_RELAXED = "turnover_relaxed"
+    HOLD = "hold"
+    FALLBACK = "fallback"
 
 
 class Forecast(NamedTuple):
@@ -21,17 +33,15 @@ class Forecast(NamedTuple):
 class Decision(NamedTuple):
     """`targets` covers every asset of the panel, or is None if nothing is to be traded.
 
-    `status` is "ok", "within_band", "turnover_relaxed", "hold" or "fallback". For the last three,
-    `detail` gives the reason. `kept` marks holdings that an optimizer that weighs costs chose not
-    to trade.
+    `detail` says why the book is not what the settings ask for, if it is not. `kept` marks the
+    holdings that an optimizer that weighs costs chose not to trade.
     """
 
-    bar: int
+    estimate: Estimate
     targets: Array | None
-    status: str
-    detail: str
+    status: Status
     solution: Solution | None
     forecast: Forecast
-    turnover: float
-    eligible: int
+    turnover: float = 0.0
+    detail: str = ""
     kept: NDArray[np.bool_] | None = None

@@ -1,14 +1,15 @@
 """The [constraints] table, turned into the optimizers' terms for each decision's universe."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ...optimizers.internal import Array, Limits
 from .._errors import ConfigError
+from .._estimates.means import ExpectedReturnsSection
 from .._estimates.stream import Estimate
-from .._market.market import Market
+from .._market.market import Market, require_values
+from .._market.past import Known
 from .._schema.constraints import EVERY_GROUP, ConstraintsSection, Range
 from .._schema.section import suggestion
 
@@ -17,24 +18,24 @@ class LimitsByDate:
     """Names are checked once, here. What depends on holdings is left to the rebalancer."""
 
     def __init__(
-        self, constraints: ConstraintsSection, market: Market, mean: Callable[[Estimate], Array]
+        self, constraints: ConstraintsSection, market: Market, means: ExpectedReturnsSection
     ) -> None:
-        self.constraints, self._market, self._mean = constraints, market, mean
+        self.constraints, self._market, self._means = constraints, market, means
         self._bounds = np.tile(constraints.bounds(), (len(market.panel.assets), 1)).T
         for name in constraints.assets:
             self._bounds[:, market.position(name, "constraints.assets")] = constraints.bounds(name)
-        self._limits: list[tuple[str, Array, Range]] = [
-            *self._rows("groups", constraints.groups),
-            *self._rows("exposures", constraints.exposures),
+        self._rows: list[tuple[str, Array, Range]] = [
+            *self._named_rows("groups", constraints.groups),
+            *self._named_rows("exposures", constraints.exposures),
         ]
         self._universe: bytes | None = None
 
-    def at(self, estimate: Estimate) -> Limits:
+    def at(self, known: Known, estimate: Estimate) -> Limits:
         if (universe := estimate.columns.tobytes()) != self._universe:
             self._fixed, self._universe = self._for_universe(estimate), universe
         limits, market = self._fixed, self._market
         if self.constraints.min_return is not None:
-            per_year = self._mean(estimate) * market.periods_per_year
+            per_year = self._means.of(known, estimate) * market.periods_per_year
             limits = limits._replace(
                 rows=np.vstack([limits.rows, per_year]),
                 row_lower=np.append(limits.row_lower, self.constraints.min_return),
@@ -43,13 +44,13 @@ class LimitsByDate:
             )
         if self.constraints.max_tracking_error is not None:
             limits = limits._replace(
-                benchmark=market.benchmark_weights(estimate.bar, estimate.columns),
+                benchmark=known.benchmark_weights(estimate.columns),
                 max_tracking_error=self.constraints.max_tracking_error
                 / math.sqrt(market.periods_per_year),
             )
         return limits
 
-    def _rows(self, key: str, limits: dict[str, Range]) -> list[tuple[str, Array, Range]]:
+    def _named_rows(self, key: str, limits: dict[str, Range]) -> list[tuple[str, Array, Range]]:
         if not limits:
             return []
         table = self._market.tables[f"data.{key}"]
@@ -64,9 +65,11 @@ class LimitsByDate:
 
     def _for_universe(self, estimate: Estimate) -> Limits:
         constraints, columns, market = self.constraints, estimate.columns, self._market
-        rows, ends = np.empty((len(self._limits), len(columns))), np.empty((2, len(self._limits)))
-        for row, (name, values, limit) in enumerate(self._limits):
-            rows[row] = market.known(values, columns, f"data.exposures has no {name}")
+        rows, ends = np.empty((len(self._rows), len(columns))), np.empty((2, len(self._rows)))
+        for row, (name, values, limit) in enumerate(self._rows):
+            rows[row] = require_values(
+                values, columns, market.panel.assets, f"data.exposures has no {name}"
+            )
             ends[:, row] = limit.ends()
         named = " (with constraints.assets)" if constraints.assets else ""
         return Limits(
@@ -75,7 +78,7 @@ class LimitsByDate:
             rows=rows,
             row_lower=ends[0],
             row_upper=ends[1],
-            row_names=tuple(name for name, _, _ in self._limits),
+            row_names=tuple(name for name, _, _ in self._rows),
             max_gross=constraints.max_gross or math.inf,
             max_holdings=constraints.max_holdings,
             min_holding=constraints.min_holding,

@@ -31,3 +31,9 @@ class Calibration:
     def ratio(self) -> float:
         """Realised over predicted volatility."""
         return math.sqrt(self.squares / self.weight)
+
+    def state(self) -> list[float]:
+        return [self.squares, self.weight]
+
+    def restore(self, state: list[float]) -> None:
+        self.squares, self.weight = state

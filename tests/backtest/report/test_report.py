@@ -78,7 +78,7 @@ def test_a_mistake_gets_one_message(arguments, said):
 
 
 @pytest.mark.parametrize("failure", [RuntimeError, KeyboardInterrupt])
-def test_a_failing_report_does_not_lose_the_run(monkeypatch, capsys, failure):
+def test_a_failing_report_does_not_lose_the_run(monkeypatch, caplog, failure):
     def fail(result):
         raise failure("no ink")
 
@@ -88,7 +88,7 @@ def test_a_failing_report_does_not_lose_the_run(monkeypatch, capsys, failure):
             backtest(out="a")
     else:
         backtest(out="a")
-        assert "no ink" in capsys.readouterr().err
+        assert "no ink" in caplog.text
     assert (len(load("a").returns), Path("a/report.html").exists()) == (129, False)
 
 

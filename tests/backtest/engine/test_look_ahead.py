@@ -1,4 +1,8 @@
+import gc
+from types import FunctionType, ModuleType
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -6,7 +10,8 @@ from hypothesis import strategies as st
 from support.estimators import ESTIMATORS
 from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import run
-from thetafolio.strategies import Strategy
+from thetafolio.data import read_panel
+from thetafolio.strategies import Needs, Objective, Strategy
 from thetafolio.strategies._objectives import OBJECTIVES
 
 
@@ -81,3 +86,72 @@ def test_a_weight_function_sees_the_window_that_ends_on_the_decision(expanding):
     for window, date in zip(windows, decisions, strict=True):
         past = prices.pct_change().iloc[1:].loc[:date]
         np.testing.assert_allclose(window, past if expanding else past.iloc[-30:], atol=1e-15)
+
+
+def reachable(root):
+    """Every array that can be got at from an object, by any attribute, closure or base."""
+    seen, waiting = {}, [root]
+    while waiting:
+        thing = waiting.pop()
+        if id(thing) in seen or isinstance(thing, type | ModuleType | str):
+            continue
+        seen[id(thing)] = thing
+        if isinstance(thing, np.ndarray):
+            yield thing
+            waiting.append(thing.base)
+        elif isinstance(thing, FunctionType):
+            waiting += thing.__closure__ or ()
+        else:
+            waiting += gc.get_referents(thing)
+
+
+@pytest.mark.parametrize("expanding", [False, True])
+@pytest.mark.parametrize("estimator", ["pca", "shrinkage", "sample"])
+def test_no_later_data_can_be_reached_through_what_an_objective_is_given(
+    estimator, expanding, tmp_path
+):
+    prices = random_prices(3, bars=90)
+    returns = read_panel(prices).to_frame()
+    side = np.exp(returns) / 8
+    side.to_csv(file := tmp_path / "side.csv")
+    side = pd.read_csv(file, index_col=0, parse_dates=True)
+    searched = []
+
+    def search(given, date):
+        later = returns.index > date
+        secrets = np.concatenate([table[later] for table in (returns, prices[1:], side)])
+        for array in reachable(given):
+            if array.dtype.kind == "f":
+                assert not np.isin(array, secrets).any()
+            elif array.dtype.kind == "M":
+                assert not (array > date.to_datetime64()).any()
+        searched.append(date)
+
+    class Spy(Objective):
+        honours = frozenset({"min_return", "max_tracking_error"})
+
+        def needs(self):
+            return Needs(returns=True, mean=True, holdings=True)
+
+        def check(self, past):
+            search(past, past.date)
+
+        def allocate(self, situation):
+            past = situation.past
+            search([situation, situation.window(), situation.mean(), past.returns(999)], past.date)
+            pd.testing.assert_frame_equal(past.returns(999), returns[: past.date], check_freq=False)
+            return {"A0": 1.0}
+
+    strategy = Strategy(
+        data={"benchmark_weights": file, "volumes": file},
+        window={"length": 20, "expanding": expanding},
+        estimator=estimator,
+        expected_returns={"path": file},
+        constraints={"min_return": 0.0, "max_tracking_error": 0.5},
+        optimizer=Spy(),
+        rebalance={"every": 7},
+    )
+    run(strategy, prices)
+    assert len(searched) == 11
+    with pytest.raises(AssertionError):  # the search does see through a view
+        search(read_panel(prices).returns[:5], returns.index[4])

@@ -7,7 +7,7 @@ import pytest
 
 from thetafolio.backtest import load, report
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def test_format_1_opens_whole():
