@@ -6,6 +6,7 @@ from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, Read
 from ._checks import Finding, examine, short_warnings
 from ._errors import Message, Option, message_of
 from ._readers import side_tables
+from ._readers.rates import read_rates
 from ._readers.side_tables import match_assets, read_by_asset, read_dated
 from ._writing import csv_text
 
@@ -30,6 +31,7 @@ __all__ = [
     "periods_per_year",
     "read_by_asset",
     "read_dated",
+    "read_rates",
     "same_periods",
     "short_warnings",
     "side_tables",

@@ -84,4 +84,4 @@ class Recorder:
             return self._assets.take(pa.array(values, pa.int64()))
         if pa.types.is_timestamp(field.type):
             return pa.array(self._dates[np.asarray(values)])
-        return pa.array(values, field.type)
+        return pa.array(values, field.type, from_pandas=True)  # NaN is stored as null

@@ -1,11 +1,9 @@
-"""The tables that stand beside the prices: groups, membership, rates, holdings and the like.
+"""The tables that stand beside the prices: groups, membership, holdings and the like.
 
 Each result lists what the reader had to leave out or assume in `attrs["notes"]`.
 """
 
-import dataclasses
 import functools
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -13,17 +11,16 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._calendar import periods_per_year
 from .._cells import vocabulary
 from .._cells.dates import is_plain_date
 from .._cells.names import look_alikes, match_assets, some
 from .._cells.numbers import is_missing, is_number, is_text
-from .._cells.options import NO_OPTIONS, OPTION_KEYS, Layout, ReadOptions
-from .._cells.vocabulary import says_percent, word
-from .._errors import DataError, Message, Option, advising, message_of
+from .._cells.options import NO_OPTIONS, OPTION_KEYS, ReadOptions
+from .._cells.vocabulary import word
+from .._errors import DataError, Message, message_of
 from .._formats.files import Source, open_source
 from .._formats.table import Origin, Sheet
-from .._layout.headers import find_date_column, find_dated_rows, first_dated_row, first_rows
+from .._layout.headers import find_date_column, first_dated_row, first_rows
 from .._layout.records import Records, read_records
 from .dated import date_index, read_table
 
@@ -34,21 +31,15 @@ __all__ = [
     "read_dated",
     "read_groups",
     "read_membership",
-    "read_rates",
 ]
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result", bound=pd.DataFrame | pd.Series)
 
 _SYNONYMS = {"shares": vocabulary.SHARES, "price": vocabulary.CLOSE, "weight": vocabulary.WEIGHT}
-_FRED_RATES = re.compile(r"d?(gs|tb)\d+[a-z]{0,2}|dff|effr|fedfunds|sofr|ir3tib\w+|ecbdfr")
-# A rate above 20% a year is more likely a percentage that was not marked as one.
-_LARGEST_DECIMAL_RATE = 0.2
-# A step of one percentage point, less a margin so that 0.03 - 0.02 counts despite rounding.
-_LARGE_RATE_STEP = 0.0099
 
 
-def _side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Make the reader's errors say that a side file's options go beside its path."""
 
     @functools.wraps(read)
@@ -64,7 +55,7 @@ def _side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     return with_advice
 
 
-@_side_file
+@side_file
 def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Columns `asset` and `group`. An asset may have several rows."""
     records = read_records(path, options, "text")
@@ -77,10 +68,10 @@ def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame
         for asset, group in zip(records.assets, groups, strict=True)
         if group == "NA" or not is_missing(group)
     )
-    return _noted(pd.DataFrame(list(rows), columns=["asset", "group"], dtype=str), records.origin)
+    return noted(pd.DataFrame(list(rows), columns=["asset", "group"], dtype=str), records.origin)
 
 
-@_side_file
+@side_file
 def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Columns `asset`, `start` and `end`, which is exclusive. NaT leaves either one open."""
     records = read_records(path, options, "dates")
@@ -108,51 +99,20 @@ def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataF
             f"{source}: {spell.asset} ends on {spell.end:%Y-%m-%d}, before it starts on "
             f"{spell.start:%Y-%m-%d}; correct the dates"
         )
-    return _noted(frame, records.origin)
+    return noted(frame, records.origin)
 
 
-@_side_file
-def read_rates(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.Series:
-    """Annual rates as decimals, by date. Ken French's RF is compounded to a year."""
-    tables = open_source(path, options)
-    dated = find_dated_rows(next(tables)[0], options)[0]
-    names = [
-        name for column, name in enumerate(dated.names) if name and column != dated.date_column
-    ]
-    field = options.field or next((name for name in names if word(name) == "rf"), None)
-    name = field or "".join(names[:1])
-    is_fred = word(dated.names[dated.date_column]) == "observationdate"
-    in_percent = is_fred or _FRED_RATES.fullmatch(word(name)) or says_percent(name)
-    units = options.units or ("percent" if in_percent else None)
-    layout: Layout | None = None if dated.fields else "single"
-    options = dataclasses.replace(options, field=field, units=units, layout=layout)
-    table = read_table(path, "anything", options)
-    if len(table.assets) > 1:
-        raise DataError(f"{table.origin.source} holds several series; keep one, or set field")
-    rates = table.to_frame().iloc[:, 0].dropna().rename("rate")
-    if rates.empty or not np.isfinite(rates).all():
-        raise DataError(f"{table.origin.source} must hold a finite rate for at least one date")
-    from_french = dated.table.origin.from_french
-    if word(name) == "rf" and (from_french or "mktrf" in map(word, names)):
-        if not from_french and not units:
-            raise _unclear_units(rates, table.origin)
-        rates = (1 + rates) ** periods_per_year(rates.index[:252]) - 1
-    elif not units and not table.origin.in_percent:
-        _require_decimals(rates, table.origin)
-    return _noted(rates, table.origin)
-
-
-@_side_file
+@side_file
 def read_dated(
     path: Source, field: str | None = None, options: ReadOptions = NO_OPTIONS
 ) -> pd.DataFrame:
     """Dates by assets, as written. `field` is what to look for if the table has several."""
     role = word(field) if field else "anything"
     table = read_table(path, role, options)
-    return _noted(table.to_frame(), table.origin)
+    return noted(table.to_frame(), table.origin)
 
 
-@_side_file
+@side_file
 def read_by_asset(
     path: Source, column: str | None = None, options: ReadOptions = NO_OPTIONS
 ) -> pd.DataFrame:
@@ -177,7 +137,7 @@ def read_by_asset(
             f"{source} needs columns of numbers beside the assets, each under its own name"
         )
     numbers = dict(zip(names, records.numbers(columns), strict=True))
-    return _noted(pd.DataFrame(numbers, assets, dtype=float), records.origin)
+    return noted(pd.DataFrame(numbers, assets, dtype=float), records.origin)
 
 
 def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
@@ -197,7 +157,7 @@ def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
     return False
 
 
-def _noted(result: Result, origin: Origin) -> Result:
+def noted(result: Result, origin: Origin) -> Result:
     notes = (Message(f"{origin.source}: ", note) for note in origin.notes)
     result.attrs["notes"] = [note.beside(origin.source, OPTION_KEYS) for note in notes]
     return result
@@ -220,30 +180,3 @@ def _column(records: Records, words: tuple[str, ...], fallbacks: list[int], what
             f"{some(names, 12) or 'none'}; call it {(words or ('value',))[0]}, or set field"
         )
     return found
-
-
-def _require_decimals(rates: pd.Series, origin: Origin) -> None:
-    """0.05 may be 5% or 0.05%, but decimals are small and do not often move by 0.01 at a time."""
-    leaps = (rates.diff().abs() > _LARGE_RATE_STEP) & (rates.index.diff() < pd.Timedelta(days=32))
-    if rates.abs().max() > _LARGEST_DECIMAL_RATE or leaps.sum() > max(2, len(rates) / 10):
-        raise _unclear_units(rates, origin)
-    origin.notes.append(
-        Message(
-            f"the rates were read as decimals a year, so {rates.iloc[0]:g} is "
-            f"{100 * rates.iloc[0]:g}%; confirm or change that with ",
-            Option("units", "decimal"),
-            " or ",
-            Option("units", "percent"),
-        )
-    )
-
-
-def _unclear_units(rates: pd.Series, origin: Origin) -> DataError:
-    day = rates.abs().idxmax()
-    return advising(
-        f"{origin.source}: the rate is {rates[day]:g} on {day:%Y-%m-%d}, which may mean "
-        f"{rates[day]:g}% or {100 * rates[day]:g}%; set ",
-        Option("units", "percent"),
-        " for the first, or ",
-        Option("units", "decimal"),
-    )

@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError, ReturnPanel, read_panel
-from ...data.internal import periods_per_year, same_periods, short_warnings
+from ...data.internal import periods_per_year, read_rates, same_periods, short_warnings
 from ...data.internal import side_tables as side
 from ...optimizers.internal import Array, listed
 from .._errors import ConfigError
 from .._market.market import Market
 from .._schema.data import BenchmarkFile, DataSection, SideFile, VolumeFile
+from .names import Names
 from .strategy import Settings
 
 _LONG_WEEKEND = pd.Timedelta(days=4)
@@ -78,27 +79,10 @@ def _source(data: DataSection, frame: pd.DataFrame | None) -> Any:
     return data.path if frame is None else frame
 
 
-class _Files:
+class _Files(Names):
     def __init__(self, panel: ReturnPanel) -> None:
-        self._dates, self._assets = panel.dates, panel.assets
-        self.warnings: list[str] = []
-
-    def noted(self, table: Any) -> Any:
-        self.warnings += table.attrs.pop("notes", [])
-        return table
-
-    def aligned(self, table: pd.DataFrame, key: str) -> pd.DataFrame:
-        """With a column for each asset of the panel, in one block of memory."""
-        positions = self._positions(table.columns, key)
-        found = positions >= 0
-        if (twice := pd.Index(positions).duplicated(keep=False) & found).any():
-            raise DataError(f"{key}: {listed(table.columns[twice])} name the same asset; keep one")
-        values = np.full((len(table), len(self._assets)), np.nan)
-        values[:, positions[found]] = table.to_numpy(float)[:, found]
-        if np.isinf(values).any():
-            culprits = listed(self._assets[np.isinf(values).any(axis=0)])
-            raise DataError(f"{key} is infinite for {culprits}; correct that")
-        return pd.DataFrame(values, table.index, self._assets, copy=False)
+        super().__init__(panel.assets)
+        self._dates = panel.dates
 
     def by_asset(self, file: Any, column: str, key: str) -> pd.DataFrame:
         """Rows by date, or a single row that holds for every date."""
@@ -115,22 +99,9 @@ class _Files:
             )
         return table.copy()
 
-    def groups(self, file: SideFile) -> pd.DataFrame:
-        rows = self.noted(side.read_groups(file.path, file.options))
-        positions = self._positions(rows["asset"], "data.groups")
-        codes, names = rows["group"].factorize()
-        member = np.zeros((len(names), len(self._assets)))
-        member[codes[positions >= 0], positions[positions >= 0]] = 1.0
-        if (alone := ~member.any(axis=0)).any():
-            self.warnings.append(
-                f"data.groups has no group for {listed(self._assets[alone])}; "
-                "no group limit covers them"
-            )
-        return pd.DataFrame(member, names, self._assets, copy=False)
-
     def members(self, file: SideFile) -> NDArray[np.bool_]:
         spells = self.noted(side.read_membership(file.path, file.options))
-        positions, dates = self._positions(spells["asset"], "data.membership"), self._dates
+        positions, dates = self.positions(spells["asset"], "data.membership"), self._dates
         first = dates.searchsorted(spells["start"].fillna(dates[0]))
         stop = dates.searchsorted(spells["end"].fillna(dates[-1] + pd.Timedelta(days=1)))
         members = np.zeros((len(dates), len(self._assets)), bool)
@@ -169,7 +140,7 @@ class _Files:
         """The annual rate known at each close."""
         if not isinstance(rate, SideFile):
             return np.full(len(self._dates), rate)
-        rates = self.noted(side.read_rates(rate.path, rate.options))
+        rates = self.noted(read_rates(rate.path, rate.options))
         if rates.index[0] > self._dates[first_decision]:
             raise DataError(
                 f"data.cash_rate begins on {rates.index[0]:%Y-%m-%d}, after the first decision on "
@@ -205,12 +176,3 @@ class _Files:
         if np.isnan(aligned[1:]).all():
             raise DataError("data.benchmark has no date within those of the data; check the file")
         return np.asarray(aligned)
-
-    def _positions(self, names: Any, key: str) -> NDArray[np.int64]:
-        positions = np.asarray(side.match_assets(names, self._assets))
-        if not (positions >= 0).any():
-            raise DataError(
-                f"{key} names none of the data's assets: it has {listed(names, 3) or 'none'}, "
-                f"and the data has {listed(self._assets, 3)}"
-            )
-        return positions

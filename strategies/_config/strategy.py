@@ -21,7 +21,8 @@ from .._schema.needs import Needs
 from .._schema.section import Number, Section, explain, files_named
 from .._schema.window import WindowSection
 from .file import overridden, read_tables
-from .trading import CostsSection, OrdersSection, RebalanceSection, RiskSection
+from .orders import OrdersSection
+from .trading import CostsSection, RebalanceSection, RiskSection
 
 _Estimator = Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)]
 _Optimizer = Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objective)]

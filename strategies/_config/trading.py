@@ -1,4 +1,4 @@
-"""The [rebalance], [risk], [costs] and [orders] tables."""
+"""The [rebalance], [risk] and [costs] tables."""
 
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from ...data.internal import DecimalMark, Period
+from ...data.internal import Period
 from ...optimizers.internal import Array
 from .._market.market import Market
 from .._objectives import OBJECTIVES, parse_objective
@@ -92,10 +92,3 @@ class CostsSection(Section):
         for name, value in self.assets.items():
             bps[market.position(name, "costs.assets")] = value
         return np.asarray(bps / 1e4)
-
-
-class OrdersSection(Section):
-    lot_size: Count = Field(default=1, ge=1)
-    lot_sizes: dict[str, Annotated[Count, Field(ge=1)]] = Field(default_factory=dict)
-    min_trade: Number = Field(default=0.0, ge=0)
-    decimal: DecimalMark | None = None

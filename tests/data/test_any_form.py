@@ -14,6 +14,7 @@ from support.tables import assert_reads, loop_returns
 from thetafolio.data import DataError, read_panel
 from thetafolio.data._checks import short_warnings
 from thetafolio.data._readers import side_tables as side
+from thetafolio.data._readers.rates import read_rates
 
 NAMES = ["NA", "NULL", "TRUE", "0005", "LOW", "OPEN", "BRK.B", "Nestlé", "7203"]
 DATES = [
@@ -127,7 +128,7 @@ def test_damage_gives_a_result_or_a_clear_error(seed, tmp_path):
     path = random_file(rng, random_panel(rng), tmp_path)
     victim = min(tmp_path.iterdir())
     raw = victim.read_bytes()
-    others = [side.read_groups, side.read_membership, side.read_rates, side.read_by_asset]
+    others = [side.read_groups, side.read_membership, read_rates, side.read_by_asset]
     for _ in range(5):
         victim.write_bytes(damaged(rng, raw))
         for read in (lambda p: short_warnings(read_panel(p)), rng.choice([*others, side.is_dated])):

@@ -8,6 +8,7 @@ import pytest
 from thetafolio.data import DataError
 from thetafolio.data._cells.options import ReadOptions
 from thetafolio.data._readers import side_tables as side
+from thetafolio.data._readers.rates import read_rates
 from thetafolio.data._writing import csv_text
 
 
@@ -52,21 +53,21 @@ def test_membership(write, text):
     ],
 )
 def test_rates_are_annual_decimals(write, text):
-    np.testing.assert_allclose(side.read_rates(write(text)), [0.0009, 0.0008])
+    np.testing.assert_allclose(read_rates(write(text)), [0.0009, 0.0008])
 
 
 def test_ken_french_rates_are_for_one_period(write):
     text = (
         "This file was created using the CRSP database.\n,Mkt-RF,RF\n202401,1,0.5\n202402,2,0.4\n"
     )
-    np.testing.assert_allclose(side.read_rates(write(text)), [1.005**12 - 1, 1.004**12 - 1])
+    np.testing.assert_allclose(read_rates(write(text)), [1.005**12 - 1, 1.004**12 - 1])
 
 
 def test_plain_rates_are_never_misread_in_silence(tmp_path):
     def read(values, **options):
         days = pd.bdate_range("2021-01-04", periods=len(values))
         pd.DataFrame({"rate": values}, days).to_parquet(tmp_path / "r.parquet")
-        return side.read_rates(tmp_path / "r.parquet", ReadOptions(**options))
+        return read_rates(tmp_path / "r.parquet", ReadOptions(**options))
 
     for percent in ([5.25, 5.3], [0.3, 0.3], [0.05, 0.04, 0.06, 0.05, 0.03]):
         with pytest.raises(DataError, match=r'path = "r\.parquet", units = "percent"'):

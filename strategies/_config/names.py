@@ -1,0 +1,59 @@
+"""The names in side files, matched to the assets of the panel."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data import DataError
+from ...data.internal import side_tables as side
+from ...optimizers.internal import listed
+from .._schema.data import SideFile
+
+
+class Names:
+    """`warnings` gathers whatever was left unmatched or left out."""
+
+    def __init__(self, assets: pd.Index) -> None:
+        self._assets = assets
+        self.warnings: list[str] = []
+
+    def noted(self, table: Any) -> Any:
+        self.warnings += table.attrs.pop("notes", [])
+        return table
+
+    def aligned(self, table: pd.DataFrame, key: str) -> pd.DataFrame:
+        """With a column for each asset of the panel, in one block of memory."""
+        positions = self.positions(table.columns, key)
+        found = positions >= 0
+        if (twice := pd.Index(positions).duplicated(keep=False) & found).any():
+            raise DataError(f"{key}: {listed(table.columns[twice])} name the same asset; keep one")
+        values = np.full((len(table), len(self._assets)), np.nan)
+        values[:, positions[found]] = table.to_numpy(float)[:, found]
+        if np.isinf(values).any():
+            culprits = listed(self._assets[np.isinf(values).any(axis=0)])
+            raise DataError(f"{key} is infinite for {culprits}; correct that")
+        return pd.DataFrame(values, table.index, self._assets, copy=False)
+
+    def groups(self, file: SideFile) -> pd.DataFrame:
+        rows = self.noted(side.read_groups(file.path, file.options))
+        positions = self.positions(rows["asset"], "data.groups")
+        codes, names = rows["group"].factorize()
+        member = np.zeros((len(names), len(self._assets)))
+        member[codes[positions >= 0], positions[positions >= 0]] = 1.0
+        if (alone := ~member.any(axis=0)).any():
+            self.warnings.append(
+                f"data.groups has no group for {listed(self._assets[alone])}; "
+                "no group limit covers them"
+            )
+        return pd.DataFrame(member, names, self._assets, copy=False)
+
+    def positions(self, names: Any, key: str) -> NDArray[np.int64]:
+        positions = np.asarray(side.match_assets(names, self._assets))
+        if not (positions >= 0).any():
+            raise DataError(
+                f"{key} names none of the data's assets: it has {listed(names, 3) or 'none'}, "
+                f"and the data has {listed(self._assets, 3)}"
+            )
+        return positions
