@@ -10,6 +10,7 @@ from ._model.risk import DenseCovariance, Risk, identity
 from ._model.solution import Start
 from ._portfolios.hierarchical import Linkage
 from ._portfolios.long_only import long_only_bounds, volatilities
+from ._portfolios.nearest import nearest
 from ._portfolios.risk_parity import share_risk
 from ._search.optimise import least_turnover
 
@@ -28,6 +29,7 @@ __all__ = [
     "least_turnover",
     "listed",
     "long_only_bounds",
+    "nearest",
     "per_asset",
     "scaled_into",
     "share_risk",

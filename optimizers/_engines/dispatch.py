@@ -100,13 +100,13 @@ def checked(problem: Problem, answer: Answer, solver: str) -> Optimum:
 
 
 def _is_unique(optimum: Optimum) -> bool:
-    """Whether Σ is definite on the weights that can move at no first-order cost, at a fixed net.
+    """Whether Σ is definite on the weights that can move at no first-order cost.
 
     If not, several portfolios may be optimal, and a warm start must not choose among them.
 
     For a matrix, those weights are found by tilting the objective a little each way and seeing
     which then want to move. Adding 1 to every entry of their block adds (1ᵀd)² to the variance of a
-    move d, so a riskless move counts only if it leaves the net unchanged.
+    move d, so that at a fixed net a riskless move counts only if it leaves the net unchanged.
     """
     problem, x = optimum.problem, optimum.x
     if (model := problem.risk.factor_form()) is not None:
@@ -119,7 +119,7 @@ def _is_unique(optimum: Optimum) -> bool:
         movable |= sign * downhill_slopes(tilted, optimum.answer) > 0
     chosen = np.flatnonzero(movable)
     scale = variances[chosen].max(initial=0.0) or 1.0
-    block = problem.risk.dense()[np.ix_(chosen, chosen)] / scale + 1.0
+    block = problem.risk.dense()[np.ix_(chosen, chosen)] / scale + (problem.fixed_net is not None)
     try:
         return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > _LEAST_CHOLESKY_PIVOT)
     except np.linalg.LinAlgError:

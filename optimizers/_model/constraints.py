@@ -43,6 +43,9 @@ class Constraints:
     limits : dict
         From the name of a group or exposure to (min, max), either of which may be None. They limit
         a group's total weight, or the weighted sum of an exposure in its own unit.
+    net : float or (min, max), default 1
+        Σx. The rest is cash: 0.8 keeps a fifth in cash, and 0 makes the shorts as large as the
+        longs. Either end of a pair may be None.
     max_turnover : float
         A limit on Σ|x - current|. Selling everything and buying anew is 2.
     max_gross : float
@@ -74,6 +77,7 @@ class Constraints:
     groups: Any = field(default_factory=dict)
     exposures: Any = field(default_factory=dict)
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    net: float | tuple[float | None, float | None] = 1.0
     max_turnover: float | None = None
     max_gross: float | None = None
     max_holdings: int | None = None
@@ -87,6 +91,7 @@ class Constraints:
             if value is not None and not (isinstance(value, Real) and float(value) >= 0):
                 raise InvalidProblemError(f"{name} must be a number, at least 0, not {value!r}")
         finite_number(self.min_holding, "min_holding")
+        _net_range(self.net)
         count = self.max_holdings
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise InvalidProblemError(f"max_holdings must be a whole number from 1, not {count!r}")
@@ -117,9 +122,6 @@ class Constraints:
     def _group_names(self) -> list[Any]:
         groups = self.groups
         return list(groups.dropna().unique() if isinstance(groups, pd.Series) else groups)
-
-
-_UNCONSTRAINED = Constraints()
 
 
 def as_limits(
@@ -154,6 +156,7 @@ def as_limits(
     if benchmark is not None:
         benchmark = finite_per_asset(benchmark, labels, size, "benchmark", default=0.0)
     forced = 0.0 if sold is None else float(sold.abs().sum())
+    net_lower, net_upper = _net_range(given.net)
     return Limits(
         lower=_bound(lower, labels, size, "lower", -math.inf, default=0.0),
         upper=_bound(upper, labels, size, "upper", math.inf, default=math.inf),
@@ -169,6 +172,8 @@ def as_limits(
         min_holding=float(given.min_holding),
         benchmark=benchmark,
         max_tracking_error=_or_infinite(given.max_tracking_error),
+        net_lower=net_lower,
+        net_upper=net_upper,
     )
 
 
@@ -221,6 +226,13 @@ def _bound(
     return bound
 
 
+def _net_range(net: Any) -> tuple[float, float]:
+    if isinstance(net, Iterable):
+        return _interval("net", net)
+    value = finite_number(net, "net")
+    return value, value
+
+
 def _interval(name: str, pair: Any) -> tuple[float, float]:
     try:
         low, high = [] if isinstance(pair, str | Mapping) else pair
@@ -236,3 +248,6 @@ def _interval(name: str, pair: Any) -> tuple[float, float]:
 
 def _or_infinite(limit: float | None) -> float:
     return math.inf if limit is None else float(limit)
+
+
+_UNCONSTRAINED = Constraints()

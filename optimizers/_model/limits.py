@@ -11,15 +11,14 @@ from .._linalg.arrays import Array
 from .problem import Problem
 from .risk import Risk
 
-_ONE = np.ones(1)
-
 
 class Limits(NamedTuple):
-    """What the weights must obey at one decision, besides a net of 1.
+    """What the weights must obey at one decision.
 
     `lower` and `upper` bound each weight, and row_lower ≤ rows x ≤ row_upper holds the groups and
-    exposures, one row each. A limit that is absent is infinite. `costs` are rates on the weight
-    traded from `current`; without `current`, they and `max_turnover` do not apply.
+    exposures, one row each. Σx lies between `net_lower` and `net_upper`. A limit that is absent is
+    infinite. `costs` are rates on the weight traded from `current`; without `current`, they and
+    `max_turnover` do not apply.
     `max_tracking_error` is a volatility in the units of the risk model.
 
     The last two fields affect messages only. `words` renames a field, as in
@@ -42,11 +41,17 @@ class Limits(NamedTuple):
     min_holding: float = 0.0
     benchmark: Array | None = None
     max_tracking_error: float = math.inf
+    net_lower: float = 1.0
+    net_upper: float = 1.0
     words: Mapping[str, str] = MappingProxyType({})
     periods_per_year: float = 1.0
 
     def word(self, field: str) -> str:
         return self.words.get(field, field)
+
+    @property
+    def fully_invested(self) -> bool:
+        return self.net_lower == 1 == self.net_upper
 
     @property
     def limits_holdings(self) -> bool:
@@ -56,13 +61,10 @@ class Limits(NamedTuple):
         """Least variance plus costs, under all but the limits on tracking error and holdings."""
         zeros, trading = np.zeros(len(self.lower)), self.current is not None
         rows = np.empty((len(self.rows) + 1, len(zeros)))
-        rows[0] = 1.0
+        row_lower, row_upper = np.empty(len(rows)), np.empty(len(rows))
+        rows[0], row_lower[0], row_upper[0] = 1.0, self.net_lower, self.net_upper
         if len(self.rows):
-            rows[1:] = self.rows
-            row_lower = np.concatenate((_ONE, self.row_lower))
-            row_upper = np.concatenate((_ONE, self.row_upper))
-        else:  # the usual case, in which joining empty arrays would be most of the work
-            row_lower, row_upper = _ONE.copy(), _ONE.copy()
+            rows[1:], row_lower[1:], row_upper[1:] = self.rows, self.row_lower, self.row_upper
         return Problem(
             risk=risk,
             q=zeros,

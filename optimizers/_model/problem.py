@@ -29,6 +29,12 @@ class Problem(NamedTuple):
     turnover: float = math.inf
     gross: float = math.inf
 
+    @property
+    def fixed_net(self) -> float | None:
+        """Σx, or None if it may vary."""
+        net = self.row_lower.item(0)
+        return net if net == self.row_upper.item(0) else None
+
     def with_return_row(self, mean: Array, least: float, most: float) -> "Problem":
         """The same, with least ≤ meanᵀx ≤ most as row 1."""
         return self._replace(

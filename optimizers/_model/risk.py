@@ -206,9 +206,9 @@ class FactorModel:
         Returns
         -------
         ndarray of shape (k,)
-            One value for each factor.
+            One value for each factor, which is 0 if nothing is held.
         """
-        return np.asarray(x.dot(self.B) / variance)
+        return np.asarray(x.dot(self.B) / (variance or 1.0))
 
     def diagonal(self) -> Array:
         """The diagonal of Σ.
@@ -441,8 +441,28 @@ Risk: TypeAlias = FactorModel | DenseCovariance
 
 
 def as_risk(risk: Any) -> Risk:
-    """A risk model as it is, or a matrix as a `DenseCovariance`."""
-    return risk if isinstance(risk, FactorModel | DenseCovariance) else DenseCovariance(risk)
+    """A risk model as it is, or the model of a matrix or of a fitted estimator."""
+    if isinstance(risk, FactorModel | DenseCovariance):
+        return risk
+    # A DataFrame answers to the name of any of its columns.
+    if callable(getattr(risk, "fit", None)):
+        return _fitted_risk(risk)
+    return DenseCovariance(risk)
+
+
+def _fitted_risk(estimator: Any) -> Risk:
+    if hasattr(estimator, "loadings_") and hasattr(estimator, "specific_variance_"):
+        return FactorModel(estimator.loadings_, estimator.specific_variance_)
+    if not hasattr(estimator, "covariance_"):
+        raise InvalidProblemError(
+            "the estimator has no loadings_ and specific_variance_, and no covariance_; call its "
+            "fit(returns) first, or pass a FactorModel or a covariance matrix"
+        )
+    # scikit-learn's estimators keep the names of the assets apart from the matrix.
+    matrix, names = estimator.covariance_, getattr(estimator, "feature_names_in_", None)
+    if names is not None and not isinstance(matrix, pd.DataFrame):
+        matrix = pd.DataFrame(matrix, names, names)
+    return DenseCovariance(matrix)
 
 
 def identity(size: int, labels: Labels = None) -> FactorModel:

@@ -23,7 +23,8 @@ class Solution:
     Attributes
     ----------
     weights : Series or ndarray
-        Fractions of the portfolio, which sum to 1. A Series if the assets have names.
+        Fractions of the portfolio, which sum to the net: 1 unless `Constraints` says otherwise. A
+        Series if the assets have names.
     variance : float
         xᵀΣx.
     expected_return : float or None

@@ -26,6 +26,7 @@ from .._search.conflicts import (
     risk_free_unbeaten,
     riskless_gain,
 )
+from .max_sharpe import max_sharpe
 
 # The rounding in a return, as a share of the largest mean.
 _MEAN_ROUNDING = roundings(50)
@@ -40,7 +41,7 @@ _TIED_MEANS = 1e-11
 _RISKLESS = roundings(50)
 # The error in a variance that was summed along the segments, as a share of it.
 _VARIANCE_ROUNDING = 1e-11
-# An end whose weights miss a net of 1 by more than this has gathered too much rounding.
+# An end whose weights miss their net by more than this has gathered too much rounding.
 _DRIFT = roundings(500)
 # A segment is flat if the return's pull is below this share of the largest possible gradient.
 _FLAT = 1e-12
@@ -58,6 +59,8 @@ _UNKNOWN_TO_FRONTIER = OtherSettings(
     "max_turnover",
     "max_gross",
     "benchmark",
+    "net_lower",
+    "net_upper",
     "words",
     "periods_per_year",
 )
@@ -75,7 +78,7 @@ def efficient_frontier(
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     mean : array, Series or dict
@@ -86,12 +89,12 @@ def efficient_frontier(
     upper : float, array, Series or dict, optional
         The greatest weight of each asset, as a fraction of the portfolio. By default there is none.
     constraints : Constraints, optional
-        Limits on groups, exposures and `max_gross`.
+        Limits on the net, groups, exposures and `max_gross`.
 
     Returns
     -------
     Frontier
-        The whole curve, from which any portfolio can be read. The weights of each sum to 1.
+        The whole curve, from which any portfolio can be read.
 
     Raises
     ------
@@ -143,7 +146,7 @@ def _tie(values: Array, tolerance: float) -> Array:
     apart = np.append(True, np.diff(values[order]) > tolerance)
     tied = np.empty(len(values))
     tied[order] = values[order[apart]][np.cumsum(apart) - 1]
-    return tied if apart[1:].any() else np.zeros(len(values))
+    return tied if apart[1:].any() or abs(tied[0]) > tolerance else np.zeros(len(values))
 
 
 class Frontier:
@@ -174,12 +177,15 @@ class Frontier:
 
     def __init__(self, risk: Risk, mean: Array, limits: Limits) -> None:
         # Portfolios are built later, when the caller may have reused these arrays.
-        self._limits, self._mean = limits, mean.copy()
-        problem = deepcopy(limits.problem(risk))
+        self._limits, self._mean = deepcopy(limits._replace(words=dict(limits.words))), mean.copy()
+        problem = self._limits.problem(deepcopy(risk))
         # Means are measured from their middle, so that close ones do not mimic the row of the net.
-        self._centre = float(mean.max() + mean.min()) / 2
+        # That shifts every return alike only if the net is fixed.
+        net = problem.fixed_net
+        self._middle = 0.0 if net is None else float(mean.max() + mean.min()) / 2
+        self._centre = self._middle * (net or 0.0)
         self._rounding = _MEAN_ROUNDING * float(np.abs(mean).max())
-        spread = _tie(mean - self._centre, self._rounding + _TIED_MEANS * float(np.ptp(mean)))
+        spread = _tie(mean - self._middle, self._rounding + _TIED_MEANS * float(np.ptp(mean)))
         self._problem = problem.with_return_row(spread, -math.inf, math.inf)
         # The engine in θ finds the least variance in a few steps, where pivots take one per asset.
         start = None if risk.factor_form() is None else solve(self._problem, None).start
@@ -247,7 +253,7 @@ class Frontier:
         return self._between(segment, share)
 
     def tangency(self, risk_free: float = 0.0) -> Solution:
-        """The portfolio with the highest Sharpe ratio.
+        """The portfolio with the highest Sharpe ratio, as `max_sharpe` defines it.
 
         Parameters
         ----------
@@ -271,6 +277,10 @@ class Frontier:
             If rounding keeps the answer from passing its check.
         """
         rate = finite_number(risk_free, "risk_free")
+        if not self._limits.fully_invested:
+            return max_sharpe(
+                self._problem.risk, self._mean, risk_free=rate, constraints=self._limits
+            )
         segments, first, high = self._segments, self._first_efficient(), self.return_range[1]
         if high <= rate + _END_MARGIN * self._rounding:
             raise risk_free_unbeaten(rate, self.return_range, self._limits)
@@ -312,7 +322,10 @@ class Frontier:
         """The ends are reached at a huge multiplier if variances differ by many orders."""
         segments = self._segments
         last = len(segments.levels) - 1
-        return last > 0 and any(abs(segments.corner(end).x.sum() - 1) > _DRIFT for end in (0, last))
+        least, most = self._limits.net_lower - _DRIFT, self._limits.net_upper + _DRIFT
+        return last > 0 and any(
+            not least <= segments.corner(end).x.sum() <= most for end in (0, last)
+        )
 
     def _gross_volatility(self, x: Array) -> float:
         return float(np.sqrt(np.abs(self._problem.risk.diagonal())) @ np.abs(x))
@@ -350,7 +363,7 @@ class Frontier:
             # The path gathers rounding, which a solve from its basis removes.
             optimum = solve(posed, Start(answer.x, answer.multipliers))
         x, multipliers, variance = optimum.x, optimum.multipliers, optimum.variance
-        multipliers[0] -= self._centre * multipliers[_RETURN_ROW]
+        multipliers[0] -= self._middle * multipliers[_RETURN_ROW]
         return Solution(
             weights=labelled(x, risk.labels),
             variance=variance,

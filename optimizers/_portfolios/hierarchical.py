@@ -25,7 +25,7 @@ def hierarchical_risk_parity(risk: Any, linkage: Linkage = "single") -> Solution
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     linkage : {"single", "complete", "average", "weighted", "ward"}, default "single"

@@ -13,7 +13,7 @@ from .._search.conflicts import require_room_in_bounds
 
 
 def long_only_bounds(risk: Risk, limits: Limits) -> tuple[Array, Array]:
-    """The lower and upper bounds of `limits`, narrowed to [0, 1]."""
+    """The lower and upper bounds of `limits`, narrowed to [0, 1], for weights that sum to 1."""
     if (short := limits.upper < 0).any():
         raise InfeasibleError(
             f"this portfolio is long-only, but {limits.word('upper')} is negative for "
@@ -21,7 +21,7 @@ def long_only_bounds(risk: Risk, limits: Limits) -> tuple[Array, Array]:
             (limits.word("upper"),),
         )
     lower = np.maximum(limits.lower, 0.0)
-    require_room_in_bounds(risk, limits._replace(lower=lower))
+    require_room_in_bounds(risk, limits._replace(lower=lower, net_lower=1.0, net_upper=1.0))
     return lower, np.clip(limits.upper, lower, 1.0)
 
 

@@ -1,7 +1,7 @@
 """The tangency portfolio."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .._model.solution import Solution
 from .._search.chain import ON_TARGET, STRIDE, Chain, ascent, first_parameter, gain, root, scaled
 from .._search.conflicts import gain_range, risk_free_unbeaten, riskless_gain
 from .._search.goal import Goal
+from .._search.multiple import largest_multiple
 from .._search.optimise import optimise
 
 # An excess return below this share of the largest asset's is rounding.
@@ -47,11 +48,13 @@ def max_sharpe(
 ) -> Solution:
     """The portfolio with the highest Sharpe ratio.
 
-    It maximises (μᵀx - costs - risk_free) / √(xᵀΣx), over weights x that sum to 1.
+    It maximises ((μ - risk_free)ᵀx - costs) / √(xᵀΣx): what is not invested earns `risk_free`.
+    Where the net is 0 or a range, larger and smaller copies of a portfolio may have the same ratio,
+    and the answer is the largest that the limits allow.
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     mean : array, Series or dict
@@ -67,7 +70,7 @@ def max_sharpe(
         An earlier answer, which may be for other assets. It saves time and does not change the
         answer.
     constraints : Constraints, optional
-        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+        Limits on the net, groups, exposures, turnover, gross exposure, holdings and tracking error.
     costs : Costs, optional
         Its `bps` are charged once on the weight traded from `current`, and weighed against one
         period's risk and return.
@@ -89,7 +92,8 @@ def max_sharpe(
     InfeasibleError
         If the constraints conflict, or no portfolio beats the risk-free rate.
     UnboundedError
-        If a riskless portfolio beats that rate, or the ratio rises for ever with leverage.
+        If a riskless portfolio beats that rate, the ratio rises for ever with leverage, or nothing
+        limits the size of the portfolio.
     NonConvexError
         If the covariance is not positive semidefinite.
     NumericalError
@@ -149,14 +153,16 @@ class _Tangency(Goal):
             _require_risk(problem, at(low))
             high, low = low, low / STRIDE
         unit = max(at(low).variance, at(high).variance)
-        return at(root(lambda t: overshoot(t) / unit, low, high, power=1))
+        t = root(lambda t: overshoot(t) / unit, low, high, power=1)
+        x = at(t).x
+        return at(t * largest_multiple(problem, x, partial(chain.tracking_excess, problem.risk)))
 
     def loss(self, problem: Problem, optimum: Optimum) -> float:
         return -gain(problem, optimum.x) / math.sqrt(optimum.variance)
 
     def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
-        low, high = gain_range(problem, limits, self.mean)
-        attainable = min(low, high), high
+        low, high = gain_range(problem, limits, self.mean - self._risk_free)
+        attainable = min(low, high) + self._risk_free, high + self._risk_free
         return risk_free_unbeaten(self._risk_free, attainable, limits, bool(problem.costs.any()))
 
 

@@ -39,12 +39,12 @@ def mean_variance(
 ) -> Solution:
     """A portfolio that trades expected return against variance.
 
-    Give exactly one of `target_return`, `min_return`, `risk_aversion` and `target_volatility`. The
-    weights x sum to 1.
+    Give exactly one of `target_return`, `min_return`, `risk_aversion` and `target_volatility`.
+    What is not invested earns nothing: to count interest on it, give returns over cash.
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     mean : array, Series or dict
@@ -66,7 +66,7 @@ def mean_variance(
         An earlier answer, which may be for other assets. It saves time and does not change the
         answer.
     constraints : Constraints, optional
-        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+        Limits on the net, groups, exposures, turnover, gross exposure, holdings and tracking error.
     costs : Costs, optional
         Its `bps` are charged once on the weight traded from `current`, and weighed against one
         period's risk and return.

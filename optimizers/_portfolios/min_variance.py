@@ -1,4 +1,4 @@
-"""The fully invested portfolio of least variance, or of least variance against a benchmark."""
+"""The portfolio of least variance, or of least variance against a benchmark."""
 
 import math
 from typing import Any
@@ -49,11 +49,11 @@ def min_variance(
 ) -> Solution:
     """The portfolio of least variance.
 
-    It minimises ½xᵀΣx plus the costs of trading from `current`, over weights x that sum to 1.
+    It minimises ½xᵀΣx plus the costs of trading from `current`.
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     lower : float, array, Series, dict or None, default 0
@@ -65,7 +65,7 @@ def min_variance(
         An earlier answer, which may be for other assets. It saves time and does not change the
         answer.
     constraints : Constraints, optional
-        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+        Limits on the net, groups, exposures, turnover, gross exposure, holdings and tracking error.
     costs : Costs, optional
         Its `bps` are charged once on the weight traded from `current`, and weighed against one
         period's risk and return.
@@ -133,11 +133,11 @@ def min_tracking_error(
 ) -> Solution:
     """The portfolio that follows a benchmark most closely.
 
-    It minimises ½(x - benchmark)ᵀΣ(x - benchmark) plus costs, over weights x that sum to 1.
+    It minimises ½(x - benchmark)ᵀΣ(x - benchmark) plus costs.
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     benchmark : float, array, Series or dict
@@ -151,7 +151,7 @@ def min_tracking_error(
         An earlier answer, which may be for other assets. It saves time and does not change the
         answer.
     constraints : Constraints, optional
-        Limits on groups, exposures, turnover, gross exposure, holdings and tracking error.
+        Limits on the net, groups, exposures, turnover, gross exposure, holdings and tracking error.
     costs : Costs, optional
         Its `bps` are charged once on the weight traded from `current`, and weighed against one
         period's risk and return.

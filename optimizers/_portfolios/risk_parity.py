@@ -74,7 +74,7 @@ def risk_parity(
 
     Parameters
     ----------
-    risk : FactorModel, DenseCovariance or matrix
+    risk : FactorModel, DenseCovariance, matrix or fitted estimator
         The covariance Σ of the assets' returns over one period, such as a day or a year. Returns
         are fractions: a volatility of 20% is a variance of 0.04.
     budgets : float, array, Series or dict, optional

@@ -20,7 +20,7 @@ from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.rows import FEASIBLE
 from .chain import Chain
-from .conflicts import cannot_hold, risk_for_feasibility
+from .conflicts import cannot_hold, net_name, risk_for_feasibility
 from .goal import Goal, LeastTurnover
 
 # An exchange must lower the loss by this share of it, so that rounding cannot choose the holdings.
@@ -87,16 +87,24 @@ class _Search:
         lower, upper, _ = self._root
         word, most, least = self._limits.word, self._most, self._limits.min_holding
         forced = int(np.count_nonzero((lower > 0) | (upper < 0)))
-        room = float(np.sort(np.maximum(self._problem.upper, 0.0))[::-1][:most].sum())
         if forced > most:
             figures = f"the bounds keep {forced} assets in the portfolio"
             raise cannot_hold([word("max_holdings"), word("lower")], figures)
-        if room < 1 - FEASIBLE:
-            figures = f"{most} holdings can sum to {room:.12g} at most"
-            raise cannot_hold([word("max_holdings"), word("upper")], figures)
-        if (lower > upper).any() or upper.sum() < 1 - FEASIBLE:
-            figures = f"too few assets may reach a weight of {least:g}"
-            raise cannot_hold([word("min_holding"), word("upper")], figures)
+        net = net_name(self._limits)
+        for side, sign, stated, narrowed, needed in (
+            ("upper", 1, self._problem.upper, upper, self._limits.net_lower),
+            ("lower", -1, self._problem.lower, lower, self._limits.net_upper),
+        ):
+            room = float(np.sort(np.maximum(sign * stated, 0.0))[::-1][:most].sum())
+            if room < sign * needed - FEASIBLE:
+                end = "most" if sign > 0 else "least"
+                figures = f"{most} holdings can sum to {sign * room:.12g} at {end}"
+                raise cannot_hold([word("max_holdings"), word(side), *net], figures)
+            if (lower > upper).any() or sign * (narrowed.sum() - needed) < -FEASIBLE:
+                figures = f"too few assets may reach a weight of {least:g}"
+                if sign < 0 < lower.sum():
+                    figures = f"the assets that must be held sum to {lower.sum():.12g} at least"
+                raise cannot_hold([word("min_holding"), word(side), *net], figures)
 
     def failure(self) -> OptimizerError:
         limits = self._limits

@@ -17,6 +17,7 @@ from .._linalg.arrays import Array
 from .._linalg.rounding import TINY, roundings
 from .._model.limits import Limits
 from .._model.problem import Problem
+from .._model.risk import Risk
 from .._model.solution import Start
 
 # A search ends once a variance is within this share of its target.
@@ -47,10 +48,10 @@ Minimise: TypeAlias = Callable[[Problem], Optimum]
 class Chain:
     """Solves one problem after another within the tracking error limit, each from the last."""
 
-    __slots__ = ("_benchmark", "_limit", "_solver", "start", "steps")
+    __slots__ = ("_limit", "_solver", "benchmark", "start", "steps")
 
     def __init__(self, limits: Limits, start: Start | None = None, solver: str = "auto") -> None:
-        self._benchmark, self._limit = limits.benchmark, limits.max_tracking_error
+        self.benchmark, self._limit = limits.benchmark, limits.max_tracking_error
         self._solver = solver
         self.start = start
         self.steps = 0
@@ -64,8 +65,8 @@ class Chain:
         At s = 1 the limit is ignored, and at s = 0 the tracking error is least. The answer is at
         the largest s that meets the limit.
         """
-        free = self._solve(problem)
-        benchmark, risk = self._benchmark, problem.risk
+        free = self.solve(problem)
+        benchmark, risk = self.benchmark, problem.risk
         if benchmark is None or self._limit == math.inf:
             return free
         toward = risk.times(benchmark)
@@ -73,31 +74,43 @@ class Chain:
         @cache
         def at(s: float) -> Optimum:
             q = s * problem.q + (1 - s) * toward
-            return free if s == 1 else self._solve(problem._replace(q=q, costs=s * problem.costs))
+            return free if s == 1 else self.solve(problem._replace(q=q, costs=s * problem.costs))
+
+        return self.within_tracking(at, risk, first_parameter(problem))
+
+    def within_tracking(self, at: Callable[[float], Optimum], risk: Risk, first: float) -> Optimum:
+        """`at(s)` for the largest s from 0 to 1 that meets the limit. `first` is a guess at s."""
 
         def excess(s: float) -> float:
-            return risk.quadratic(at(s).x - benchmark) / self._limit**2 - 1
+            return self.tracking_excess(risk, at(s).x)
 
         if excess(1.0) <= ON_TARGET:
-            return free
+            return at(1.0)
         if excess(0.0) > _NEAR_TARGET:
             raise ConflictError("the tracking error limit cannot hold")
         if excess(0.0) >= -ON_TARGET:
             return at(0.0)
-        high, low = 1.0, min(1 / STRIDE, first_parameter(problem) or 1.0)
+        high, low = 1.0, min(1 / STRIDE, first or 1.0)
         while excess(low) > 0:
             high, low = low, low / STRIDE
         return at(root(excess, low, high, power=2))
 
+    def tracking_excess(self, risk: Risk, x: Array) -> float:
+        """The share by which the squared tracking error exceeds its limit; -1 without one."""
+        if self.benchmark is None or self._limit == math.inf:
+            return -1.0
+        return risk.quadratic(x - self.benchmark) / self._limit**2 - 1
+
     def greatest_gain(self, problem: Problem, volatility: float = math.inf) -> Optimum:
         """Maximise gain(x) with at most this volatility: without one, a linear program."""
-        if self._benchmark is not None and self._limit < math.inf:
-            tracking = _gain_within(self._solve, problem, self._benchmark, self._limit)
+        if self.benchmark is not None and self._limit < math.inf:
+            tracking = _gain_within(self.solve, problem, self.benchmark, self._limit)
             if tracking.variance <= volatility**2:
                 return tracking
         return _gain_within(self.minimise, problem, np.zeros(len(problem.q)), volatility)
 
-    def _solve(self, problem: Problem) -> Optimum:
+    def solve(self, problem: Problem) -> Optimum:
+        """The optimum of `problem` alone, whatever its tracking error."""
         optimum = solve(problem, self.start, self._solver)
         self.start = optimum.start
         self.steps += optimum.iterations
@@ -116,7 +129,9 @@ def scaled(problem: Problem, t: float) -> Problem:
 
 def first_parameter(problem: Problem) -> float:
     """A t at which gain and variance pull about equally hard; 0 if every gain is the same."""
-    pull = float(np.ptp(problem.q) + problem.costs.max())
+    # Where the net may vary, cash is one more choice, with a gain of 0.
+    gains = problem.q if problem.fixed_net is not None else np.append(problem.q, 0.0)
+    pull = float(np.ptp(gains) + problem.costs.max())
     return _typical_variance(problem) / pull if pull > _SAME_GAIN * np.abs(problem.q).max() else 0.0
 
 

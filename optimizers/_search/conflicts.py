@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .._errors import ConflictError, InfeasibleError, NumericalError, UnboundedError
+from .._errors import (
+    ConflictError,
+    InfeasibleError,
+    InvalidProblemError,
+    NumericalError,
+    UnboundedError,
+)
 from .._linalg.arrays import Array
 from .._model.labels import name_assets
 from .._model.limits import Limits
@@ -52,6 +58,11 @@ def cannot_hold(
     return ConflictError(f"{figures}, so {clause}" if figures else clause, (*names,), attainable)
 
 
+def net_name(limits: Limits) -> list[str]:
+    """The net, for a list of conflicting limits. Full investment goes without saying."""
+    return [] if limits.fully_invested else [limits.word("net")]
+
+
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
 def bound_totals(lower: Array, upper: Array) -> tuple[float, float, int]:
     """Σ lower, Σ upper, and how many bounds cross."""
@@ -69,10 +80,11 @@ def require_room_in_bounds(risk: Risk, limits: Limits) -> None:
     if crossed:
         figures = f"the bounds cross for {name_assets(lower > upper, risk.labels)}"
         raise cannot_hold([limits.word("lower"), limits.word("upper")], figures)
-    for field, total, sign in (("lower", least, 1), ("upper", most, -1)):
-        if sign * (total - 1) > FEASIBLE:
+    sides = ("lower", least, least - limits.net_upper), ("upper", most, limits.net_lower - most)
+    for field, total, excess in sides:
+        if excess > FEASIBLE:
             figures = f"the {field} bounds of the {len(lower):,} assets sum to {total:.12g}"
-            raise cannot_hold([limits.word(field)], figures)
+            raise cannot_hold([limits.word(field), *net_name(limits)], figures)
 
 
 def find_conflict(risk: Risk, limits: Limits) -> InfeasibleError | None:
@@ -84,6 +96,7 @@ def find_conflict(risk: Risk, limits: Limits) -> InfeasibleError | None:
     oracle = _Feasibility(risk)
     if oracle.admits(limits):
         return None
+    stated = limits
     needed: list[_Limit] = []
     batches = [list(_liftable(limits))]
     while batches:
@@ -100,6 +113,8 @@ def find_conflict(risk: Risk, limits: Limits) -> InfeasibleError | None:
     names = [limit.name for limit in needed]
     if not names:
         return None
+    if len(names) == 1 and not stated.fully_invested:
+        names.append(stated.word("lower"))  # the ban on shorts is all that was not lifted
     if limits.benchmark is None or limits.max_tracking_error == math.inf:
         return cannot_hold(names)
     closest = limits._replace(max_tracking_error=math.inf, costs=None)
@@ -109,9 +124,14 @@ def find_conflict(risk: Risk, limits: Limits) -> InfeasibleError | None:
     return cannot_hold(names, figures, (least, math.inf))
 
 
-def risk_for_feasibility(risk: Risk, limits: Limits) -> Risk:
+def risk_for_feasibility(risk: Risk | None, limits: Limits) -> Risk:
     """The identity, unless a constraint involves the risk."""
-    return risk if limits.max_tracking_error < math.inf else identity(len(risk))
+    if limits.max_tracking_error == math.inf:
+        return identity(len(limits.lower))
+    if risk is None:
+        name = limits.word("max_tracking_error")
+        raise InvalidProblemError(f"{name} needs a risk model; give one, or leave the limit out")
+    return risk
 
 
 class _Feasibility:
@@ -147,6 +167,9 @@ def _liftable(limits: Limits) -> Iterator[_Limit]:
             yield _Limit(f"the {name} maximum", "row_upper", math.inf, row)
     yield _Limit(limits.word("lower"), "lower", 0.0 if limits.lower.min() >= 0 else -math.inf)
     yield _Limit(limits.word("upper"), "upper", math.inf)
+    for name in net_name(limits):
+        yield _Limit(name, "net_lower", -math.inf)
+        yield _Limit(name, "net_upper", math.inf)
 
 
 def gain_range(problem: Problem, limits: Limits, mean: Array) -> tuple[float, float]:

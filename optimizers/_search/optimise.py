@@ -56,11 +56,11 @@ def best_portfolio(
     return optimum, None
 
 
-def least_turnover(risk: Risk, limits: Limits) -> float:
+def least_turnover(risk: Risk | None, limits: Limits) -> float:
     """The smallest Σ|x - current| that the other constraints allow; InfeasibleError if they clash.
 
     With a limit on holdings it is the smallest that the search finds. Either way the limits can be
-    met with this as its `max_turnover`.
+    met with this as its `max_turnover`. Only a limit on tracking error needs `risk`.
     """
     others = limits._replace(max_turnover=math.inf)
     risk = risk_for_feasibility(risk, limits)

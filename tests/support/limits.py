@@ -1,20 +1,33 @@
 """Seeded limits that mix every constraint, and Clarabel as an oracle for them."""
 
+from functools import partial
+
 import clarabel
 import numpy as np
+from numpy.testing import assert_allclose
 from scipy import sparse
 
 from support.models import dense, random_model
-from thetafolio.optimizers import Constraints, Costs, FactorModel
+from thetafolio.optimizers import (
+    Constraints,
+    Costs,
+    FactorModel,
+    max_sharpe,
+    mean_variance,
+    min_tracking_error,
+    min_variance,
+)
 
 
 class Case:
     """Limits drawn around a portfolio that meets them, often with no room to spare.
 
     With `squeeze`, some limits are moved past that portfolio, so that it may be infeasible.
+    `net` is a number or a pair.
     """
 
-    def __init__(self, seed, squeeze=False, most=60):
+    def __init__(self, seed, squeeze=False, most=60, net=1.0):
+        self.net = np.broadcast_to(net, 2)
         rng = self.rng = np.random.default_rng(seed)
         n = self.n = int(rng.integers(2, most))
         B, delta = random_model(rng, n, int(rng.choice([1, 3, 6, 30])))
@@ -25,7 +38,7 @@ class Case:
         self.units = rng.choice([1.0, 1 / 252])
         B, delta, self.mean = B * self.units**0.5, delta * self.units, self.mean * self.units
         self.risk, self.covariance = FactorModel(B, delta), dense(B, delta)
-        shorts = rng.random() < 0.3
+        shorts = rng.random() < 0.3 or self.net.mean() <= 0
         x = self.inside = self._portfolio(shorts)
 
         def room(size):
@@ -57,7 +70,7 @@ class Case:
         x = rng.choice([rng.random(n), np.ones(n)]) * (rng.random(n) < rng.choice([0.3, 1.0]))
         x[rng.integers(n)] = 1.0
         tilt = rng.normal(0, 1 / n, n) * shorts
-        return x / x.sum() + tilt - tilt.mean()
+        return self.net.mean() * x / x.sum() + tilt - tilt.mean()
 
     def volatility(self, x):
         return np.sqrt(max(x @ self.covariance @ x, 0.0))
@@ -70,6 +83,7 @@ class Case:
         constraints = Constraints(
             exposures=dict(zip(names, self.rows, strict=True)),
             limits={name: (self.row_lower[j], self.row_upper[j]) for j, name in enumerate(names)},
+            net=tuple(self.net),
             max_turnover=self.turnover,
             max_gross=self.gross,
             benchmark=None if self.tracking is None else self.benchmark,
@@ -81,7 +95,12 @@ class Case:
 
     def violation(self, x):
         values = self.rows @ x
-        misses = [abs(x.sum() - 1), *(self.lower - x), *(x - self.upper)]
+        misses = [
+            self.net[0] - x.sum(),
+            x.sum() - self.net[1],
+            *(self.lower - x),
+            *(x - self.upper),
+        ]
         misses += [*(self.row_lower - values), *(values - self.row_upper)]
         if self.turnover is not None:
             misses.append(np.abs(x - self.current).sum() - self.turnover)
@@ -91,10 +110,11 @@ class Case:
             misses.append(self.volatility(x - self.benchmark) / self.tracking - 1)
         return max(misses)
 
-    def clarabel(self, q=0.0, aversion=1.0, floor=None, volatility=None):
+    def clarabel(self, q=0.0, aversion=1.0, floor=None, volatility=None, hessian=None):
         """Minimise ½ aversion xᵀΣx - qᵀx + costs. None if infeasible; NaN if Clarabel gives up.
 
-        The variables are x, the amounts traded and the absolute weights.
+        `hessian` takes the place of Σ there. The variables are x, the amounts traded and the
+        absolute weights.
         """
         n, eye, zero = self.n, np.eye(self.n), np.zeros((self.n, self.n))
 
@@ -112,9 +132,12 @@ class Case:
             (np.kron([[0, 0, 1]], np.ones(n)), [1e3 if self.gross is None else self.gross]),
             (on_x(-self.mean / self.units), [np.inf if floor is None else -floor / self.units]),
         ]
+        fixed = int(self.net[0] == self.net[1])
+        if not fixed:
+            blocks.append((on_x(np.outer([-1, 1], np.ones(n))), self.net * [-1, 1]))
         A, b = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        A, b = [on_x(np.ones(n)), A[np.isfinite(b)]], [[1.0], b[np.isfinite(b)]]
-        cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(b[1]))]
+        A, b = [on_x(np.ones(n))[:fixed], A[np.isfinite(b)]], [self.net[:fixed], b[np.isfinite(b)]]
+        cones = [clarabel.ZeroConeT(fixed), clarabel.NonnegativeConeT(len(b[1]))]
         values, vectors = np.linalg.eigh(self.covariance)
         root = (vectors * np.sqrt(np.maximum(values, 0.0))).T
         for centre, radius in ((self.benchmark, self.tracking), (np.zeros(n), volatility)):
@@ -125,7 +148,7 @@ class Case:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-        P = np.pad(aversion * self.covariance, (0, 2 * n))
+        P = np.pad(aversion * (self.covariance if hessian is None else hessian), (0, 2 * n))
         linear = np.r_[-q * np.ones(n), self.bps / 1e4, np.zeros(n)]
         result = clarabel.DefaultSolver(
             sparse.csc_matrix(np.triu(P) / self.units),
@@ -139,3 +162,60 @@ class Case:
         if "PrimalInfeasible" in status:
             return None
         return np.array(result.x[:n]) if "Solved" in status else np.full(n, np.nan)
+
+
+GOALS = ["variance", "tracking", "aversion", "floor", "volatility", "sharpe"]
+
+
+def posed(goal, case):
+    """The front end, its loss, and Clarabel's answer given ours."""
+    mean, cost, volatility = case.mean, case.cost, case.volatility
+    if goal == "variance":
+        return min_variance, lambda x: volatility(x) ** 2 / 2 + cost(x), lambda _: case.clarabel()
+    if goal == "tracking":
+        return (
+            partial(min_tracking_error, benchmark=case.benchmark),
+            lambda x: volatility(x - case.benchmark) ** 2 / 2 + cost(x),
+            lambda _: case.clarabel(case.covariance @ case.benchmark),
+        )
+    if goal == "aversion":
+        aversion = 10 ** case.rng.uniform(-2, 2)
+        return (
+            partial(mean_variance, mean=mean, risk_aversion=aversion),
+            lambda x: aversion * volatility(x) ** 2 / 2 + cost(x) - mean @ x,
+            lambda _: case.clarabel(mean, aversion),
+        )
+    if goal == "floor":
+        return (
+            partial(mean_variance, mean=mean, min_return=mean @ case.inside),
+            lambda x: volatility(x) ** 2 / 2 + cost(x),
+            lambda _: case.clarabel(floor=mean @ case.inside),
+        )
+    if goal == "volatility":
+        target = volatility(case.inside) * case.rng.choice([1.001, 1.3, 3])
+        return (
+            partial(mean_variance, mean=mean, target_volatility=target),
+            lambda x: cost(x) - mean @ x if volatility(x) < target * (1 + 1e-9) else np.inf,
+            lambda _: case.clarabel(mean, 0.0, volatility=target),
+        )
+    # A portfolio is tangent if and only if it is optimal at the aversion that it implies.
+    return (
+        partial(max_sharpe, mean=mean),
+        lambda x: (cost(x) - mean @ x) / volatility(x),
+        lambda x: case.clarabel(mean, (mean @ x - cost(x)) / volatility(x) ** 2),
+    )
+
+
+def compare(goal, case, variants):
+    """Whether Clarabel gave a feasible answer to compare with. It may give up on a thin set."""
+    solve, loss, oracle = posed(goal, case)
+    x, *others = (solve(risk, **case.arguments(), **more).weights for risk, more in variants)
+    for other in others:
+        assert_allclose(other, x, rtol=0, atol=1e-9)
+    assert case.violation(x) < 1e-9
+    assert loss(x) < np.inf
+    reference = oracle(x)
+    if reference is None or not case.violation(reference) < 1e-10:
+        return False
+    assert loss(x) <= loss(reference) + 1e-8 * max(abs(loss(reference)), 1e-6 * case.units)
+    return True

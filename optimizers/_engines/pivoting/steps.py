@@ -80,7 +80,7 @@ def lower_parameter(system: System, basis: Basis, path: Path) -> tuple[int, int,
     fall, size = reached.fall, sizes(system, point)[0]
     if reached.j == NO_INDEX:
         # If x moves and meets no limit, one more point gives the direction of its ray.
-        fall = size / pace if pace else 0.0
+        fall = (size if size > 0.0 else 1.0) / pace if pace else 0.0
     for end in range(2):
         advance(point, end * fall, rate)
         mu[0] -= end * fall

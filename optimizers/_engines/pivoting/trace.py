@@ -124,7 +124,7 @@ def _trace(start: Table, row: int, direction: int) -> Branch:
         status = table.step()
         records = path.corners[: path.counts[CORNERS]]
         if status == UNBOUNDED:
-            onward = table.x + table.ray[0, :n] * np.abs(table.x).max()
+            onward = table.x + table.ray[0, :n] * (np.abs(table.x).max() or 1.0)
             end = np.append(np.where(table.basis.inside[n:], table.y, 0.0), path.mu)
             records = np.vstack([records, np.concatenate([onward, end, end, [table.pivots]])])
         if len(records):

@@ -21,7 +21,7 @@ HARMLESS_ALONE = {"current", "costs", "max_turnover", "words", "periods_per_year
 def test_any_other_setting_leaves_the_fixed_point_and_the_frontier(field, value):
     limits = PLAIN._replace(**{field: value})
     assert _suits_fixed_point(PLAIN) and not _suits_fixed_point(limits)
-    if field not in ("max_gross", "benchmark"):
+    if field not in ("max_gross", "benchmark", "net_lower", "net_upper"):
         with pytest.raises(InvalidProblemError, match=f"cannot honour {field}"):
             efficient_frontier(RISK, np.arange(6.0), constraints=limits)
 

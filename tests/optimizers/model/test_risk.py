@@ -4,9 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.covariance import LedoitWolf
 
 from support.models import dense, random_model
-from thetafolio.optimizers import DenseCovariance, FactorModel, InvalidProblemError, min_variance
+from thetafolio.estimators import PCAFactorModel
+from thetafolio.optimizers import (
+    DenseCovariance,
+    FactorModel,
+    InvalidProblemError,
+    hierarchical_risk_parity,
+    min_variance,
+    risk_parity,
+)
 
 ASSETS = list("abcde")
 B, DELTA = random_model(np.random.default_rng(0), 5, 2)
@@ -32,3 +41,15 @@ def test_to_dense_gives_a_copy():
     risk = DenseCovariance(np.eye(2))
     risk.to_dense()[:] = 0.0
     assert risk.variance([1, 0]) == 1.0
+
+
+def test_a_fitted_estimator_is_a_risk_model():
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (60, 4)), columns=[*"ABCD"])
+    pca, shrunk = PCAFactorModel(1).fit(returns), LedoitWolf().fit(returns)
+    factors = FactorModel(pca.loadings_, pca.specific_variance_)
+    matrix = pd.DataFrame(shrunk.covariance_, returns.columns, returns.columns)
+    for solve in (min_variance, risk_parity, hierarchical_risk_parity):
+        for fitted, model in ((pca, factors), (shrunk, matrix)):
+            pd.testing.assert_series_equal(solve(fitted).weights, solve(model).weights)
+    with pytest.raises(InvalidProblemError, match=r"call its fit\(returns\) first"):
+        min_variance(PCAFactorModel(1))
