@@ -29,7 +29,7 @@ lint: $(call installed,lint)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	@mkdir -p .mypy-root && ln -sfn .. .mypy-root/thetafolio
-	MYPYPATH=.mypy-root $(BIN)/mypy $(PACKAGES:%=-p thetafolio.%)
+	MYPYPATH=.mypy-root $(BIN)/mypy $(PACKAGES:%=-p thetafolio.%) -m thetafolio.__main__
 
 benchmark: $(call installed,benchmark)
 	$(BIN)/python -m benchmarks $(ARGS)

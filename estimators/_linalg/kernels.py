@@ -1,20 +1,13 @@
 """The decorators that compile this package's hot loops, which it calls kernels."""
 
-import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., object])
+from . import kernel_cache  # noqa: F401
 
-# numba keeps compiled code beside the package or in the user's home. If it can write to neither,
-# it refuses every cached kernel, so it is given a folder that lasts as long as this process.
-try:
-    numba.njit(cache=True)(lambda: None)
-except RuntimeError:
-    _scratch = tempfile.TemporaryDirectory(prefix="thetafolio-")
-    vars(numba.config)["CACHE_DIR"] = _scratch.name
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # With numpy's error model, a division by zero gives infinity or NaN and raises nothing.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -41,9 +41,14 @@ _LANES = _Lanes("thetafolio.lanes")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    compiled: Callable[..., Any] = intrinsic(typer)
-    return compiled
+def _instruction(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+    """`plain` does the same in numpy, and stands in where NUMBA_DISABLE_JIT is set."""
+    return lambda typer: plain if vars(config)["DISABLE_JIT"] else intrinsic(typer)
+
+
+def _eight(array: Floats, index: Any) -> Floats:
+    *row, start = np.atleast_1d(index)
+    return array[tuple(row)][start : start + WIDTH]  # type: ignore[no-any-return]
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -54,7 +59,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
-@_instruction
+@_instruction(lambda array, index: _eight(array, index).copy())
 def load(_: Any, array: Any, index: Any) -> Any:
     """The eight entries of a row from `index` on."""
 
@@ -64,7 +69,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _LANES(array, index), emit
 
 
-@_instruction
+@_instruction(lambda array, index, lanes: np.copyto(_eight(array, index), lanes))
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Write eight entries of a row from `index` on."""
 
@@ -74,7 +79,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, index, lanes), emit
 
 
-@_instruction
+@_instruction(lambda value: np.full(WIDTH, value, float))
 def spread(_: Any, value: Any) -> Any:
     """Eight copies of a number."""
 
@@ -87,7 +92,7 @@ def spread(_: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_instruction
+@_instruction(np.sum)
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the eight."""
 
@@ -99,7 +104,7 @@ def total(_: Any, lanes: Any) -> Any:
     return types.float64(lanes), emit
 
 
-@_instruction
+@_instruction(lambda left, right: (left < right).astype(float))
 def below(_: Any, left: Any, right: Any) -> Any:
     """1 where left < right, and 0 elsewhere."""
 

@@ -1,0 +1,118 @@
+"""Compiled code across upgrades and damage, in a build that pip has installed."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from thetafolio.optimizers._linalg.kernel_cache import sources_of
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = ("backtest", "data", "estimators", "optimizers", "strategies")
+COPIES = [ROOT / package / "_linalg/kernel_cache.py" for package in ("estimators", "optimizers")]
+
+CALLEE = "from numba import njit\n@njit(cache=True)\ndef inner(x):\n    return x + {}\n"
+DOOR = "from ._linalg.callee import (\n    inner,\n)\n"
+CALLER = """
+from numba import njit
+from ..optimizers.door import inner
+@njit(cache=True)
+def outer(x):
+    return 10 * inner(x)
+"""
+ASK = """
+from thetafolio.backtest.caller import outer
+print(outer(1), "cached" if outer.stats.cache_hits else "compiled")
+"""
+
+
+def python(site, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=site, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def install(source, version, prefix):
+    """pip replaces the files of the build and leaves numba's. The wheel needs no build tools."""
+    wheel = source.with_name(f"thetafolio-{version}-py3-none-any.whl")
+    records = {
+        "METADATA": f"Metadata-Version: 2.1\nName: thetafolio\nVersion: {version}\n",
+        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "RECORD": "",
+    }
+    with zipfile.ZipFile(wheel, "w") as archive:
+        for file in source.rglob("*.py"):
+            archive.write(file, file.relative_to(source.parent))
+        for name, text in records.items():
+            archive.writestr(f"thetafolio-{version}.dist-info/{name}", text)
+    options = ["--no-index", "--no-compile", "--ignore-installed", "--prefix", prefix]
+    python(prefix, "-m", "pip", "install", *options, wheel)
+    return next(prefix.rglob("thetafolio/backtest")).parents[1]
+
+
+def add_kernels(package, addend):
+    (package / "optimizers/_linalg/callee.py").write_text(CALLEE.format(addend))
+    (package / "optimizers/door.py").write_text(DOOR)
+    (package / "backtest/caller.py").write_text(CALLER)
+
+
+@pytest.fixture
+def source(tmp_path):
+    folder = tmp_path / "thetafolio"
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "__main__.py", folder)
+    add_kernels(folder, 1)
+    return folder
+
+
+def test_an_upgrade_that_changes_only_a_callee_gives_the_new_answer(source, tmp_path):
+    (prefix := tmp_path / "prefix").mkdir()
+    site = install(source, 1, prefix)
+    assert python(site, "-c", ASK) == "20 compiled"
+    assert "sweep" in python(site, "-m", "thetafolio", "--help")
+    add_kernels(source, 2)
+    install(source, 2, prefix)
+    assert list(site.rglob("caller.outer*.nbi"))
+    assert python(site, "-c", ASK) == "30 compiled"
+
+
+def test_only_a_change_that_a_kernel_could_see_compiles_it_again(source):
+    assert python(source.parent, "-c", ASK) == "20 compiled"
+    with (source / "optimizers/_portfolios/hierarchical.py").open("a") as unrelated:
+        unrelated.write("# changed\n")
+    assert python(source.parent, "-c", ASK) == "20 cached"
+    add_kernels(source, 2)
+    assert python(source.parent, "-c", ASK) == "30 compiled"
+
+
+def test_damaged_files_are_replaced(source):
+    python(source.parent, "-c", ASK)
+    for index in source.rglob("caller.outer*.nbi"):
+        index.write_bytes(b"")
+    (code,) = source.rglob("callee.inner*.nbc")
+    content = code.read_bytes()
+    code.write_bytes(content[:1000] + bytes(500) + content[1500:])
+    assert python(source.parent, "-c", ASK) == "20 compiled"
+    assert code.read_bytes()[1000:1500] != bytes(500)
+    assert python(source.parent, "-c", ASK) == "20 cached"
+
+
+def test_the_cache_is_in_place_before_any_kernel():
+    """A new file of kernels fails this only if it imports nothing of estimators or optimizers."""
+    for package in PACKAGES:
+        for file in (ROOT / package).rglob("*.py"):
+            if "njit(" in file.read_text("utf-8"):
+                first = sources_of(file) | sources_of(ROOT / package / "__init__.py")
+                assert first & set(COPIES), file
+
+
+def test_the_two_copies_are_the_same():
+    assert COPIES[0].read_bytes() == COPIES[1].read_bytes()
