@@ -2,6 +2,7 @@
 
 from ._config.file import parse_assignments
 from ._config.loading import load_market, load_panel, read_closes
+from ._config.orders import AccountFile, OrdersSection
 from ._config.strategy import Settings, as_strategy, settings_of
 from ._estimates.eligibility import ABSENT, REASONS
 from ._estimates.stream import Estimate, Estimates
@@ -19,11 +20,13 @@ __all__ = [
     "ABSENT",
     "REASONS",
     "SAME_WEIGHT",
+    "AccountFile",
     "DataSection",
     "Decision",
     "Estimate",
     "Estimates",
     "Market",
+    "OrdersSection",
     "Policy",
     "Settings",
     "SharedSolution",

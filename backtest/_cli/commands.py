@@ -28,6 +28,24 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the result
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"thetafolio {metadata.version('thetafolio')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def demo(
     out: Annotated[
@@ -137,7 +155,9 @@ def sweep(
 @app.command()
 def orders(
     strategy: StrategyFile,
-    holdings: Annotated[Path, typer.Option(metavar="FILE", help="Columns asset and shares.")],
+    holdings: Annotated[
+        Path, typer.Option(metavar="FILE", help="Columns asset and shares, or a broker's export.")
+    ],
     cash: Annotated[float, typer.Option(metavar="AMOUNT", help="The cash in the account.")],
     quotes: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Current prices: columns asset and price.")

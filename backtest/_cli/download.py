@@ -3,13 +3,14 @@
 import datetime
 import json
 import shlex
+import zoneinfo
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from ...data import DataError
-from ...data.internal import counted, read_dated, some
+from ...data.internal import counted, currency_warnings, read_dated, some, time_zone
 from .._store.folder import replace_file
 from .console import say, warn
 from .data import require_writable, save_table
@@ -28,8 +29,7 @@ def download(
         raise DataError(
             "name at least one ticker, as in: thetafolio download SPY TLT --to prices.csv"
         )
-    # Until the market closes, today's row holds the latest trade and not a close.
-    yesterday = datetime.date.today() - datetime.timedelta(1)
+    yesterday = _last_finished_day(tickers)
     first, last = _date("--start", start, _EARLIEST), _date("--end", end, yesterday)
     if first >= last:
         raise DataError(f"--start must be before the last day, {last}")
@@ -42,7 +42,18 @@ def download(
     save_table(table, to)
     dates = table.index.get_level_values("date")
     say(f"{to}: {counted(len(found), 'ticker')}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}")
+    if dates[-1].date() > yesterday:
+        warn(f"{dates[-1]:%Y-%m-%d} is not over at the exchange, so its prices may not be closes")
+    for warning in currency_warnings(ticker for ticker in tickers if ticker in found):
+        warn(warning)
     _suggest_a_run(to)
+
+
+def _last_finished_day(tickers: list[str]) -> datetime.date:
+    """Yesterday at the exchange that is furthest behind. Today's row holds a trade, not a close."""
+    now = datetime.datetime.now(datetime.UTC)
+    days = (now.astimezone(zoneinfo.ZoneInfo(time_zone(ticker))).date() for ticker in tickers)
+    return min(days) - datetime.timedelta(1)
 
 
 def _date(flag: str, text: str | None, default: datetime.date) -> datetime.date:
@@ -57,20 +68,21 @@ def _fetch(tickers: list[str], first: datetime.date, last: datetime.date) -> pd.
     try:
         import yfinance
     except ImportError:
-        raise DataError(
-            'download needs yfinance; install it with: pip install "thetafolio[download]"'
-        ) from None
+        raise DataError("download needs yfinance; install it with: pip install yfinance") from None
+    latest = datetime.date.today() + datetime.timedelta(2)  # no exchange is further ahead
     try:
         frame = yfinance.download(
             tickers,
             start=first.isoformat(),
-            end=(min(last, datetime.date.today()) + datetime.timedelta(1)).isoformat(),
+            end=(min(last, latest) + datetime.timedelta(1)).isoformat(),
             auto_adjust=False,  # keeps Close, which orders need, beside Adj Close
             ignore_tz=True,
             progress=False,
         )
     except Exception as error:
         raise DataError(f"the download failed ({error}); try again later") from None
+    if frame is not None and len(frame):  # Yahoo may add the live row to any period
+        frame = frame[frame.index.date <= last]
     if frame is None or not frame.notna().any(axis=None):
         raise DataError(_nothing_for(tickers))
     fields = {name: read_dated(frame, role).stack() for name, role in _FIELDS.items()}

@@ -56,8 +56,7 @@ def print_orders(plan: Orders) -> None:
     )
     say()
     if plan.trades.empty:
-        within_band = plan.status == "within_band"
-        say("No orders" + (": every weight is within rebalance.band." if within_band else "."))
+        say(f"No orders: {plan.reason}.")
     else:
         print_table(
             ("Order", "Asset", "Shares", "Price", "Value", "Cost"),

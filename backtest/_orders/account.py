@@ -1,6 +1,8 @@
 """A live account: holdings and prices from the user's files, on the panel's assets."""
 
-from collections.abc import Mapping
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,84 +13,178 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError, ReturnPanel
-from ...data.internal import ReadOptions, match_assets, message_of, read_by_asset
+from ...data.internal import (
+    Holdings,
+    Message,
+    match_assets,
+    message_of,
+    read_holdings,
+    read_quotes,
+    with_amounts,
+)
 from ...optimizers.internal import Array, listed
-from ...strategies.internal import DataSection, Settings, read_closes
+from ...strategies.internal import AccountFile, DataSection, OrdersSection, Settings, read_closes
 
 _SURPRISING_MOVE = 0.25
+# A value divided by a price is a whole number of shares if only rounding says otherwise.
+_SHARE_DECIMALS = 6
 
 
 class LiveAccount(NamedTuple):
     """`panel` has gained an empty column for each holding that it lacked.
 
     A price that is not `current` is an old one: it values a holding, but nothing trades at it.
+    `stated_cash` is the cash that the holdings file shows, if it shows any.
     """
 
     panel: ReturnPanel
     shares: Array
     prices: Array
     current: NDArray[np.bool_]
+    stated_cash: float | None
     warnings: list[str]
 
 
 def read_account(
     panel: ReturnPanel, settings: Settings, frame: pd.DataFrame | None, holdings: Any, quotes: Any
 ) -> LiveAccount:
-    data, options = settings.data, ReadOptions(decimal=settings.orders.decimal)
-    held = _by_asset(holdings, "shares", "holdings", options)
-    held = held[held != 0]
-    strangers = held.index[match_assets(held.index, panel.assets) < 0]
-    if len(strangers):
-        padding = np.full((len(panel.dates), len(strangers)), np.nan)
-        returns = np.ascontiguousarray(np.hstack([panel.returns, padding]))
-        returns.flags.writeable = False
-        panel = replace(panel, assets=panel.assets.append(strangers), returns=returns)
-    assets, warnings = panel.assets, []
-    shares = np.nan_to_num(_on_assets(held, assets, "holdings"))
-    prices, current = _last_closes(panel, data, frame)
+    rules, warnings = settings.orders, list[str]()
+    offered = _quotes(quotes, rules, warnings)
+    file = _holdings(holdings, rules, [*panel.assets, *offered.index, *rules.names], warnings)
+    held = _without_ignored(_renamed(file.table, rules), rules, warnings)
+    held = held[held["shares"].fillna(held["value"]) != 0]
+    panel = _with_columns_for(panel, held.index[match_assets(held.index, panel.assets) < 0])
+    assets = panel.assets
+    prices, current = _last_closes(panel, settings.data, frame)
+    quoted = _quoted(offered, assets, prices, warnings)
+    prices, current = np.where(np.isnan(quoted), prices, quoted), current | ~np.isnan(quoted)
 
-    if quotes is not None:
-        offered = _by_asset(quotes, "price", "quotes", options)
-        if len(unused := offered.index[match_assets(offered.index, assets) < 0]):
-            warnings.append(f"the quote for {listed(unused)} is not used: no such asset is known")
-        quoted = _on_assets(offered, assets, "quotes")
-        if (quoted <= 0).any():
-            raise DataError(f"quotes: the price of {listed(assets[quoted <= 0])} is not positive")
-        if (moved := np.abs(quoted / prices - 1) > _SURPRISING_MOVE).any():
-            warnings.append(
-                f"the quote for {listed(assets[moved])} is over {_SURPRISING_MOVE:.0%} from the "
-                "last close; check for a split, or for another currency unit"
-            )
-        given = ~np.isnan(quoted)
-        prices, current = np.where(given, quoted, prices), current | given
-
-    if (unknown := (shares != 0) & np.isnan(prices)).any():
-        raise DataError(
-            f"there is no price for {listed(assets[unknown], 100)}, so the account cannot be "
-            "valued; give one with --quotes, or take the holding out of the holdings"
+    shares, values, marks = (_on_assets(held[column], assets, "holdings") for column in held)
+    _require_prices(assets, shares, np.where(np.isnan(values), shares * marks, values), prices)
+    if (in_money := np.isnan(shares) & ~np.isnan(values)).any():
+        converted = np.round(values / np.where(marks > 0, marks, prices), _SHARE_DECIMALS)
+        shares = np.where(in_money, converted, shares)
+        counts = with_amounts(zip(assets[in_money], shares[in_money], strict=True), ",.10g", 20)
+        warnings.append(
+            "the holdings give values and no shares, so each value was converted at its price. "
+            f"Check these numbers of shares before you sell: {counts}"
         )
+    shares = np.nan_to_num(shares)
+    warnings += _disagreements(assets, shares, values, marks, prices)
     if (halted := (shares != 0) & ~current).any():
         warnings.append(
             f"there is no price for {listed(assets[halted], 100)} on {panel.dates[-1]:%Y-%m-%d}: "
-            "kept at the last known price, and not traded. A quote would let it be sold"
+            "kept at the last known price, and not traded. A quote would let it be traded"
         )
-    return LiveAccount(panel, shares, prices, current, warnings)
+    return LiveAccount(panel, shares, prices, current, file.cash, warnings)
 
 
-def _by_asset(source: Any, column: str, name: str, options: ReadOptions) -> pd.Series:
+def _holdings(source: Any, rules: OrdersSection, known: list[str], warnings: list[str]) -> Holdings:
+    file = rules.holdings
+    with _advising("holdings", file):
+        table = _as_table(source, "shares", "holdings")
+        holdings = read_holdings(table, known, file.columns, file.options(rules.decimal))
+    warnings += [_advice(note, "holdings", file) for note in holdings.notes]
+    return holdings
+
+
+def _quotes(source: Any, rules: OrdersSection, warnings: list[str]) -> pd.Series:
+    if source is None:
+        return pd.Series(dtype=float)
+    file = rules.quotes
+    with _advising("quotes", file):
+        table = _as_table(source, "price", "quotes")
+        prices, notes = read_quotes(table, file.columns, file.options(rules.decimal))
+    warnings += [_advice(note, "quotes", file) for note in notes]
+    return _renamed(prices, rules)
+
+
+def _as_table(source: Any, column: str, name: str) -> pd.DataFrame | Path:
     if isinstance(source, Mapping | pd.Series):
-        source = pd.Series(source, dtype=object).rename_axis("asset").reset_index(name=column)
+        return pd.Series(source, dtype=object).rename_axis("asset").reset_index(name=column)
     if not isinstance(source, str | PathLike | pd.DataFrame):
         raise DataError(f"{name} must be a path, a DataFrame, a Series or a mapping")
-    table = source if isinstance(source, pd.DataFrame) else Path(source)
+    return source if isinstance(source, pd.DataFrame) else Path(source)
+
+
+def _advice(message: Message, name: str, file: AccountFile) -> str:
+    """A reader's advice, with each option where the [orders] table has it."""
+    return message.under("orders", ["decimal"]).under(f"orders.{name}", type(file).model_fields)
+
+
+@contextlib.contextmanager
+def _advising(name: str, file: AccountFile) -> Iterator[None]:
     try:
-        values = read_by_asset(table, column, options)[column]
+        yield
     except DataError as error:
-        raise DataError(message_of(error).under("orders", ["decimal"])) from None
-    unusable = np.isinf(values) | (values.isna() & (column == "shares"))
-    if unusable.any():
-        raise DataError(f"{name}: {listed(values.index[unusable])} has no usable {column} value")
-    return values
+        raise DataError(_advice(message_of(error), name, file)) from None
+
+
+def _renamed(table: Any, rules: OrdersSection) -> Any:
+    names, positions = list(rules.names.values()), match_assets(table.index, rules.names)
+    return table.set_axis(
+        [old if i < 0 else names[i] for old, i in zip(table.index, positions, strict=True)]
+    )
+
+
+def _without_ignored(held: pd.DataFrame, rules: OrdersSection, warnings: list[str]) -> pd.DataFrame:
+    ignored = match_assets(held.index, rules.ignore) >= 0
+    if ignored.any():
+        values = with_amounts(held["value"][ignored].items(), ",.2f", 20)
+        warnings.append(f"orders.ignore leaves {values} out of the account's value")
+    return held[~ignored]
+
+
+def _with_columns_for(panel: ReturnPanel, strangers: pd.Index) -> ReturnPanel:
+    if not len(strangers):
+        return panel
+    padding = np.full((len(panel.dates), len(strangers)), np.nan)
+    returns = np.ascontiguousarray(np.hstack([panel.returns, padding]))
+    returns.flags.writeable = False
+    return replace(panel, assets=panel.assets.append(strangers), returns=returns)
+
+
+def _quoted(offered: pd.Series, assets: pd.Index, closes: Array, warnings: list[str]) -> Array:
+    if len(unused := offered.index[match_assets(offered.index, assets) < 0]):
+        warnings.append(f"the quote for {listed(unused)} is not used: no such asset is known")
+    quoted = _on_assets(offered, assets, "quotes")
+    if (quoted <= 0).any():
+        raise DataError(f"quotes: the price of {listed(assets[quoted <= 0])} is not positive")
+    if (moved := np.abs(quoted / closes - 1) > _SURPRISING_MOVE).any():
+        warnings.append(
+            f"the quote for {listed(assets[moved])} is over {_SURPRISING_MOVE:.0%} from the "
+            "last close; check for a split, or for another currency unit"
+        )
+    return quoted
+
+
+def _require_prices(assets: pd.Index, shares: Array, values: Array, prices: Array) -> None:
+    if (unknown := ~(np.isnan(shares) & np.isnan(values)) & np.isnan(prices)).any():
+        names = with_amounts(zip(assets[unknown], values[unknown], strict=True), ",.2f", 100)
+        first = json.dumps(assets[unknown][0], ensure_ascii=False)
+        raise DataError(
+            f"there is no price for {names}, so the account cannot be valued. If the data has it "
+            f'under another name, set orders.names = {{ {first} = "ITS NAME" }}. Otherwise give a '
+            f"price with --quotes, or leave it alone with orders.ignore = [{first}]"
+        )
+
+
+def _disagreements(
+    assets: pd.Index, shares: Array, values: Array, marks: Array, prices: Array
+) -> list[str]:
+    """The broker's figures show a wrong currency, a split, or a ticker that means another asset."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        theirs = np.where(np.isnan(values), marks, np.abs(values / shares))
+        differs = (shares != 0) & (np.abs(theirs / prices - 1) > _SURPRISING_MOVE)
+    pairs = [
+        f"{assets[i]} at {theirs[i]:,.6g} and not {prices[i]:,.6g}" for i in np.flatnonzero(differs)
+    ]
+    if not pairs:
+        return []
+    return [
+        f"the holdings value a share of {listed(pairs, 20)}, the price that the orders use; "
+        "check for another currency or unit, or for a split"
+    ]
 
 
 def _on_assets(values: pd.Series, assets: pd.Index, name: str) -> Array:

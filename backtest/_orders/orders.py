@@ -2,26 +2,23 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...optimizers.internal import Array, listed
 from ...strategies import Strategy
 from ...strategies.internal import (
-    ABSENT,
-    REASONS,
     SAME_WEIGHT,
     Decision,
-    Estimate,
     Estimates,
     Market,
     Settings,
-    Status,
     as_strategy,
     load_market,
     load_panel,
@@ -30,12 +27,12 @@ from ...strategies.internal import (
 from .._engine.costs import Tariffs
 from .._engine.simulation import policy_today
 from .._errors import BacktestError
+from . import explain
 from .account import LiveAccount, read_account
 from .rounding import CASH_ROUNDING, Book, whole_lots
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _MOST_ROUNDS = 20
-_STALE_DAYS = 4  # a weekend and a holiday
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +54,8 @@ class Orders:
         The money that is left after the orders and their costs.
     warnings : tuple of str
         What to check before trading.
+    reason : str
+        Why there are no orders. It is empty if there are some.
 
     Examples
     --------
@@ -74,6 +73,7 @@ class Orders:
     weights: pd.DataFrame
     cash: float
     warnings: tuple[str, ...]
+    reason: str = ""
 
 
 def orders(
@@ -96,7 +96,7 @@ def orders(
     data : DataFrame, str or path, optional
         Prices, in place of `data.path`.
     holdings : str, path, DataFrame, Series or mapping
-        The number of shares held of each asset.
+        The number of shares held of each asset, or a broker's export of the positions.
     cash : float
         The money in the account. A negative amount is raised by selling.
     quotes : str, path, DataFrame, Series or mapping, optional
@@ -115,7 +115,7 @@ def orders(
     RebalanceError
         If the strategy finds no portfolio.
     BacktestError
-        If the account is worth nothing, or a target has no price to buy at.
+        If the account is worth nothing, or no target has a price to buy at.
 
     Examples
     --------
@@ -173,16 +173,12 @@ def orders(
         cash=0.0 if abs(left) < 2 * CASH_ROUNDING * worth else left,
         warnings=(
             *account.warnings,
-            *_exits(estimate, shares, assets),
-            *_warnings(decision, settings, market, left / worth),
+            *explain.cash_warnings(account, cash),
+            *explain.trade_warnings(decision, account, shares, worth),
+            *explain.decision_warnings(decision, settings, market, left / worth),
         ),
+        reason="" if shares.any() else explain.why_no_orders(decision, account, worth),
     )
-
-
-def _exits(estimate: Estimate, shares: Array, assets: pd.Index) -> Iterator[str]:
-    for verdict, reason in (REASONS | {ABSENT: "no returns in the window"}).items():
-        if (closed := (estimate.verdicts == verdict) & (shares != 0)).any():
-            yield f"{listed(assets[closed], 100)} may not be held, and is closed out: {reason}"
 
 
 def _settle(
@@ -224,10 +220,12 @@ def _round(
 ) -> tuple[Array, Array]:
     """Orders in shares, amended from `earlier` ones, and their costs."""
     assets, current = market.panel.assets, account.current
-    if (unpriced := (targets != 0) & ~current).any():
-        raise BacktestError(
-            f"there is no price to buy {listed(assets[unpriced], 20)} at; give them with --quotes"
-        )
+    if targets.any() and not current[targets != 0].any() and not account.shares.any():
+        wanted = listed(assets[targets != 0], 20)
+        raise BacktestError(f"there is no price to buy {wanted} at; give them with --quotes")
+    values = np.nan_to_num(account.shares * account.prices)
+    may_borrow = targets.sum() - 1 if targets.sum() > 1 + SAME_WEIGHT else 0.0
+    targets = _around_waiting(targets, values / (cash + values.sum()), current, 1 + may_borrow)
     size, last = len(assets), len(market.panel.dates) - 1
     tradable = current & ((targets != 0) | (account.shares != 0) | (earlier != 0))
     tariff = Tariffs(settings, market).at(last, tradable.astype(float), targets)
@@ -240,6 +238,8 @@ def _round(
         prices=account.prices[tradable],
         lots=lots[tradable],
         cash=cash,
+        locked=float(values[~current].sum()),
+        may_borrow=may_borrow,
         tariff=tariff.of(tradable),
         min_trade=settings.orders.min_trade,
     )
@@ -249,24 +249,21 @@ def _round(
     return shares, paid
 
 
-def _warnings(decision: Decision, settings: Settings, market: Market, cash: float) -> list[str]:
-    warnings, last = [], market.panel.dates[-1]
-    age = (pd.Timestamp.today().normalize() - last).days
-    if age > _STALE_DAYS:
-        warnings.append(
-            f"the data is stale: it ends on {last:%Y-%m-%d}, {age:,} days ago; "
-            "bring it up to date before you trade"
-        )
-    if settings.data.simulated:
-        warnings.append("the prices are simulated")
-    if decision.detail:
-        warnings.append(decision.detail)
-    limit = settings.constraints.max_turnover
-    if limit is not None and decision.status == Status.OK:
-        # A change of scale stops at half of the limit.
-        binding = limit / 2 if settings.risk.target_volatility else limit
-        if binding - SAME_WEIGHT < decision.turnover < limit + SAME_WEIGHT:
-            warnings.append("max_turnover holds these orders back; the next may trade further")
-    if cash < -SAME_WEIGHT:
-        warnings.append(f"the account borrows {-cash:.1%} of its value after these orders")
-    return [*warnings, *market.warnings]
+def _around_waiting(targets: Array, held: Array, current: NDArray[np.bool_], most: float) -> Array:
+    """The targets of the assets that have a price, while the others stay as they are.
+
+    What those others hold beyond their targets displaces the targets on its own side, in
+    proportion, and what they lack stays in cash. The net of the whole book stays within `most`.
+    """
+    if current.all():
+        return targets
+    free = np.where(current, targets, 0.0)
+    for side in (-1, 1):
+        own = side * free > 0
+        excess = (np.maximum(side * held, 0) - np.maximum(side * targets, 0))[~current].sum()
+        if side > 0:
+            excess = max(excess, free.sum() + held[~current].sum() - most)
+        if excess > 0 and own.any():
+            # Not down to zero, which would mean an exit whatever its size.
+            free[own] *= max(1 - excess / abs(free[own].sum()), SAME_WEIGHT)
+    return free

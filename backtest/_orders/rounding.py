@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...optimizers.internal import Array
-from ...strategies.internal import SAME_WEIGHT
 from .._engine.costs import Tariff, trade_costs
 
 # A position is cut only when it is this many lots too large. At one half, the cost of a purchase
@@ -19,12 +18,17 @@ _MOST_ROUNDS = 200  # a few are usual; this ends a cycle between two roundings
 
 
 class Book(NamedTuple):
-    """The cash, and the assets that can be traded."""
+    """The cash, and the assets that can be traded.
+
+    `locked` is the value of the other holdings, and `may_borrow` a share of the account's value.
+    """
 
     shares: Array
     prices: Array
     lots: Array
     cash: float
+    locked: float
+    may_borrow: float
     tariff: Tariff
     min_trade: float
 
@@ -34,32 +38,28 @@ class Book(NamedTuple):
     def cash_after(self, orders: Array) -> float:
         return float(self.cash - orders @ self.prices - self.costs(orders).sum())
 
-    def free_value(self, orders: Array) -> float:
-        return self.cash_after(orders) + float((self.shares + orders) @ self.prices)
+    def value_after(self, orders: Array) -> float:
+        return self.cash_after(orders) + float((self.shares + orders) @ self.prices) + self.locked
+
+    def cash_floor(self, orders: Array) -> float:
+        return -(self.may_borrow + CASH_ROUNDING) * abs(self.value_after(orders))
 
 
 def whole_lots(book: Book, targets: Array, orders: Array) -> Array:
     """Amend signed orders in shares, until the account that results would call for no more."""
     affordable = orders
     # A trial finds the costs, so that every position bears its share of them.
-    trial = _improve(book, targets, targets * book.free_value(orders), orders)
-    values = targets * book.free_value(trial)
+    trial = _improve(book, targets, targets * book.value_after(orders), orders)
+    values = targets * book.value_after(trial)
     for _ in range(_MOST_ROUNDS):
         improved = _improve(book, targets, values, orders)
-        if book.cash_after(improved) >= _cash_floor(book, targets, improved):
+        if book.cash_after(improved) >= book.cash_floor(improved):
             affordable = improved
-        following = targets * book.free_value(improved)
+        following = targets * book.value_after(improved)
         if np.array_equal(improved, orders) and np.array_equal(following, values):
             break
         orders, values = improved, following
     return affordable
-
-
-def _cash_floor(book: Book, targets: Array, orders: Array) -> float:
-    """Zero, unless the targets themselves borrow."""
-    value = book.free_value(orders)
-    borrowed = targets.sum() - 1 if targets.sum() > 1 + SAME_WEIGHT else 0.0
-    return float(-(borrowed + CASH_ROUNDING) * abs(value))
 
 
 def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
@@ -70,7 +70,7 @@ def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
         return np.asarray(values - (book.shares + orders) * book.prices) / lot_values
 
     def spare() -> float:
-        return book.cash_after(orders) - _cash_floor(book, targets, orders)
+        return book.cash_after(orders) - book.cash_floor(orders)
 
     # An exit is made whatever its size, in odd lots too.
     left = np.trunc(book.shares + orders)

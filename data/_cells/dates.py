@@ -30,12 +30,16 @@ _LAST_EXCEL_DAY, _LAST_UNIX_DAY = 79_999, 49_999
 SATURDAY, SUNDAY = 5, 6
 _FIRST_YEAR, _LAST_YEAR = 1700, 2200
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
+_SERIAL = re.compile(r"[1-9]\d{4}([.,]\d*)?")
+_DAYS_FROM_1900_TO_1904 = 1462
+# Unix time in seconds has 9 or 10 digits, and each finer unit has three more.
+_UNIX_TICKS = {size + 3 * step: 1000**step for size in (9, 10) for step in range(4)}
 _TIME = re.compile(
     r"(?:(?<=\d)T|[\s,:_]+)(?:\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=T)\d{6})\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"([0-9]{4,13})(?:[.,]([0-9]+))?")
+_NUMBER = re.compile(r"([0-9]{4,19})(?:[.,]([0-9]+))?")
 _NUMERIC = re.compile(r"(\d{1,4}) ?[-/.年 ] ?(\d{1,2}) ?[-/.月 ] ?(\d{1,4})[.日]?", re.ASCII)
 _MONTH = re.compile(r"(\d{4})[-/mM](\d{1,2})|(\d{1,2})[-/](\d{4})", re.ASCII)
 _QUARTER = re.compile(r"(\d{4})[- ]?[qQ]([1-4])", re.ASCII)
@@ -68,8 +72,10 @@ def is_plain_date(cell: str) -> bool:
     return (not number or (len(number[1]) == 8 and not number[2])) and is_date(cell)
 
 
-def to_days(column: pa.ChunkedArray, source: str, order: DateOrder | None) -> Days:
-    """NaT for each cell that is not a date."""
+def to_days(
+    column: pa.ChunkedArray, source: str, order: DateOrder | None, from_1904: bool = False
+) -> Days:
+    """NaT for each cell that is not a date. Some workbooks count serial numbers `from_1904`."""
     if pa.types.is_date(column.type):
         return _within_range(column.to_numpy().astype("datetime64[D]", copy=False))
     if pa.types.is_timestamp(column.type):
@@ -84,7 +90,10 @@ def to_days(column: pa.ChunkedArray, source: str, order: DateOrder | None) -> Da
         iso = pc.replace_substring_regex(encoded.dictionary, r"[ T]\d\d:[-+:.\dZ]*$", "")
         days = _within_range(iso.cast(pa.date32()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
-        days = _read_cells(encoded.dictionary.to_pylist(), source, order)
+        days = _read_cells(cells := encoded.dictionary.to_pylist(), source, order)
+        if from_1904:
+            is_serial = [bool(_SERIAL.fullmatch(clean_name(cell))) for cell in cells]
+            days[is_serial] += np.timedelta64(_DAYS_FROM_1900_TO_1904, "D")
     return np.asarray(days[encoded.indices.to_numpy()])
 
 
@@ -192,7 +201,7 @@ def _readings(cell: str) -> Readings:
 
 
 def _from_number(digits: str, fraction: str) -> Readings:
-    """A spreadsheet's serial number, 2024, 202401, 20240131, or Unix seconds or milliseconds."""
+    """A spreadsheet's serial number, 2024, 202401, 2024.01, 20240131, or Unix time."""
     size = len(digits)
     if size == 5 and digits[0] != "0":
         days = int(digits)
@@ -200,11 +209,13 @@ def _from_number(digits: str, fraction: str) -> Readings:
             {_ANY_ORDER: _EXCEL_EPOCH + datetime.timedelta(days)} if days <= _LAST_EXCEL_DAY else {}
         )
     if fraction:
-        return {}
+        # A month that was saved as a number has lost its last zero, so 1990.1 is October.
+        is_month = size == 4 and len(fraction) <= 2
+        return _on(_ANY_ORDER, digits, fraction.ljust(2, "0")) if is_month else {}
     if size in (4, 6, 8):
         return _on(_ANY_ORDER, digits[:4], digits[4:6] or 12, digits[6:] or None)
-    if size in (9, 10, 12, 13):
-        days = int(digits) // (_SECONDS_A_DAY if size <= 10 else 1000 * _SECONDS_A_DAY)
+    if size in _UNIX_TICKS:
+        days = int(digits) // (_UNIX_TICKS[size] * _SECONDS_A_DAY)
         return (
             {_ANY_ORDER: _UNIX_EPOCH + datetime.timedelta(days)} if days <= _LAST_UNIX_DAY else {}
         )

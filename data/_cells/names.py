@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ FORMULA = re.compile(r"['\s]*[=+\-@＝＋－＠]")
 
 _QUOTED = re.compile(r'=?"([^"]*)"')
 _CLASS_MARKS = re.compile(r"[-./_ ]+")
+# Only these letters are taken for a share class: the L of BP.L is an exchange, and BPL is no BP.
+_MARK_OF_A_CLASS = re.compile(r"-(?=[abc]$)")
 
 
 def clean_name(text: str) -> str:
@@ -28,26 +30,30 @@ def clean_name(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
-def match_assets(names: Iterable[object], assets: Iterable[object]) -> NDArray[np.int64]:
+def match_assets(
+    names: Iterable[object], assets: Iterable[object], *, needs_mark: bool = False
+) -> NDArray[np.int64]:
     """The position of each name among the assets, or -1.
 
-    A name with no exact match may differ in letter case and in its class mark (BRK.B, BRK-B),
-    provided that one asset alone fits it and that no other spelling fits that asset.
+    A name with no exact match may differ in letter case and in its class mark (BRK.B, BRK-B) or,
+    unless it `needs_mark`, lack the mark (BRKB). One asset alone must fit it, and no other
+    spelling may fit that asset.
     """
     wanted, known = [str(name) for name in names], [str(asset) for asset in assets]
     found = {asset: position for position, asset in enumerate(known)}
-    if unmatched := set(wanted) - found.keys():
-        spellings, candidates = _by_loose_form(set(wanted)), _by_loose_form(known)
-        for name in unmatched:
-            fits = candidates.get(_loose(name), [])
-            if len(fits) == 1 and len(spellings[_loose(name)]) == 1:
-                found[name] = found[fits[0]]
+    for form in (_loose,) if needs_mark else (_loose, _unmarked):
+        if unmatched := set(wanted) - found.keys():
+            spellings, candidates = _by_form(set(wanted), form), _by_form(known, form)
+            for name in unmatched:
+                fits = candidates.get(form(name), [])
+                if len(fits) == 1 and len(spellings[form(name)]) == 1:
+                    found[name] = found[fits[0]]
     return np.array([found.get(name, -1) for name in wanted], dtype=np.int64)
 
 
 def look_alikes(names: Iterable[str]) -> list[list[str]]:
     """The sets of distinct names that differ only in letter case and punctuation."""
-    return [forms for forms in _by_loose_form(names).values() if len(forms) > 1]
+    return [forms for forms in _by_form(names, _loose).values() if len(forms) > 1]
 
 
 def split_names(text: str) -> list[str]:
@@ -57,6 +63,16 @@ def split_names(text: str) -> list[str]:
 def some(names: Sequence[object], limit: int = 5) -> str:
     shown = ", ".join(shorten(str(name)) for name in names[:limit])
     return shown + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
+
+
+def with_amounts(amounts: Iterable[tuple[object, float]], spec: str, limit: int = 5) -> str:
+    """As in `AAA (12.50), BBB (3.00), CCC`: the largest first, and NaN is not shown."""
+    ranked = sorted(amounts, key=lambda pair: -abs(pair[1]) if pair[1] == pair[1] else 1)
+    texts = [
+        shorten(str(name)) + (f" ({amount:{spec}})" if amount == amount else "")
+        for name, amount in ranked[:limit]
+    ]
+    return ", ".join(texts) + (f" and {len(ranked) - limit:,} more" if len(ranked) > limit else "")
 
 
 def shorten(text: str) -> str:
@@ -71,8 +87,12 @@ def _loose(name: str) -> str:
     return _CLASS_MARKS.sub("-", unicodedata.normalize("NFKC", name).casefold().strip(" ."))
 
 
-def _by_loose_form(names: Iterable[str]) -> dict[str, list[str]]:
+def _unmarked(name: str) -> str:
+    return _MARK_OF_A_CLASS.sub("", _loose(name))
+
+
+def _by_form(names: Iterable[str], form: Callable[[str], str]) -> dict[str, list[str]]:
     forms: dict[str, list[str]] = {}
     for name in names:
-        forms.setdefault(_loose(name), []).append(name)
+        forms.setdefault(form(name), []).append(name)
     return forms

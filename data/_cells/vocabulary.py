@@ -10,36 +10,47 @@ _REMARK = re.compile(r"\s*[(\[].*[)\]]\s*$")
 _PERCENT = re.compile(r"%|percent|(?<![a-z])(in|return|ret|rate|weight)[ _]?pct", re.IGNORECASE)
 
 
+def _unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
+    return tuple(_unaccented(text).split())
 
 
 DATE = _words(
     "date dates dlycaldt mthcaldt caldt observationdate tradedate tradingdate pricedate datadate "
     "datetime timestamp asof asofdate datum fecha data dato day month period year time"
-    " 日期 日付 дата"
+    " opentime 日期 交易日期 日付 データ日付 날짜 일자 дата tarih"
 )
 # These name the asset even where they hold numbers.
 IDENTIFIER = _words("permno gvkey")
 ASSET = IDENTIFIER + _words(
     "ticker tickers symbol symbols asset assets tic tickersymbol instrument security stock ric "
     "isin cusip sedol assetid securityid secid identifier code tscode stockcode id fund coin "
-    "name company"
+    "symbolisin symboolisin symbolcusip symbool simbolo symbole slice financialinstrument wkn "
+    "股票代码 证券代码 代码 銘柄コード コード 종목코드 тикер name company"
 )
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjcloseprice adjustedcloseprice adjprice "
-    "adjustedprice adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex"
+    "adjustedprice adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex "
+    "調整後終値 수정종가"
 )
 CLOSE = _words(
     "close closeprice closingprice closelast closing pxlast lastprice price prices dlyclose dlyprc "
     "mthprc prccd prc last settle nav schlusskurs schluss zuletzt kurs dernier cloture cierre "
-    "ultimo chiusura fechamento slotkoers laatste zamkniecie 收盘 收盘价 終値"
+    "ultimo chiusura fechamento slotkoers laatste zamkniecie 收盘 收盘价 終値 收盤 收盤價 종가 "
+    "закрытие prccm"
 )
+# CRSP and Compustat give these as traded, so a split would look like a loss.
+UNADJUSTED = _words("prc dlyprc mthprc dlyclose prccd prccm")
 RETURN = _words(
     "ret dlyret mthret totalreturn return returns dailyreturn monthlyreturn simplereturn "
     "returnpct pctchange changepct changepercent change% retx dlyretx mthretx"
 )
-VOLUME = _words("volume totalvolume pxvolume dlyvol mthvol vol volumen")
+VOLUME = _words("volume totalvolume pxvolume dlyvol mthvol vol volumen 成交量 出来高 거래량")
 VALUE = _words("value values level weight expectedreturn rate")
 OPEN_HIGH_LOW = _words("open high low")
 _OTHER_FIELDS = _words(
@@ -48,26 +59,35 @@ _OTHER_FIELDS = _words(
     "dividendamount stocksplits splits splitfactor splitratio splitcoefficient exdividend "
     "capitalgains repaired openint openinterest change chg marketcap currency dlret shrout "
     "eroffnung eroffn erster hoch tief ouv ouverture plushaut plusbas apertura abertura maximo "
-    "minimo maxima minima massimo otwarcie najwyzszy najnizszy wolumen"
+    "minimo maxima minima massimo otwarcie najwyzszy najnizszy wolumen "
+    "开盘 开盘价 最高 最高价 最低 最低价 成交额 振幅 涨跌幅 涨跌额 换手率 開盤價 最高價 最低價 "
+    "始値 高値 安値 前日比 시가 고가 저가 전일비 대비 등락률 거래대금"
 )
 FIELDS = frozenset(ADJUSTED + CLOSE + RETURN + VOLUME + VALUE + OPEN_HIGH_LOW + _OTHER_FIELDS)
 
 GROUP = _words("group groups sector gicssector industry assetclass category country region")
 START = _words("startdate start from fromdate added dateadded begin begindate mbrstartdt entry")
 END = _words("enddate end to todate thru ending until removed dateremoved mbrenddt exit")
-SHARES = _words("shares share quantity qty units position positions sharesheld holding holdings")
+# These name the last day of a spell. The other words name the first day after it.
+LAST_DAY = _words("mbrenddt ending thru")
+SHARES = _words(
+    "shares share quantity qty ownedquantity quantityheld sharesheld sharesowned numberofshares "
+    "noofshares numshares sharecount currentshares currentquantity units unitsheld position "
+    "positions holding holdings anzahl stuck stuckzahl menge aantal antal antall quantite cantidad "
+    "quantita quantidade ilosc liczba mnozstvi 数量 保有数量 股数 수량"
+)
+MONEY = _words(
+    "marketvalue mktval mktvalue currentvalue totalvalue positionvalue value marktwert kurswert "
+    "wert waarde valeur valor valore controvalore wartosc hodnota localvalue 市值 評価額"
+)
+QUOTE = (*CLOSE, *_words("shareprice currentprice marketprice markprice unitprice quote"))
 WEIGHT = _words("weight weights weightpct targetweight indexweight allocation")
 
 
 @functools.lru_cache(maxsize=20_000)
 def word(header: str) -> str:
     """A header in the form of the lists: `Adj. Close (USD)` gives `adjclose`."""
-    text = (_REMARK.sub("", header) or header).casefold()
-    if not text.isascii():
-        text = "".join(
-            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-        )
-    plain = _NOT_A_LETTER.sub("", text)
+    plain = _NOT_A_LETTER.sub("", _unaccented((_REMARK.sub("", header) or header).casefold()))
     # A change is a return only with its percent sign.
     if "%" in header and plain in ("change", "chg", "var", ""):
         return "change%"

@@ -34,6 +34,7 @@ class Origin:
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     from_french: bool = False  # from Ken French's data library
+    from_1904: bool = False  # a workbook whose serial dates count from 1904, not 1900
     in_percent: bool = False  # its numbers were divided by 100
 
 

@@ -11,9 +11,12 @@ from .._cells.vocabulary import word
 from .._errors import DataError
 from .._formats.table import Row, Table
 
+_PRICES = frozenset(vocabulary.ADJUSTED + vocabulary.CLOSE)
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
 _UNIT = re.compile(r"\W*|[(\[].*[)\]]|usd|eur|gb[px]|chf|jpy|shares|units?|percent", re.IGNORECASE)
+# Bloomberg has thousands of fields, all spelt like CUR_MKT_CAP.
+_MNEMONIC = re.compile(r"[A-Z]+(_[A-Z0-9]+)+")
 _FIELD = (
     r"(?P<field>adj(?:usted)?[ ._]?close|adjusted|close|price|open|high|low|volume|returns?|"
     r"dividends|stock splits|px_last|px_volume)"
@@ -74,6 +77,8 @@ def _header_lines(table: Table, date_column: int) -> list[Row]:
     ]
     if not lines or not is_text:
         return lines
+    if len(lines) > 1 and word(lines[-1][date_column]) == "currency":
+        lines.pop()
     cells = lines[-1][:date_column] + lines[-1][date_column + 1 :]
     corner = word(lines[-1][date_column])
     if corner in vocabulary.DATE + vocabulary.ASSET:
@@ -98,8 +103,10 @@ def _two_lines(
         return None
     uppers, lasts = {upper[c] for c in columns}, {last[c] for c in columns}
     corner = word(line[date_column])
+    if any("_" in last[c] and {word(line[c]), word(last[c])} <= _PRICES for c in columns):
+        return None  # the fields, spelt out: Last Price above PX_LAST
     if _are_fields(uppers) and _are_fields(lasts):
-        # Tickers such as OPEN and LOW, or a field spelt twice, as Bloomberg does.
+        # Tickers such as OPEN and LOW, or a field spelt twice.
         if word(last[date_column]) in vocabulary.ASSET or _shouts(lasts, uppers):
             return last, upper
         return (upper, last) if corner in vocabulary.ASSET or _shouts(uppers, lasts) else None
@@ -107,7 +114,12 @@ def _two_lines(
         return last, upper
     is_remark = is_lone and corner not in ("", *vocabulary.ASSET, *vocabulary.DATE)
     is_long = any(word(cell) in vocabulary.ASSET for cell in lasts)
-    return (upper, last) if _are_fields(lasts) and not is_remark and not is_long else None
+    # Unfamiliar words are fields too, if they stand beside a price and come again for each asset.
+    are_fields = _are_fields(lasts) or (
+        any(word(cell) in _PRICES for cell in lasts)
+        and (len(lasts) < len(columns) or all(map(_MNEMONIC.fullmatch, lasts)))
+    )
+    return (upper, last) if are_fields and not is_remark and not is_long else None
 
 
 def _or_the_one_before(before: str, cell: str) -> str:

@@ -21,8 +21,8 @@ from .._cells.dates import (
     to_days,
     weekdays_of,
 )
-from .._cells.names import counted, shorten
-from .._cells.numbers import is_number, is_text
+from .._cells.names import counted, shorten, some
+from .._cells.numbers import is_missing, is_number, is_text
 from .._cells.options import ReadOptions
 from .._cells.vocabulary import word
 from .._errors import DataError, Message, Option
@@ -75,7 +75,7 @@ def _dated_rows(table: Table, options: ReadOptions) -> DatedRows:
     from_french = any(_FRENCH_PROSE.search(" ".join(row)) for row in table.above[:-1])
     if from_french:
         table.origin.facts["source"], table.origin.from_french = "Ken French's data library", True
-    days = to_days(table.column(date_column), source, options.date_order)
+    days = to_days(table.column(date_column), source, options.date_order, table.origin.from_1904)
     days = _with_month_and_day(table, days, date_column, names)
     rows = _dated_positions(table, days, date_column, names)
     rows = _without_a_cut_row(table, rows, days, names)
@@ -217,19 +217,42 @@ def _side_by_side(table: Table) -> list[Table]:
     if not table.first_rows or not table.above:
         return [table]
     header = tidy_row(table.above[-1], table.width)
-    step = next((c for c in range(2, min(table.width - 1, 10)) if holds_dates(c)), 0)
+
+    def has_failed(column: int) -> bool:
+        cells = table.sample(column)
+        return bool(cells) and all(map(is_missing, cells)) and header[column] == header[0]
+
+    widths = range(2, min(table.width - 1, _LEADING_COLUMNS))
+    step = next((c for c in widths if holds_dates(c) or has_failed(c)), 0)
     starts = range(0, table.width - 1, step or table.width)
     labels = {word(header[column]) for column in starts}
     if len(labels) > 1 and labels & set(vocabulary.DATE):
         return [table]
-    if not step or not all(map(holds_dates, starts)):
+    failed = [start for start in starts if not holds_dates(start)]
+    if not step or len(starts) - len(failed) < 1 or not all(map(has_failed, failed)):
+        return [table]
+    if failed and word(header[0]) not in vocabulary.DATE:
         return [table]
     parts = [table.part(start, min(start + step, table.width)) for start in starts]
-    for part in parts:
-        cells = (cell for row in part.above[:-3:-1] for cell in tidy_row(row, part.width))
-        names = (c for c in cells if c and word(c) not in (*vocabulary.DATE, *vocabulary.FIELDS))
-        part.origin.stem = next(names, part.origin.stem)
-    return parts
+    for part, name in zip(parts, _block_names(parts), strict=True):
+        part.origin.stem = name or part.origin.stem
+    kept = [part for start, part in zip(starts, parts, strict=True) if start not in failed]
+    if lost := [parts[start // step].origin.stem for start in failed]:
+        kept[0].origin.notes.append(f"left out {some(lost)}: an error stands in place of the dates")
+    return kept
+
+
+def _block_names(parts: list[Table]) -> list[str]:
+    """Each block's asset: its nearest header cell that is no field, and that others do not have."""
+    plain = {"", *vocabulary.DATE, *vocabulary.FIELDS}
+    headers = [
+        [cell for row in part.above[:-4:-1] for cell in tidy_row(row, part.width)] for part in parts
+    ]
+    names = [[cell for cell in cells if word(cell) not in plain] for cells in headers]
+    shared = set(names[0]).intersection(*names[1:])
+    return [
+        next((cell for cell in cells if cell not in shared), "".join(cells[:1])) for cells in names
+    ]
 
 
 def _has_dates_across(row: Row) -> bool:

@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 
 from .._cells import vocabulary
 from .._cells.dates import cell_texts
-from .._cells.names import some
+from .._cells.names import shorten, some
 from .._cells.numbers import is_number, is_text
 from .._cells.options import Layout, ReadOptions
 from .._cells.vocabulary import find, word
-from .._errors import DataError, Option, advising
+from .._errors import DataError, Message, Option, advising
+from .candles import find_close
 from .headers import DatedRows
 
 _PRICES = vocabulary.ADJUSTED + vocabulary.CLOSE
@@ -59,6 +60,8 @@ def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many:
             return Plan("long", [field], assets=[], field=names[field], asset_column=asset)
     if not numbers:
         raise DataError(f"{source} has dates, but no column of numbers beside them")
+    if role in ("prices", "close") and (plan := _told_by_size(dated, numbers, role, options)):
+        return plan
     if _is_one_asset(dated, numbers, role, options, one_of_many):
         field = _field_column(dated, numbers, role, options)
         return Plan("single", [field], [table.origin.stem], names[field])
@@ -69,12 +72,48 @@ def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many:
     return Plan("wide", numbers, _asset_names(dated, numbers))
 
 
+def _told_by_size(
+    dated: DatedRows, columns: list[int], role: str, options: ReadOptions
+) -> Plan | None:
+    """One asset's plan, if its headers are unfamiliar but the numbers show which is the close."""
+    names, origin = dated.names, dated.table.origin
+    unknown = [column for column in columns if word(names[column]) not in vocabulary.FIELDS]
+    if options.field or options.layout == "wide" or not unknown:
+        return None
+    if (close := find_close(dated, columns)) is None:
+        return None
+    if any(word(names[column]) in _PRICES for column in columns):
+        field = _field_column(dated, columns, role, options)
+        return Plan("single", [field], [origin.stem], names[field])
+    name = names[close.column]
+    if not close.is_certain:
+        origin.notes.append(
+            Message(
+                "the columns were read as assets, but look like one asset's open, high, low and "
+                "close; if they are, name the close, as in ",
+                Option("field", name),
+            )
+        )
+        return None
+    field_name = name or f"column {close.column + 1}"
+    note = f"the numbers look like one asset's open, high, low and close, so {field_name} was read"
+    advice = Message("; confirm or change that with ", Option("field", name)) if name else ""
+    origin.notes.append(Message(note, advice))
+    return Plan("single", [close.column], [origin.stem], field_name)
+
+
 def _value_columns(dated: DatedRows) -> list[int]:
     """All but the dates, row numbers, and the empty columns that trailing separators make."""
     table, names, columns = dated.table, dated.names, []
     has_header = any(names)
     for column, name in enumerate(names):
         if column == dated.date_column:
+            continue
+        if _has_failed(dated, column):
+            cause = shorten("".join(table.sample(column)[:1]) or name)
+            table.origin.notes.append(
+                f"left out column {column + 1}, which holds an error: {cause}"
+            )
             continue
         is_index = not name and has_header and column < dated.date_column
         if is_index and all(cell.isdecimal() for cell in table.sample(column)):
@@ -97,6 +136,14 @@ def _value_columns(dated: DatedRows) -> list[int]:
             )
         columns.append(column)
     return columns
+
+
+def _has_failed(dated: DatedRows, column: int) -> bool:
+    """Datastream keeps a column for a series that it could not find."""
+    if dated.names[column] == "#ERROR":
+        return True
+    is_text = dated.table.first_rows is not None and column not in dated.table.numeric
+    return is_text and "".join(dated.table.sample(column)[:1]).startswith("$$ER")
 
 
 def _counts(cells: list[str]) -> bool:
@@ -180,6 +227,7 @@ def _is_one_asset(
         return True
     if len(columns) == 1:
         ticker = names[0].isupper() and words[0] not in set(_ROLES["anything"]) - _LIKE_TICKERS
+        ticker &= words[0] not in vocabulary.UNADJUSTED
         return one_of_many or not names[0] or (words[0] in vocabulary.FIELDS and not ticker)
     telling = set(words) & set(_PRICES + vocabulary.RETURN)
     unknown = [name for name, one in zip(names, words, strict=True) if one not in vocabulary.FIELDS]
@@ -214,21 +262,31 @@ def _choose_field(fields: list[str], role: str, options: ReadOptions, source: st
     if role == "close" and (found := find(vocabulary.CLOSE, words)) is not None:
         return found
     if options.field:
-        if options.field in fields:
-            return fields.index(options.field)
         given = word(options.field)
         kinds = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.VOLUME)
         found = find((given, *(one for kind in kinds if given in kind for one in kind)), words)
+        found = fields.index(options.field) if options.field in fields else found
         if found is None:
             raise _no_such_field(source, options.field, fields)
+        if fields.count(fields[found]) > 1:
+            raise _repeated_field(source, fields[found])
         return found
     found = find(_ROLES.get(role, (word(role),)), words)
-    is_crsp = found is not None and words[found].endswith("prc")
     returns = find(vocabulary.RETURN, words)
-    if role == "prices" and returns is not None and (found is None or is_crsp):
+    is_unadjusted = found is not None and words[found] in vocabulary.UNADJUSTED
+    if role == "prices" and returns is not None and (found is None or is_unadjusted):
         raise advising(
-            f"{source} holds returns, in {fields[returns]}, and no adjusted prices; set ",
+            f"{source} holds returns, in {fields[returns]}, and ",
+            "no adjusted prices" if found is None else f"{fields[found]} is unadjusted",
+            "; set ",
             Option("kind", "returns"),
+        )
+    if role == "prices" and found is not None and is_unadjusted:
+        raise advising(
+            f"{source}: {fields[found]} is unadjusted, so a split would be read as a loss. Export "
+            "total returns (CRSP's RET or DlyRet), or add a column adj_close (Compustat's prccd / "
+            "ajexdi * trfd). To read it as it is, set ",
+            Option("field", fields[found]),
         )
     if role == "returns" and found is None and (price := find(_PRICES, words)) is not None:
         raise advising(f"{source} holds prices, in {fields[price]}; set ", Option("kind", "prices"))
@@ -244,10 +302,12 @@ def _choose_field(fields: list[str], role: str, options: ReadOptions, source: st
             " if they are assets",
         )
     if words.count(words[found]) > 1:
-        raise DataError(
-            f"{source} has several columns called {fields[found]}; name each after its asset"
-        )
+        raise _repeated_field(source, fields[found])
     return found
+
+
+def _repeated_field(source: str, field: str) -> DataError:
+    return DataError(f"{source} has several columns called {field}; name each after its asset")
 
 
 def _no_such_field(source: str, field: str, fields: list[str]) -> DataError:

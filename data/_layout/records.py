@@ -1,8 +1,9 @@
 """Small tables with a row for each asset: finding their header and their columns."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from .._cells.numbers import (
     Values,
     is_missing,
     is_number,
+    is_text,
     shown_mark,
     to_floats,
     unshown_mark,
@@ -36,19 +38,24 @@ _HEADER_WORDS = {
 }
 _HEADER_WORDS |= {*vocabulary.CLOSE, *vocabulary.ASSET}
 _TOTALS = ("total", "totals", "grandtotal", "accounttotal", "summe", "gesamt")
+_CODE = re.compile(r"[A-Z]?[\d-]+")
 _TITLE_ROWS = 30
 _STILL_OPEN = ("present", "current", "now", "open", "ongoing", "active")
 
 
 @dataclass(frozen=True)
 class Records:
-    """`header` holds empty names if the table has none. Every row names an asset."""
+    """`header` holds empty names if the table has none. Every one of `rows` names an asset.
+
+    `nameless` has the rows of numbers that name none, if the caller is to report them.
+    """
 
     origin: Origin
     options: ReadOptions
     header: Row
     rows: list[Row]
     asset_column: int
+    nameless: list[Row] = field(default_factory=list)
 
     @property
     def assets(self) -> Row:
@@ -100,10 +107,18 @@ class Records:
             numbers.append(np.where(in_percent, values / 100, values))
         return numbers
 
+    def numbers_or_nan(self, column: int) -> Values:
+        """For rows that are only reported, where a cell that cannot be read is no error."""
+        try:
+            return self.numbers([column])[0]
+        except DataError:
+            return np.full(len(self.rows), np.nan)
+
     def days(self, columns: Sequence[int]) -> list[Days]:
         """Read together, since one column may show the order of day and month for the other."""
         cells = [cell for column in columns for cell in self.cells(column)]
-        days = to_days(_arrow(cells), self.origin.source, self.options.date_order)
+        origin = self.origin
+        days = to_days(_arrow(cells), origin.source, self.options.date_order, origin.from_1904)
         for position in np.flatnonzero(np.isnat(days)):
             cell = cells[position]
             if not (is_missing(cell) or word(cell) in _STILL_OPEN or "9999" in cell):
@@ -115,16 +130,37 @@ class Records:
         return np.split(days, len(columns))
 
 
-def read_records(source: Source, options: ReadOptions, holds: Content) -> Records:
-    """`holds` says what stands beside each asset, which tells a row from an unfamiliar header."""
+class FilledRows(NamedTuple):
+    """The rows of a file that hold anything. `header_rows` is known for a typed table only."""
+
+    origin: Origin
+    rows: list[Row]
+    header_rows: int | None
+
+
+def read_rows(source: Source, options: ReadOptions) -> FilledRows:
     tables = open_source(source, options)
     opened, one_of_many = next(tables)
-    origin = opened.origin
     if one_of_many:
         raise DataError(f"{source} holds several files; name the one to read")
     rows = [cells for row in opened.rows() if any(cells := list(map(clean_name, row)))]
+    return FilledRows(opened.origin, rows, len(opened.above) if isinstance(opened, Table) else None)
+
+
+def read_records(source: Source, options: ReadOptions, holds: Content) -> Records:
+    return as_records(read_rows(source, options), options, holds)
+
+
+def label(row: Row) -> str:
+    """What to call a row that names no asset: its longest text that is no account's number."""
+    return max((c for c in row if is_text(c) and not _CODE.fullmatch(c)), key=len, default="a row")
+
+
+def as_records(filled: FilledRows, options: ReadOptions, holds: Content) -> Records:
+    """`holds` says what stands beside each asset, which tells a row from an unfamiliar header."""
+    origin, rows, start = filled
     width = max(map(len, rows), default=0)
-    start = len(opened.above) if isinstance(opened, Table) else _first_record(rows, holds)
+    start = _first_record(rows, holds) if start is None else start
     rows = [row + [""] * (width - len(row)) for row in rows]
     if width < 2:
         raise DataError(f"{origin.source} needs two columns or more: the asset, and its value")
@@ -138,13 +174,14 @@ def read_records(source: Source, options: ReadOptions, holds: Content) -> Record
     if any(header):
         _require_header_over_cells(origin, header, rows, asset)
     records = [row for row in rows if row[asset] and not _is_remark(row, asset)]
-    if nameless := sum(not row[asset] and any(map(is_number, row)) for row in rows):
-        origin.notes.append(f"left out {counted(nameless, 'row')} without an asset")
+    nameless = [row for row in rows if not row[asset] and any(map(is_number, row))]
+    if nameless and holds != "numbers":
+        origin.notes.append(f"left out {counted(len(nameless), 'row')} without an asset")
     if records and word(records[-1][asset]) in _TOTALS and holds == "numbers":
         origin.notes.append(
             f"left out its last row, {records.pop()[asset]}, as a sum of the others"
         )
-    return Records(origin, options, header, rows=records, asset_column=asset)
+    return Records(origin, options, header, rows=records, asset_column=asset, nameless=nameless)
 
 
 def _first_record(rows: list[Row], holds: Content) -> int:

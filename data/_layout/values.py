@@ -3,8 +3,10 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from .._cells.names import shorten
+from .._cells.dates import cell_texts
+from .._cells.names import shorten, some
 from .._cells.numbers import NotANumber, Values, shown_mark, to_floats, unshown_mark
 from .._cells.options import DecimalMark, ReadOptions
 from .._cells.vocabulary import says_percent, word
@@ -40,11 +42,34 @@ def read_field(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) ->
         return _column(dated, plan, column, table.column(column), mark, role, options)
 
     values, words = read(plan.columns[0]), [word(name) for name in dated.names]
-    if word(plan.field or "") != "ret" or "dlret" not in words:
+    if word(plan.field or "") != "ret" or not {"dlret", "dlstcd"} & set(words):
         return values
-    last = read(words.index("dlret"))
+    last = read(words.index("dlret")) if "dlret" in words else np.full(len(values), np.nan)
+    _note_missing_last_returns(dated, plan, words, np.isnan(last))
+    if "dlret" not in words:
+        return values
     table.origin.facts["field"] = f"{plan.field}, compounded with DLRET"
     return np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
+
+
+def _note_missing_last_returns(
+    dated: DatedRows, plan: Plan, words: list[str], lacks_return: NDArray[np.bool_]
+) -> None:
+    """A delisting shows in DLSTCD, whose codes from 200 up end a listing, or as a code in DLRET."""
+    column, pattern = (
+        ("dlstcd", r"^\s*[2-9]\d\d") if "dlstcd" in words else ("dlret", r"[STP]|-[4-9]")
+    )
+    cells = pc.cast(dated.cells(words.index(column)), pa.string())
+    delisted = pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy()
+    if len(rows := np.flatnonzero(delisted & lacks_return)):
+        names = [dated.table.origin.stem] * len(rows)
+        if plan.asset_column is not None:
+            names = cell_texts(dated.cells(plan.asset_column).take(rows))
+        places = [f"{name} on {day}" for name, day in zip(names, dated.days[rows], strict=True)]
+        dated.table.origin.notes.append(
+            f"the last return is missing at the delisting of {some(places)}: DLRET has no number, "
+            "so the loss may be understated"
+        )
 
 
 def _settle_format(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> DecimalMark:

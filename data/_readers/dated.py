@@ -1,6 +1,7 @@
 """The one reader of dated tables: any source, to sorted dates by assets."""
 
 import difflib
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,8 +25,8 @@ from .._layout.values import read_field, read_values
 
 # Room for the days from 1700 to 2200. Those before 1970 are negative, and count from the end.
 _DAY_TABLE = 200_000
-# On most days a stock's high is within 6% of its low. Different assets are seldom so close.
-_USUAL_HIGH_TO_LOW = 1.06
+# A name that the user typed is corrected with a hint, and not guessed at.
+_match = functools.partial(match_assets, needs_mark=True)
 _LAYOUTS = {
     "wide": "wide, a column for each asset",
     "long": "long, a row for each date and asset",
@@ -57,16 +58,16 @@ class Selection:
     def wanted(self, names: list[str]) -> NDArray[np.bool_]:
         self._offered += names
         positions = np.arange(len(names))
-        wanted = ~np.isin(positions, match_assets(self._exclude, names))
+        wanted = ~np.isin(positions, _match(self._exclude, names))
         if self._assets is not None:
-            wanted &= np.isin(positions, match_assets(self._assets, names))
+            wanted &= np.isin(positions, _match(self._assets, names))
         return wanted
 
     def require_found(self, source: str) -> None:
         offered = list(dict.fromkeys(self._offered))
         for key, names in (("assets", self._assets), ("exclude", self._exclude)):
             names = [] if names is None else list(map(str, names))
-            missing = [n for n, i in zip(names, match_assets(names, offered), strict=True) if i < 0]
+            missing = [n for n, i in zip(names, _match(names, offered), strict=True) if i < 0]
             if missing:
                 near = difflib.get_close_matches(missing[0], offered, n=1)
                 hint = f"did you mean {near[0]!r}?" if near else f"it has {some(offered, 8)}"
@@ -118,14 +119,6 @@ def _read_wide(
     assets, origin = [plan.assets[i] for i in wanted], dated.table.origin
     plan = Plan(plan.layout, [plan.columns[i] for i in wanted], assets, plan.field)
     values, days = read_values(dated, plan, role, options), dated.days
-    if role == "prices" and not (plan.field or options.layout) and _has_high_and_low(values):
-        origin.notes.append(
-            Message(
-                "the columns were read as assets, but look like one asset's open, high, low and "
-                "close; if they are, name the close, as in ",
-                Option("field", assets[3]),
-            )
-        )
     if (days[1:] > days[:-1]).all():
         return Dated(origin, days, assets, values)
     days, first, rows = np.unique(days, return_index=True, return_inverse=True)
@@ -138,26 +131,6 @@ def _read_wide(
         np.copyto(kept, other, where=np.isnan(kept))
     _note_repeats(dated, repeats)
     return Dated(origin, days, assets, merged)
-
-
-def _has_high_and_low(values: Values) -> bool:
-    """Whether the columns look like open, high, low and close, whatever their headers say.
-
-    The open and the close always lie between the high and the low, and neither is always above
-    the other. `is_above[i, j]` says that column i is never below column j, so its square counts
-    the columns from j up to i, both included. Four or more make i and j candidates.
-    """
-    if not 4 <= values.shape[1] <= 12 or len(values) < 20:
-        return False
-    rows = values[:250]
-    is_below = np.asarray((rows[:, :, None] < rows[:, None, :]).any(axis=0))
-    is_above = ~is_below & ~np.isnan(rows).all(axis=0)
-    for high, low in np.argwhere(is_above @ is_above.astype(int) >= 4):
-        between = np.flatnonzero(is_above[high] & is_above[:, low])
-        they_cross = not (is_above | is_above.T)[np.ix_(between, between)].all()
-        if they_cross and np.mean(rows[:, high] < _USUAL_HIGH_TO_LOW * rows[:, low]) > 0.5:
-            return True
-    return False
 
 
 def _read_long(

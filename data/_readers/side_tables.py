@@ -1,10 +1,11 @@
-"""The tables that stand beside the prices: groups, membership, holdings and the like.
+"""The tables that stand beside the prices: groups, membership, weights and the like.
 
 Each result lists what the reader had to leave out or assume in `attrs["notes"]`.
 """
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
@@ -13,15 +14,15 @@ import pandas as pd
 
 from .._cells import vocabulary
 from .._cells.dates import is_plain_date
-from .._cells.names import look_alikes, match_assets, some
+from .._cells.names import counted, look_alikes, match_assets, some, with_amounts
 from .._cells.numbers import is_missing, is_number, is_text
 from .._cells.options import NO_OPTIONS, OPTION_KEYS, ReadOptions
 from .._cells.vocabulary import word
-from .._errors import DataError, Message, message_of
+from .._errors import DataError, Message, Option, advising, message_of
 from .._formats.files import Source, open_source
 from .._formats.table import Origin, Sheet
 from .._layout.headers import find_date_column, first_dated_row, first_rows
-from .._layout.records import Records, read_records
+from .._layout.records import Records, label, read_records
 from .dated import date_index, read_table
 
 __all__ = [
@@ -94,6 +95,8 @@ def read_membership(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataF
     days = dict(zip(found, records.days(list(found.values())), strict=True))
     for key in ("start", "end"):
         frame[key] = date_index(days.get(key, np.full(len(frame), "NaT", "datetime64[D]")))
+    if end is not None and word(records.header[end]) in vocabulary.LAST_DAY:
+        frame["end"] += pd.Timedelta(days=1)
     for spell in frame[frame["end"] < frame["start"]][:1].itertuples():
         raise DataError(
             f"{source}: {spell.asset} ends on {spell.end:%Y-%m-%d}, before it starts on "
@@ -119,8 +122,9 @@ def read_by_asset(
     """Every column of numbers by asset or, under the name asked for, that one."""
     records = read_records(path, options, "numbers")
     source, assets = records.origin.source, pd.Index(records.assets, dtype=str, name="asset")
-    if assets.has_duplicates:
-        repeated = assets[assets.duplicated()].unique().tolist()
+    repeated = assets[assets.duplicated()].unique().tolist()
+    # A fund lists a holding once for each line of it, and those weights add up.
+    if repeated and (column != "weight" or len(records.other_columns) == 1):
         raise DataError(f"{source} has several rows for {some(repeated)}; keep one for each asset")
     columns = [c for c in records.other_columns if _holds_numbers(records.cells(c))]
     if column is not None:
@@ -136,8 +140,23 @@ def read_by_asset(
         raise DataError(
             f"{source} needs columns of numbers beside the assets, each under its own name"
         )
-    numbers = dict(zip(names, records.numbers(columns), strict=True))
-    return noted(pd.DataFrame(numbers, assets, dtype=float), records.origin)
+    table = pd.DataFrame(
+        dict(zip(names, records.numbers(columns), strict=True)), assets, dtype=float
+    )
+    if repeated:
+        table = table.groupby(level=0, sort=False).sum(min_count=1)
+        summed = with_amounts(table.iloc[:, 0][repeated].items(), ".2%")
+        records.origin.notes.append(f"summed the rows that repeat a name: {summed}")
+    if records.nameless:
+        spec = ".2%" if column == "weight" else "g"
+        rows = replace(records, rows=records.nameless)
+        lost = with_amounts(
+            zip(map(label, rows.rows), rows.numbers_or_nan(columns[0]), strict=True), spec
+        )
+        records.origin.notes.append(
+            f"left out {counted(len(rows.rows), 'row')} without an asset: {lost}"
+        )
+    return noted(table, records.origin)
 
 
 def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
@@ -175,8 +194,10 @@ def _column(records: Records, words: tuple[str, ...], fallbacks: list[int], what
         return fallbacks[0]
     if found is None:
         names = [records.header[column] or "(no header)" for column in records.other_columns]
-        raise DataError(
+        raise advising(
             f"{records.origin.source}: it is not clear which column holds {what}, among "
-            f"{some(names, 12) or 'none'}; call it {(words or ('value',))[0]}, or set field"
+            f"{some(names, 12) or 'none'}; call it {(words or ('value',))[0]}, or set ",
+            Option("field", (names or ["value"])[-1]),
+            " or the like",
         )
     return found

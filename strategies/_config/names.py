@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError
+from ...data.internal import counted, with_amounts
 from ...data.internal import side_tables as side
 from ...optimizers.internal import listed
 from .._schema.data import SideFile
@@ -29,6 +30,8 @@ class Names:
         found = positions >= 0
         if (twice := pd.Index(positions).duplicated(keep=False) & found).any():
             raise DataError(f"{key}: {listed(table.columns[twice])} name the same asset; keep one")
+        if not found.all():
+            self._report_unmatched(table.loc[:, ~found], key)
         values = np.full((len(table), len(self._assets)), np.nan)
         values[:, positions[found]] = table.to_numpy(float)[:, found]
         if np.isinf(values).any():
@@ -47,6 +50,8 @@ class Names:
                 f"data.groups has no group for {listed(self._assets[alone])}; "
                 "no group limit covers them"
             )
+        if len(strangers := rows["asset"][positions < 0].unique()):
+            self.warnings.append(_left_out("data.groups", len(strangers), listed(strangers)))
         return pd.DataFrame(member, names, self._assets, copy=False)
 
     def positions(self, names: Any, key: str) -> NDArray[np.int64]:
@@ -57,3 +62,19 @@ class Names:
                 f"and the data has {listed(self._assets, 3)}"
             )
         return positions
+
+    def _report_unmatched(self, table: pd.DataFrame, key: str) -> None:
+        """Each name with its value, from the row in which they matter most."""
+        sizes = table.abs().sum(axis=1).to_numpy()
+        row = table.iloc[sizes.argmax()] if len(table) else pd.Series(np.nan, table.columns)
+        are_weights = key.endswith("weights")
+        names = with_amounts(row.items(), ".2%" if are_weights else ",.6g")
+        warning = _left_out(key, len(row), names)
+        if are_weights:
+            day = f" on {row.name:%Y-%m-%d}" if isinstance(row.name, pd.Timestamp) else ""
+            warning += f". That is {row.sum():.2%} of weight{day}"
+        self.warnings.append(warning)
+
+
+def _left_out(key: str, count: int, names: str) -> str:
+    return f"{key}: left out {counted(count, 'name')} that the data lacks: {names}"

@@ -5,6 +5,7 @@ import gzip
 import io
 import random
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from support.tables import assert_reads, loop_returns
 from thetafolio.data import DataError, read_panel
 from thetafolio.data._checks import short_warnings
 from thetafolio.data._readers import side_tables as side
+from thetafolio.data._readers.holdings import read_holdings, read_quotes
 from thetafolio.data._readers.rates import read_rates
 
 NAMES = ["NA", "NULL", "TRUE", "0005", "LOW", "OPEN", "BRK.B", "Nestlé", "7203"]
@@ -137,3 +139,38 @@ def test_damage_gives_a_result_or_a_clear_error(seed, tmp_path):
             except DataError as error:
                 assert str(tmp_path) in str(error)
                 assert len(str(error)) < 1500
+
+
+def shuffled(rng, raw):
+    """Lines, or the cells of some lines, are moved, repeated or lost."""
+    rows = [line.split(b",") for line in raw.splitlines()]
+    for _ in range(rng.randint(1, 4)):
+        row = rng.choice(rows)
+        match rng.randrange(5):
+            case 0:
+                rng.shuffle(rows)
+            case 1:
+                rng.shuffle(row)
+            case 2:
+                rows.insert(rng.randrange(len(rows)), list(row))
+            case 3:
+                del row[rng.randint(0, len(row)) :]
+            case 4:
+                row.insert(rng.randint(0, len(row)), rng.choice(rng.choice(rows) or [b""]))
+    return b"\n".join(b",".join(row) for row in rows)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "sample", sorted((Path(__file__).parents[1] / "files").glob("[hpw]*_*")), ids=lambda p: p.name
+)
+def test_shuffled_exports_give_a_result_or_a_clear_error(sample, write):
+    rng, raw = random.Random(sample.name), sample.read_bytes()
+    others = [side.read_groups, side.read_membership, side.read_by_asset, read_quotes]
+    for _ in range(25):
+        path = write(rng.choice([damaged, shuffled])(rng, raw))
+        for read in (read_panel, read_holdings, rng.choice(others)):
+            try:
+                read(path)
+            except DataError as error:
+                assert str(path) in str(error)

@@ -1,4 +1,7 @@
+import datetime
+import subprocess
 import sys
+from importlib import metadata
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,6 +11,7 @@ import pytest
 from support.markets import cli, random_prices
 from support.tables import assert_reads, loop_returns
 from thetafolio.backtest import run
+from thetafolio.backtest._cli import download as downloading
 from thetafolio.data._readers.side_tables import read_dated
 
 PRICES = random_prices(bars=300, assets=4)
@@ -93,6 +97,39 @@ def test_download_keeps_what_the_user_has(yahoo, write):
     assert strategy.read_text() == "edited"
 
 
-def test_download_names_its_extra(monkeypatch, tmp_path):
+def test_download_says_how_to_install_yfinance(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "yfinance", None)
-    assert "thetafolio[download]" in cli("download", "A0", "--to", tmp_path / "a.csv").err
+    assert "pip install yfinance" in cli("download", "A0", "--to", tmp_path / "a.csv").err
+
+
+@pytest.mark.parametrize(
+    ("tickers", "last", "mixed"),
+    [(["SPY"], 15, False), (["BHP.AX"], 16, False), (["SPY", "VOD.L"], 15, True)],
+)
+def test_yesterday_is_the_exchanges(monkeypatch, tmp_path, tickers, last, mixed):
+    class Clock(datetime.datetime):
+        @classmethod
+        def now(cls, tz):  # 15:00 on the 16th in New York, and 07:00 on the 17th in Sydney
+            return datetime.datetime(2024, 1, 16, 20, tzinfo=datetime.UTC).astimezone(tz)
+
+    def download(tickers, **options):
+        prices = pd.DataFrame(1.0, pd.date_range("2024-01-10", "2024-01-17"), tickers)
+        return pd.concat(dict.fromkeys(["Adj Close", "Close", "Volume"], prices), axis=1)
+
+    clock = SimpleNamespace(**vars(datetime) | {"datetime": Clock})
+    monkeypatch.setattr(downloading, "datetime", clock)
+    monkeypatch.setitem(sys.modules, "yfinance", SimpleNamespace(download=download))
+    done = cli("download", *tickers, "--to", tmp_path / "a.csv")
+    assert read_dated(tmp_path / "a.csv").index[-1] == pd.Timestamp(2024, 1, last)
+    assert ("currencies differ" in done.err) == mixed
+    asked = cli("download", *tickers, "--to", tmp_path / "b.csv", "--end", "2024-01-17")
+    assert "2024-01-17 is not over" in asked.err
+
+
+def test_the_version_needs_no_numerical_library():
+    script = (
+        "import atexit, sys; from thetafolio.backtest._cli import main;"
+        "atexit.register(lambda: print({'numpy', 'pandas', 'pyarrow'} & set(sys.modules))); main()"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, "--version"], text=True)
+    assert printed.splitlines() == [f"thetafolio {metadata.version('thetafolio')}", "set()"]

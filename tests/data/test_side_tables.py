@@ -143,6 +143,25 @@ def test_names_match_loosely_only_where_that_is_unambiguous():
     assert side.match_assets(["X", "x"], assets).tolist() == [4, -1]
 
 
+def test_a_share_class_may_lack_its_mark_but_an_exchange_may_not():
+    assets = ["BRK-B", "BFB", "BP.L", "AB", "A-B"]
+    assert side.match_assets(["BRKB", "BF.B", "BPL", "ab"], assets).tolist() == [0, 1, -1, 3]
+    assert side.match_assets(["BRKB", "BRK-B"], assets).tolist() == [-1, 0]
+
+
+def test_crsp_names_the_last_day_of_a_membership(write):
+    path = write("permno,mbrstartdt,mbrenddt\n10001,2000-06-05,2017-06-16\n")
+    assert side.read_membership(path)["end"].tolist() == [pd.Timestamp("2017-06-17")]
+
+
+def test_a_funds_repeated_and_nameless_rows_are_reported_with_their_weight(write):
+    path = write("Ticker,Name,Weight (%)\nA,Alpha,50\nB,Beta,30\nA,Alpha new,5\n,Futures,15\n")
+    table = side.read_by_asset(path, "weight")
+    assert table["weight"].to_dict() == pytest.approx({"A": 0.55, "B": 0.3})
+    summed, nameless = table.attrs["notes"]
+    assert ("A (55.00%)" in summed, "Futures (15.00%)" in nameless) == (True, True)
+
+
 def test_written_text_is_no_formula_and_reads_back(write):
     names = ["=1+1", "+A", "-B", "@SUM(A1)", "'=C", "'plain", 'a,"b";=c', "NA", "0005"]
     frame = pd.DataFrame({"=shares": -1.5 * np.arange(1, 10)}, pd.Index(names, name="asset"))

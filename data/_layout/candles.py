@@ -1,0 +1,83 @@
+"""Tell one asset's open, high, low and close by their numbers, whatever the headers say.
+
+The open and the close lie between the high and the low, and neither is always above the other.
+The range from low to high is about as wide as a day's move, whereas different assets drift apart.
+And a day opens near the last close: that gap is one night's move, while the gap from the last open
+to this close is two days'.
+"""
+
+import contextlib
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .._cells.numbers import NotANumber, Values, shown_mark, to_floats
+from .headers import DatedRows
+
+_MOST_COLUMNS, _SAMPLE_ROWS = 16, 250
+_LARGEST_PRICE = 1e100  # so that sums of gaps stay finite
+# Fewer rows can fall into this order by chance, so their headers must not look like tickers.
+_CONVINCING_ROWS, _FEWEST_ROWS = 20, 4
+# Real files have a few rows with a bad print, or with an open of zero.
+_ORDERED_SHARE = 0.98
+# For a random walk, the mean range is twice the mean move, and the night's gap is under half of the
+# gap over two days. These leave room for small samples.
+_WIDEST_RANGE, _WIDEST_NIGHT = 4.0, 0.7
+
+
+class Close(NamedTuple):
+    """Unless it `is_certain`, the numbers do not tell the close from the open."""
+
+    column: int
+    is_certain: bool
+
+
+def find_close(dated: DatedRows, columns: list[int]) -> Close | None:
+    """None if no four of the columns behave like the prices of one asset's bars."""
+    if not 4 <= len(columns) <= _MOST_COLUMNS:
+        return None
+    values = _sample(dated, columns)
+    is_short = len(values) < _CONVINCING_ROWS
+    names = "".join(dated.names[column] for column in columns)
+    if len(values) < _FEWEST_ROWS or (is_short and names and names.isascii()):
+        return None
+    nights = {pair: _mean_gap(values[1:, pair[0]], values[:-1, pair[1]]) for pair in _inner(values)}
+    if not nights:
+        return None
+    opening, closing = min(nights, key=nights.__getitem__)
+    if nights[opening, closing] < _WIDEST_NIGHT * nights[closing, opening]:
+        return Close(columns[closing], True)
+    return None if is_short or not names else Close(columns[max(opening, closing)], False)
+
+
+def _inner(values: Values) -> set[tuple[int, int]]:
+    """The pairs of columns, in both orders, that cross each other between a high and a low."""
+    at_least = (values[:, :, None] >= values[:, None, :]).mean(axis=0) >= _ORDERED_SHARE
+    pairs = set()
+    for high, low in np.argwhere(at_least & ~at_least.T):
+        width = _mean_gap(values[:, high], values[:, low])
+        between = set(np.flatnonzero(at_least[high] & at_least[:, low]).tolist()) - {high, low}
+        for one, other in itertools.combinations(sorted(between), 2):
+            move = max(_mean_gap(values[1:, c], values[:-1, c]) for c in (one, other))
+            if not (at_least[one, other] or at_least[other, one]) and width < _WIDEST_RANGE * move:
+                pairs |= {(one, other), (other, one)}
+    return pairs
+
+
+def _mean_gap(one: Values, other: Values) -> float:
+    gaps = np.abs(one - other)
+    return float(np.nansum(gaps) / max(np.count_nonzero(gaps == gaps), 1))
+
+
+def _sample(dated: DatedRows, columns: list[int]) -> Values:
+    """The latest filled rows, oldest first. A cell that can be no price is NaN."""
+    rows = dated.rows[np.argsort(dated.days, kind="stable")[-_SAMPLE_ROWS:]]
+    cells = [column.take(pa.array(rows)) for column in dated.table.columns(columns)]
+    mark, values = shown_mark(cells) or ".", np.full((len(rows), len(columns)), np.nan)
+    for position, column in enumerate(cells):
+        with contextlib.suppress(NotANumber, pa.ArrowException):
+            values[:, position] = to_floats(column, mark)[0]
+    values[~((values > 0) & (values < _LARGEST_PRICE))] = np.nan
+    return np.asarray(values[np.count_nonzero(values == values, axis=1) >= 4])

@@ -1,0 +1,211 @@
+"""Find the tables of positions in a broker's statement, among its titles, trades and notes."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from .._cells import vocabulary
+from .._cells.names import counted, shorten, some
+from .._cells.numbers import is_number
+from .._cells.options import ReadOptions
+from .._cells.vocabulary import find, says_percent, word
+from .._errors import DataError, Option, advising
+from .._formats.table import Row
+from .records import FilledRows, as_records
+
+# `Value in EUR` is in the account's currency, whereas a plain value may be in the asset's own.
+_ACCOUNT_VALUE = re.compile(
+    rf"({'|'.join(vocabulary.MONEY)})(in|en|em|v|w|i)?(usd|eur|gbp|chf|[a-z]{{2}}k|pln|cad|aud|jpy)"
+)
+_IN_MONEY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY|CAD|AUD)\b")
+_OF_TRADES = frozenset(
+    [
+        "transactiontype",
+        "transactiondate",
+        "transactionid",
+        "tradedate",
+        "settlementdate",
+        "rundate",
+        "datetime",
+        "buysell",
+        "orderid",
+        "proceeds",
+        "exdate",
+        "paydate",
+    ]
+)
+_WORDS = {
+    "asset": vocabulary.ASSET,
+    "shares": vocabulary.SHARES,
+    "value": vocabulary.MONEY,
+    "price": vocabulary.QUOTE,
+}
+# DEGIRO's word for shares. Elsewhere it means money, so the numbers must bear it out.
+AMOUNT = "amount"
+_KNOWN = frozenset((AMOUNT, *_OF_TRADES, *(one for words in _WORDS.values() for one in words)))
+
+
+@dataclass
+class Section:
+    """One table of a file. `columns` has the position of each role that its header names."""
+
+    title: str
+    header: Row
+    rows: list[Row] = field(default_factory=list)
+    columns: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def lists_trades(self) -> bool:
+        words = set(map(word, self.header))
+        is_dated = bool(words & {"date", "time"})
+        return bool(words & _OF_TRADES) or (is_dated and bool(words & {"action", "side"}))
+
+
+def find_sections(
+    filled: FilledRows, wanted: tuple[str, ...], named: Mapping[str, str], options: ReadOptions
+) -> list[Section]:
+    """The fullest tables that have a `wanted` role. `named` has the headers that the user gave."""
+    is_tagged = any(row[1:2] == ["Header"] for row in filled.rows)
+    sections = list(_tagged(filled.rows) if is_tagged else _headed(filled.rows, named))
+    if not sections:
+        records = as_records(filled, options, "numbers")
+        sections = [Section("", records.header, records.rows + records.nameless)]
+    for section in sections:
+        section.columns = _roles(section.header, named)
+    if not is_tagged:
+        _place_the_assets(sections)
+
+    def fullness(section: Section) -> list[bool]:
+        return [role in section.columns for role in (*wanted, "price")]
+
+    fitting = [
+        s for s in sections if "asset" in s.columns and all(map(s.columns.__contains__, named))
+    ]
+    if not fitting:
+        raise _lacking(filled.origin.source, sections, named, wanted[0])
+    standing = [s for s in fitting if not s.lists_trades or wanted[0] in named]
+    if not standing:
+        raise DataError(
+            f"{filled.origin.source} lists transactions, and no positions. It may not go back to "
+            "the account's first day, so it is not added up; export the positions instead"
+        )
+    best = max(map(fullness, standing))
+    chosen = [section for section in standing if fullness(section) == best]
+    if not any(best[: len(wanted)]):
+        _take_the_unnamed_column(filled, chosen, wanted[0])
+    for section in sections:
+        if not is_tagged and section.rows and not section.lists_trades and section not in chosen:
+            filled.origin.notes.append(
+                f"left out another table, of {counted(len(section.rows), 'row')} under "
+                f"{some([cell for cell in section.header if cell], 8)}"
+            )
+    return chosen
+
+
+def _tagged(rows: list[Row]) -> Iterator[Section]:
+    """Each line begins with its table's title and its own kind, as at Interactive Brokers."""
+    latest: dict[str, Section] = {}
+    for title, kind, *cells in (row for row in rows if len(row) > 2):
+        if kind == "Header":
+            latest[title] = Section(title, cells)
+            yield latest[title]
+        elif kind == "Data" and title in latest:
+            latest[title].rows.append(cells)
+
+
+def _headed(rows: list[Row], named: Mapping[str, str]) -> list[Section]:
+    """A table runs from its header to the next one. A lone cell above a header is its title."""
+    known = _KNOWN | set(map(word, named.values()))
+    sections: list[Section] = []
+    for before, row in zip([[], *rows], rows, strict=False):
+        if _is_header(row, known):
+            is_titled = sum(map(bool, before)) == 1
+            if is_titled and sections and sections[-1].rows and " " in "".join(before):
+                sections[-1].rows.pop()
+            sections.append(Section("".join(before) if is_titled else "", row))
+        elif sections:
+            sections[-1].rows.append(row)
+    return sections
+
+
+def _is_header(row: Row, known: frozenset[str]) -> bool:
+    return len(known.intersection(map(word, row))) > 1 and not any(map(is_number, row))
+
+
+def _roles(header: Row, named: Mapping[str, str]) -> dict[str, int]:
+    words = ["" if says_percent(cell) else word(cell) for cell in header]
+    columns: dict[str, int] = {}
+    for role, name in named.items():
+        found = header.index(name) if name in header else find((word(name),), words)
+        if found is not None and found not in columns.values():
+            columns[role], words[found] = found, ""
+    if "value" in named:
+        words = ["" if one in (AMOUNT, *vocabulary.SHARES) else one for one in words]
+    # Holdings ($) is a value.
+    words = [
+        "value" if one in (AMOUNT, *vocabulary.SHARES) and _IN_MONEY.search(cell) else one
+        for one, cell in zip(words, header, strict=True)
+    ]
+    in_account = tuple(filter(_ACCOUNT_VALUE.fullmatch, words))
+    for role, usual in (_WORDS | {"value": in_account + vocabulary.MONEY}).items():
+        if role not in named and (found := find(usual, words)) is not None:
+            columns[role] = found
+    if (
+        AMOUNT in words
+        and {"value", "price"} <= columns.keys()
+        and "shares" not in {*columns, *named}
+    ):
+        columns["shares"] = words.index(AMOUNT)
+    return columns
+
+
+def _place_the_assets(sections: list[Section]) -> None:
+    """Under unfamiliar headers they come first, unless another table has a header for them."""
+    has_symbols = any("asset" in s.columns and not s.lists_trades for s in sections)
+    for section in (section for section in sections if "asset" not in section.columns):
+        width = len(section.header)
+        filled = (c for c in range(width) if any(any(row[c : c + 1]) for row in section.rows))
+        free = [column for column in filled if column not in section.columns.values()]
+        if has_symbols or not free:
+            section.header, free = [*section.header, ""], [width]
+        section.columns["asset"] = free[0]
+
+
+def _take_the_unnamed_column(filled: FilledRows, sections: list[Section], role: str) -> None:
+    """Two columns with no header are the documented pair. Any header must say what it holds."""
+    section, source = sections[0], filled.origin.source
+    others = [
+        column
+        for column, name in enumerate(section.header)
+        if column != section.columns["asset"]
+        and any(is_number("".join(row[column : column + 1])) for row in section.rows)
+    ]
+    # pandas heads a Series that has no name with 0. A wrong quote shows beside the last close.
+    if len(others) != 1 or (section.header[others[0]] not in ("", "0") and role != "price"):
+        raise _lacking(source, sections, {}, role)
+    section.columns[role] = others[0]
+    del sections[1:]
+    filled.origin.notes.append(
+        f"column {others[0] + 1} was read as the {role}; head it `{role}` to confirm that"
+    )
+
+
+def _lacking(
+    source: str, sections: list[Section], named: Mapping[str, str], role: str
+) -> DataError:
+    section = max(sections, key=lambda section: len(section.columns))
+    names = [cell for cell in section.header if cell]
+    for key in named.keys() - section.columns.keys():
+        return advising(
+            f"{source} has no column for ", Option(key, named[key]), f"; it has {some(names, 20)}"
+        )
+    if not names:
+        return DataError(f"{source} needs a first row that names its columns, as in asset,{role}")
+    example = shorten(names[-1])
+    in_money = (" or, if it holds money, ", Option("value", example)) if role == "shares" else ()
+    return advising(
+        f"{source}: it is not clear which column holds the {role}, among {some(names, 20)}; "
+        "name it, as in ",
+        Option(role, example),
+        *in_money,
+    )

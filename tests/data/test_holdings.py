@@ -1,0 +1,153 @@
+"""Holdings in the shapes that brokers export them."""
+
+from pathlib import Path
+
+import pytest
+
+from thetafolio.data import DataError
+from thetafolio.data.internal import read_holdings, read_quotes
+
+FILES = Path(__file__).parents[1] / "files"
+SCHWAB = '"Symbol","Description","Qty (Quantity)","Price","Mkt Val (Market Value)","Asset Type",\n'
+EXPORTS = {
+    "accounts with their own titles, cash and totals": (
+        '"Positions for All-Accounts as of 09:15 AM ET, 2026/09/30"\n\n"Individual ...111"\n'
+        + SCHWAB
+        + '"AAA","AAA INC","1,200","$1.50","$1,800.00","Equity",\n'
+        '"Futures Cash","--","--","--","--","--",\n'
+        '"Cash & Cash Investments","--","--","--","-$50.00","Cash and Money Market",\n'
+        '"Account Total","","--","--","$1,750.00","--",\n\n"Roth_IRA ...222"\n'
+        + SCHWAB
+        + '"AAA","AAA INC","1,200","$1.50","$1,800.00","Equity",\n'
+        '"SWVXX","VALUE ADVANTAGE","300","$1.00","$300.00","Cash and Money Market",\n'
+        '"Positions Total","","--","--","$2,100.00","--",\n',
+        {"AAA": 2400},
+        250,
+    ),
+    "a pending purchase in the wrong column": (
+        "Account,Symbol,Description,Quantity,Last price,Last price change,Current value,Type\n"
+        "Z1,FZFXX**,HELD IN MONEY MARKET,,,,$900.00,Cash,\nZ1,COWZ,CASH COWS,2,$5,,$10,Cash,\n"
+        "Z1,Pending activity,,,,-$400.00,,\n\nSmall print, with commas, and more\n",
+        {"COWZ": 2},
+        500,
+    ),
+    "lots, short positions and a cash report": (
+        "Cash Report,Header,Currency Summary,Currency,Total\n"
+        "Cash Report,Data,Starting Cash,Base Currency Summary,9\n"
+        "Cash Report,Data,Ending Cash,Base Currency Summary,470.5\n"
+        "Cash Report,Data,Ending Cash,EUR,100\n"
+        "Long Open Positions,Header,DataDiscriminator,Symbol,Quantity,Close Price,Value\n"
+        "Long Open Positions,Data,Summary,BRK B,3,10,30\n"
+        "Long Open Positions,Data,Lot,BRK B,3,10,30\n"
+        "Long Open Positions,Total,,,,,30\n"
+        "Short Open Positions,Header,DataDiscriminator,Symbol,Quantity,Close Price,Value\n"
+        "Short Open Positions,Data,Summary,AAA,-2,10,-20\n"
+        "Securities Lent,Header,Symbol,Quantity,Collateral\nSecurities Lent,Data,BRK B,-1,11\n",
+        {"BRK B": 3, "AAA": -2},
+        470.5,
+    ),
+    "Dutch, with cash in two currencies": (
+        "Product,Symbool/ISIN,Aantal,Slotkoers,Lokale waarde,Waarde in EUR\n"
+        'CASH & CASH FUND & FTX CASH (EUR),,,,EUR 12.5,"12,50"\n'
+        'CASH & CASH FUND & FTX CASH (USD),,,,USD 10,"9,00"\n'
+        'ASML HOLDING,NL0010273215,2,"677,40",EUR 1354.8,"1.354,80"\n',
+        {"NL0010273215": 2},
+        21.5,
+    ),
+    "a pie": (
+        '"Slice","Name","Invested value","Value","Result","Owned quantity"\n'
+        '"AMD","Advanced Micro",156.31,148.23,-8.08,1.9366\n'
+        '"Total","My pie",156.31,148.23,-8.08,"-"\n',
+        {"AMD": 1.9366},
+        None,
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "shares", "cash"),
+    [
+        ("fidelity", {"AAA": 10, "BBB": 20.5}, 500),
+        ("schwab", {"AAA": 10, "BRK/B": 2}, 500),
+        ("vanguard", {"AAA": 10, "BBB": 20}, None),
+        ("ibkr_statement", {"AAA": 10, "BBB": 20}, None),
+        ("degiro", {"AAA": 10, "BBB": 20, "BRK-B": 2}, 500),
+        ("two_accounts", {"AAA": 15, "BBB": 20, "BRK-B": 1}, None),
+        ("row_without_symbol", {"AAA": 10, "BBB": 20, "BRK-B": 2}, None),
+    ],
+)
+def test_each_brokers_positions_and_cash(name, shares, cash):
+    held = read_holdings(FILES / f"holdings_{name}.csv")
+    assert (held.table["shares"].to_dict(), held.cash) == (shares, cash)
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_untidy_exports(write, name):
+    text, shares, cash = EXPORTS[name]
+    held = read_holdings(write(text))
+    assert (held.table["shares"].to_dict(), held.cash) == (shares, cash)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "NA,1200\n1925,-3\n",
+        ",0\nNA,1200\n1925,-3\n",
+        'Account,12345\nAs of,2024-01-12\n\nSymbol,Last,QTY\nNA,$5.50,"1,200"\n1925,$7,(3)\n',
+        "Stück;Ticker\n1.200,0;NA\n-3;1925\n1.197;Total\n",
+        "Papier,Anzahl\nNA,1200\n1925,-3\n",
+    ],
+)
+def test_plain_lists(write, text):
+    assert read_holdings(write(text)).table["shares"].to_dict() == {"NA": 1200, "1925": -3}
+
+
+def test_a_table_without_symbols_is_reported_with_its_values(write):
+    plan = "\nPlan,Fund Name,Shares,Price,Total Value\n401,Target Trust,5,20,100\n"
+    held = read_holdings(write((FILES / "holdings_vanguard.csv").read_text() + plan))
+    assert (list(held.table.index), "Target Trust (100.00)" in held.notes[0]) == (
+        ["AAA", "BBB"],
+        True,
+    )
+
+
+def test_a_known_ticker_is_never_cash_or_a_total(write):
+    path = write("asset,shares\nCASH,5\nUSD,6\nTOTAL,7\n")
+    assert read_holdings(path, ["CASH", "USD", "TOTAL"]).table["shares"].tolist() == [5, 6, 7]
+    assert read_holdings(path).cash == 11
+
+
+@pytest.mark.parametrize("header", ["CurrentValue", "Holdings ($)", "Amount (USD)", "Value in EUR"])
+def test_money_is_not_read_as_shares(write, header):
+    row = read_holdings(write(f"Symbol,{header}\nAAA,5000\n")).table.loc["AAA"]
+    assert row.dropna().to_dict() == {"value": 5000}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Symbol,Bestand\nA,1\n", "which column holds the shares"),
+        ("Symbol,Amount\nA,5000\n", "which column holds the shares"),
+        ("Symbol,Share (%)\nA,50\n", "which column holds the shares"),
+        ("Symbol,Amount,Price,Value\nA,900,100,1000\n", "does not look like a number of shares"),
+        ("Symbol,Holding\nA,$5000\n", "does not look like a number of shares"),
+        ("Action,Time,Ticker,No. of shares\nMarket buy,2024-01-12,A,1\n", "lists transactions"),
+        ("date,asset,shares\n2024-01-12,A,1\n2024-01-15,A,2\n", "several dates"),
+        ("asset,shares\nA,1\nA,2\n", "several rows for A"),
+        (2 * "asset,name,shares\nA,Alpha,1\n", "several rows for A"),
+        ("asset,shares\nA,1\nB,ten\n", "'ten' for B"),
+        ("asset,shares\nA,1\nB,\n", "B has no usable shares"),
+        ("asset,shares\nA,1,200\n", "more cells than the header"),
+        ('asset,shares\nA,"1,200"\n', "decimal = "),
+    ],
+)
+def test_what_is_unclear_is_refused(write, text, message):
+    with pytest.raises(DataError, match=message):
+        read_holdings(write(text))
+
+
+def test_a_brokers_export_serves_as_quotes(write):
+    prices, notes = read_quotes(FILES / "holdings_two_accounts.csv")
+    assert (prices.to_dict(), notes) == ({"AAA": 100, "BBB": 50, "BRK-B": 400}, [])
+    with pytest.raises(DataError, match="several prices for A"):
+        read_quotes(write("asset,price\nA,1\nA,2\n"))
