@@ -49,7 +49,7 @@ def _trace(strategy: Strategy) -> tuple[Traced, dict[str, Any]]:
     market = load_market(settings)
     inputs, periods = frontier_inputs(settings, market), market.periods_per_year
     frontier = efficient_frontier(inputs.risk, inputs.mean, constraints=inputs.limits)
-    cash = float(market.cash_rates[-1])
+    cash = float(market.cash.expected[-1])
 
     marked, cautions = {"min_variance": frontier.min_variance}, list(market.warnings)
     if settings.data.simulated:

@@ -1,4 +1,4 @@
-"""Frequency and rebalancing periods, from a panel's own dates."""
+"""How often rows come, and which period of the calendar each one stands for."""
 
 from typing import Literal, TypeAlias
 
@@ -7,51 +7,77 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
+Days: TypeAlias = NDArray[np.datetime64]
+Bars: TypeAlias = NDArray[np.int64]
 
-_PANDAS_PERIODS = {"week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
 YEAR_DAYS = 365.25
+_PERIODS: dict[int, Period] = {52: "week", 12: "month", 4: "quarter", 1: "year"}
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+_DAY = np.timedelta64(1, "D")
+# Bars in a year, by the number of days in the trading week.
+_DAILY = {6: 313.0, 7: 365.0}
 # Daily bars are fewer than this many days apart, even over a weekend.
 _DAILY_SPACING = 4
-# The mean gap between rows is 1 day in a seven-day week, and 7/6 or more in any other.
-_ALL_WEEK_SPACING = 1.1
 # How far the usual gap may be from a period's mean length, as a share of it. February is 8% short.
 _SPACING_TOLERANCE = 0.15
+_FEWEST_ROWS = 6  # to judge by, where a year has fewer
 
 
-def periods_per_year(dates: pd.DatetimeIndex) -> float:
-    """252 for trading days, 365 with weekends, else from the usual spacing: 52, 12, 4, 1, ..."""
-    if len(dates) < 2:
+def as_days(dates: pd.DatetimeIndex | Days) -> Days:
+    return np.asarray(dates).astype("datetime64[D]")
+
+
+def first_year(days: Days) -> Days:
+    """The rows that say how a table is dated. Later ones must not change an earlier result."""
+    stop = np.searchsorted(days, days[0] + 365 * _DAY, "right") if len(days) else 0
+    return days[: max(int(stop), _FEWEST_ROWS)]
+
+
+def periods_per_year(dates: pd.DatetimeIndex | Days) -> float:
+    """252, 313 or 365 for weeks of five, six or seven days. Else by the spacing: 52, 12, 4, ..."""
+    days = first_year(as_days(dates))
+    if len(days) < 2:
         return 252.0
-    gaps = np.diff(dates.to_numpy().astype("datetime64[D]")).astype(float)
+    gaps = np.diff(days).astype(float)
     usual = float(np.median(gaps))
-    if usual < _DAILY_SPACING:
-        # Both days of the weekend are asked for, since some markets trade on one of them.
-        if gaps.mean() < _ALL_WEEK_SPACING and np.isin([5, 6], dates.day_of_week).all():
-            return 365.0
-        if usual == 1 or len(dates) < 6:
-            return 252.0
+    if usual == 1 or (usual < _DAILY_SPACING and len(days) < _FEWEST_ROWS):
+        # A day of the week counts if it has at least half as many rows as the commonest one.
+        rows = np.bincount(days.view(np.int64) % 7, minlength=7)
+        if gaps.max() == 1 and np.isin([2, 3], days.view(np.int64) % 7).all():
+            return 365.0  # a Saturday and a Sunday, and no day missed
+        return _DAILY.get(int((2 * rows >= rows.max()).sum()), 252.0)
     for count in (52, 26, 12, 4, 2, 1):
         if abs(usual * count / YEAR_DAYS - 1) < _SPACING_TOLERANCE:
             return float(count)
     return YEAR_DAYS / float(gaps.mean())
 
 
-def decision_bars(dates: pd.DatetimeIndex, first: int, every: Period | int) -> NDArray[np.int64]:
-    """`first`, then the last bar of each period that a later bar has closed, or every N bars."""
-    if every == "day":
-        every = 1
-    if isinstance(every, int):
-        return np.arange(first, len(dates), every)
-    ends = np.flatnonzero(np.diff(dates.to_period(_PANDAS_PERIODS[every]).asi8))
-    return np.concatenate([[first], ends[ends > first]])
+def period_of(dates: pd.DatetimeIndex | Days) -> Period | None:
+    """The period of weekly, monthly, quarterly or yearly rows. None for any others."""
+    count = periods_per_year(dates)
+    return _PERIODS.get(int(count)) if count.is_integer() else None
 
 
-def same_periods(dates: pd.DatetimeIndex, others: pd.DatetimeIndex) -> NDArray[np.int64] | None:
-    """For weekly and longer bars, the bar in whose calendar period each other date lies, or -1.
+def period_bounds(days: Days, period: Period) -> tuple[Days, Days]:
+    """The first and the last day of each day's period. A week runs from Monday to Sunday."""
+    if period == "day":
+        return days, days
+    if period == "week":
+        first = days - (days.view(np.int64) + 3) % 7 * _DAY  # day 0 was a Thursday
+        return first, first + 6 * _DAY
+    length = _MONTHS_IN[period]
+    months = days.astype("datetime64[M]").view(np.int64) // length * length
+    first, following = (as_days(m.view("datetime64[M]")) for m in (months, months + length))
+    return first, following - _DAY
 
-    Sources label one week by its Monday, its Friday or its Sunday. None if bars are no periods.
-    """
-    name = {52: "week", 12: "month", 4: "quarter", 1: "year"}.get(round(periods_per_year(dates)))
-    if name is None or not (periods := dates.to_period(_PANDAS_PERIODS[name])).is_unique:
-        return None
-    return np.asarray(periods.get_indexer(others.to_period(_PANDAS_PERIODS[name])))
+
+def period_closing_bars(days: Days, period: Period) -> Bars:
+    """The last bar of each period that a later bar has closed."""
+    return np.flatnonzero(np.diff(period_bounds(days, period)[0]))
+
+
+def in_years(days: Days) -> NDArray[np.float64]:
+    """The end of each day, in years from 1970. Every year has length 1, a leap year too."""
+    first, last = period_bounds(days, "year")
+    years = days.astype("datetime64[Y]").view(np.int64)
+    return np.asarray(years + (days - first + _DAY) / (last - first + _DAY))

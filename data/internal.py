@@ -1,6 +1,6 @@
 """What the sibling packages use beyond the public names. It promises users nothing."""
 
-from ._calendar import Period, decision_bars, periods_per_year, same_periods
+from ._calendar import Period, as_days, in_years, period_bounds, periods_per_year
 from ._cells.exchanges import currency_warnings, time_zone
 from ._cells.names import counted, some, split_names, with_amounts
 from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
@@ -8,8 +8,9 @@ from ._checks import Finding, examine, short_warnings
 from ._errors import Message, Option, message_of
 from ._readers import side_tables
 from ._readers.holdings import Holdings, read_holdings, read_quotes
-from ._readers.rates import read_rates
+from ._readers.rates import Rates, read_rates
 from ._readers.side_tables import match_assets, read_by_asset, read_dated
+from ._timeline import Timeline
 from ._writing import csv_text
 
 __all__ = [
@@ -23,22 +24,25 @@ __all__ = [
     "Message",
     "Option",
     "Period",
+    "Rates",
     "ReadOptions",
+    "Timeline",
     "Units",
+    "as_days",
     "counted",
     "csv_text",
     "currency_warnings",
-    "decision_bars",
     "examine",
+    "in_years",
     "match_assets",
     "message_of",
+    "period_bounds",
     "periods_per_year",
     "read_by_asset",
     "read_dated",
     "read_holdings",
     "read_quotes",
     "read_rates",
-    "same_periods",
     "short_warnings",
     "side_tables",
     "some",

@@ -4,7 +4,7 @@ from ._config.file import parse_assignments
 from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
 from ._config.strategy import Settings, as_strategy, settings_of
-from ._estimates.eligibility import ABSENT, REASONS
+from ._estimates.eligibility import ABSENT, REASONS, RISKLESS
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
 from ._market.market import Market
@@ -19,6 +19,7 @@ from ._schema.section import suggestion
 __all__ = [
     "ABSENT",
     "REASONS",
+    "RISKLESS",
     "SAME_WEIGHT",
     "AccountFile",
     "DataSection",

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._store.stored import StoredRun
+from ...optimizers.internal import listed
+from ...strategies.internal import REASONS, RISKLESS
+from .._store.stored import StoredRun, arrow_table
 from .metrics import Metrics
 from .track import columns
 from .wording import counted
@@ -13,8 +15,12 @@ TROUBLES = {
     "hold": "failed, and the holdings were kept",
     "fallback": "failed, and the fallback was used",
     "turnover_relaxed": "had to exceed max_turnover",
+    "above_target": "left the predicted volatility above its target, because of max_turnover",
+    "delayed": "could not be made in full on the day, and waited for an asset's next price",
+    "below_fee": "left out trades that were smaller than their fees",
 }
 _FORECAST_ERROR = 1.25
+_MOST_NAMED = 3
 
 
 def run_cautions(result: StoredRun) -> Iterator[str]:
@@ -25,7 +31,7 @@ def run_cautions(result: StoredRun) -> Iterator[str]:
         yield "The prices are simulated: these figures say nothing about a real market."
     for status, trouble in TROUBLES.items():
         if count := int((decisions["status"] == status).sum()):
-            yield f"{count:,} of the rebalances {trouble}; see events.parquet."
+            yield f"{count:,} of the rebalances {trouble}; see rebalances.parquet."
     rows = columns(result, "returns", "cost benchmark traded nav")
     if not rows["cost"].any():
         yield "No trading costs were charged, so real returns would be lower."
@@ -42,15 +48,46 @@ def run_cautions(result: StoredRun) -> Iterator[str]:
             f"A heuristic chose the holdings at {counted(len(gaps), 'rebalance')}: its objective "
             f"was at most {gaps.max():.1%} from the best possible."
         )
-    if delistings := int((columns(result, "events", "kind")["kind"] == "delisting").sum()):
-        yield (
-            f"The prices of a holding ended {counted(delistings, 'time')}. Each became cash at its "
-            f"last value, with an assumed return of {config['data']['delisting_return']:.0%}."
-        )
+    yield from _event_cautions(result)
     if missing := int(np.isnan(rows["benchmark"][1:]).sum()):
         yield (
             f"The benchmark has no data for {missing:,} of the {len(rows['cost']) - 1:,} periods. "
             "Its figures, and those against it, cover only the dates that it has."
+        )
+
+
+def _event_cautions(result: StoredRun) -> Iterator[str]:
+    events = columns(result, "events", "date asset kind detail")
+    assets, kinds, details = events["asset"], events["kind"], events["detail"]
+    held = arrow_table(result, "assets")
+    never = list(assets[kinds == "untraded"])
+    if "waiting" in held.column_names:
+        never += held["asset"].filter(held["waiting"]).to_pylist()
+    if never:
+        yield (
+            f"{counted(len(never), 'trade')} could not be made, as no price came for "
+            f"{listed(dict.fromkeys(never))}."
+        )
+    if len(riskless := assets[details == REASONS[RISKLESS]]):
+        yield (
+            f"{listed(dict.fromkeys(riskless))} was left out, as a return that never varies has no "
+            "risk to model. fixed_weights and equal_weight can hold it."
+        )
+    if delistings := int((kinds == "delisting").sum()):
+        assumed = result.info["config"]["data"]["delisting_return"]
+        yield (
+            f"The prices of a holding ended {counted(delistings, 'time')}. Each became cash at its "
+            f"last value, with an assumed return of {assumed:.0%}."
+        )
+    reopened = np.flatnonzero(kinds == "reopened")
+    for row in reopened[:_MOST_NAMED]:
+        yield f"On {events['date'][row].astype('datetime64[D]')}, {assets[row]} was {details[row]}."
+    if len(reopened) > _MOST_NAMED:
+        yield f"The same happened {len(reopened) - _MOST_NAMED:,} more times; see events.parquet."
+    if (kinds == "benchmark").any():
+        yield (
+            "The benchmark had no close on the day of the first trade. Until its next close, it is "
+            "given the strategy's return."
         )
 
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ...data.internal import Timeline
 from ...optimizers.internal import Array, Positions
 from .._store.stored import StoredRun, arrow_table
 
@@ -16,6 +17,7 @@ class Track:
 
     `gross` is the return before costs. `traded` is a share of the portfolio's value, without the
     first purchase. `forecast` is the volatility a year that was predicted for the period.
+    `in_periods` is true if the rows are weeks or longer, which then end with the calendar's.
     """
 
     dates: pd.DatetimeIndex
@@ -27,6 +29,7 @@ class Track:
     traded: Array
     forecast: Array
     raw_forecast: Array
+    in_periods: bool = False
 
     @classmethod
     def of(cls, result: StoredRun) -> Self:
@@ -44,8 +47,14 @@ class Track:
             latest = np.searchsorted(decisions["trade_date"][made], dates[:-1], "right")
             return np.asarray(np.r_[np.nan, forecasts[made]][latest])
 
+        in_periods = result.info["data"].get("period") is not None
+        if in_periods and (timeline := Timeline(dates)).labels_starts:
+            closes = timeline.ends.astype(dates.dtype)
+        else:
+            closes = dates
         return cls(
-            dates=pd.DatetimeIndex(dates),
+            dates=pd.DatetimeIndex(closes),
+            in_periods=in_periods,
             periods_per_year=result.info["data"]["periods_per_year"],
             returns=returns,
             gross=gross[1:],
@@ -58,7 +67,8 @@ class Track:
 
     @property
     def years(self) -> float:
-        return years_between(self.dates[0], self.dates[-1])
+        ends = pd.DatetimeIndex(Timeline(self.dates).ends) if self.in_periods else self.dates
+        return years_between(ends[0], ends[-1])
 
     def on(self, dates: pd.DatetimeIndex, periods_per_year: float) -> Self:
         """The periods between other dates within its span, each valued at the last close."""
@@ -80,6 +90,7 @@ class Track:
         covered = summed(np.isfinite(self.benchmark).astype(float)) > 0
         return type(self)(
             dates=dates,
+            in_periods=self.in_periods,
             periods_per_year=periods_per_year,
             returns=compounded(self.returns),
             gross=compounded(self.gross),

@@ -2,74 +2,37 @@
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...optimizers.internal import Array, Positions
-from ...strategies.internal import Market, Policy, Settings
+from ...optimizers.internal import Array, Positions, listed
+from ...strategies.internal import Market, Policy, Settings, Status
 from .._errors import BacktestError
-from .costs import Mask, Tariff, Tariffs
-from .ledger import Ledger
+from .benchmark import Benchmark
+from .costs import Tariffs
+from .ledger import Fills, Gap, Ledger
+from .pending import PendingTrade, as_json_value, as_number
 from .recorder import Recorder
 from .sizing import weights_after
-
-
-class PendingTrade(NamedTuple):
-    """`universe` is what the equal-weight benchmark buys, even if the strategy does not trade."""
-
-    bar: int
-    targets: Array | None
-    kept: Mask | None
-    universe: Positions
-    raw_forecast: float
-
-    def state(self, market: Market) -> dict[str, Any]:
-        assets = market.panel.assets
-        return {
-            "bar": self.bar,
-            "targets": None if self.targets is None else market.by_name(self.targets),
-            "kept": None if self.kept is None else assets[self.kept].tolist(),
-            "universe": assets[self.universe].tolist(),
-            "raw_forecast": _plain(self.raw_forecast),
-        }
-
-    @classmethod
-    def restored(cls, state: dict[str, Any], market: Market) -> "PendingTrade":
-        assets = market.panel.assets
-        return cls(
-            bar=state["bar"],
-            targets=None if state["targets"] is None else market.by_column(state["targets"]),
-            kept=None if state.get("kept") is None else assets.isin(state["kept"]),
-            universe=assets.get_indexer(state["universe"]),
-            raw_forecast=_number(state.get("raw_forecast")),
-        )
 
 
 class Account:
     """The current bar's row stays open, since a decision with no lag may still trade on it."""
 
-    # With the two ledgers and the pending trades, these are the whole state.
-    _NUMBERS = (
-        "bar",
-        "invested",
-        "raw_forecast",
-        "opening_value",
-        "opening_benchmark",
-        "cost",
-        "traded",
-        "interest",
-    )
+    # With the ledger, the benchmark and the pending trades, these are the whole state.
+    _NUMBERS = ("bar", "invested", "raw_forecast", "opening_value", "cost", "traded", "interest")
 
     def __init__(
         self, settings: Settings, market: Market, recorder: Recorder, policy: Policy
     ) -> None:
         self._market, self._recorder, self._policy = market, recorder, policy
-        size, rules = len(market.panel.assets), settings.data
-        self._tariffs, self._free = Tariffs(settings, market), Tariff.free(size)
-        self._borrow = settings.costs.borrow
-        self.ledger = Ledger(size, settings.capital, rules)
-        self._equal_weight = Ledger(size, 1.0, rules)
+        self._tariffs, self._borrow = Tariffs(settings, market), settings.costs.borrow
+        self._delist_after = settings.data.delist_after
+        self._delisting_returns = np.full(len(market.panel.assets), settings.data.delisting_return)
+        rules = (self._delist_after, self._delisting_returns)
+        self.ledger = Ledger(settings.capital, *rules)
+        self._benchmark = Benchmark(market, Ledger(1.0, *rules), recorder)
         self._pending: deque[PendingTrade] = deque()
         self.bar = -1
         self.invested = False
@@ -79,6 +42,8 @@ class Account:
     def weights(self) -> Array | None:
         """What a new decision starts from: the holdings, once the pending trades are made."""
         weights = self.ledger.holdings / self.ledger.value if self.invested else None
+        if weights is not None and self.ledger.unfinished is not None:
+            weights = self.ledger.unfinished.targets(weights)
         for trade in self._pending:
             if trade.targets is not None and weights is not None:
                 weights = weights_after(weights, trade.targets, trade.kept)
@@ -87,6 +52,7 @@ class Account:
         return weights
 
     def advance(self, bar: int) -> None:
+        """Move to a close. If a decision with no lag follows, it may still trade there."""
         while self.bar < bar:
             self.close_row()
             self.bar += 1
@@ -101,13 +67,14 @@ class Account:
     def close_row(self) -> None:
         if not self.invested:
             return
-        market, ledger = self._market, self.ledger
-        first = self._recorder.rows["returns"] == 0
-        if market.benchmark is not None:
-            benchmark = market.benchmark[self.bar]
+        self._finish_what_waited()
+        ledger, first = self.ledger, self._recorder.rows["returns"] == 0
+        benchmark = 0.0
+        if first:
+            self._benchmark.begin(self.bar)
         else:
-            start = self.opening_benchmark
-            benchmark = self._equal_weight.value / start - 1 if start > 0 else math.nan
+            before_costs = (ledger.value + self.cost) / self.opening_value - 1
+            benchmark = self._benchmark.close(self.bar, before_costs)
         row = {
             "date": self.bar,
             "return": ledger.value / self.opening_value - 1,
@@ -116,42 +83,48 @@ class Account:
             "traded": self.traded,
             "cash": ledger.cash,
             "interest": self.interest,
-            "cash_return": 0.0 if first else market.cash_rates[self.bar - 1],
-            "benchmark": 0.0 if first else benchmark,
+            "cash_return": 0.0 if first else self._market.cash.earned[self.bar],
+            "benchmark": benchmark,
         }
         self._recorder.add("returns", row)
         self._open_row()
 
     def state(self) -> dict[str, Any]:
-        market = self._market
         return {
-            **{name: _plain(getattr(self, name)) for name in self._NUMBERS},
-            "ledger": self.ledger.state(market),
-            "equal_weight": self._equal_weight.state(market),
-            "pending": [trade.state(market) for trade in self._pending],
+            **{name: as_json_value(getattr(self, name)) for name in self._NUMBERS},
+            **self._benchmark.state(),
+            "delist_after": self._delist_after,
+            "ledger": self.ledger.state(self._market),
+            "pending": [trade.state(self._market) for trade in self._pending],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """A key that a later release added is missing from older states, and keeps its default."""
+        # The settings cannot show this change, as the default depends on the data.
+        if (was := state.get("delist_after", self._delist_after)) != self._delist_after:
+            raise BacktestError(
+                f"the run cannot be resumed: data.delist_after was {was} and is now "
+                f"{self._delist_after}. Undo that, or start again with --overwrite"
+            )
         for name in state.keys() & self._NUMBERS:
-            setattr(self, name, _number(state[name]))
+            setattr(self, name, as_number(state[name]))
         self.ledger.restore(state["ledger"], self._market)
-        self._equal_weight.restore(state["equal_weight"], self._market)
+        self._benchmark.restore(state)
         self._pending.extend(PendingTrade.restored(one, self._market) for one in state["pending"])
 
     def _open_row(self) -> None:
-        self.opening_value, self.opening_benchmark = self.ledger.value, self._equal_weight.value
+        self.opening_value = self.ledger.value
         self.cost = self.traded = self.interest = 0.0
 
     def _mark(self) -> None:
-        market, ledger = self._market, self.ledger
-        returns = market.panel.returns[self.bar]
+        ledger, cash, bar = self.ledger, self._market.cash, self.bar
+        returns = self._market.panel.returns[bar]
         self.interest, self.cost = ledger.accrue(
-            float(market.cash_rates[self.bar - 1]), self._borrow / market.periods_per_year
+            float(cash.earned[bar]), self._borrow and self._borrow * float(cash.years[bar])
         )
-        for event in ledger.mark(returns):
-            self._recorder.event(self.bar, event.asset, event.kind, event.detail)
-        self._equal_weight.mark(returns)
+        for gap in ledger.mark(returns):
+            self._recorder.event(bar, gap.asset, gap.kind, self._describe(gap))
+        self._benchmark.mark(returns)
         if not 0 < ledger.value < math.inf:
             raise self._ruined("losses", "reduce leverage, or check that day's prices")
         gain = ledger.value - self.opening_value - self.interest + self.cost
@@ -161,41 +134,89 @@ class Account:
         if not self._pending or self._pending[0].bar != self.bar:
             return
         trade = self._pending.popleft()
-        returns = self._market.panel.returns[self.bar]
+        returns, row = self._market.panel.returns[self.bar], trade.row
         if trade.targets is not None:
-            self._trade(trade.targets, trade.kept, returns)
-        if self.invested and len(trade.universe) and self._market.benchmark is None:
-            equal = np.zeros(len(returns))
-            equal[trade.universe] = 1 / len(trade.universe)
-            self._equal_weight.trade(equal, returns, self._free)
+            fills = self._trade(trade, trade.targets, returns)
+            if row is not None and (len(fills.shut) or len(fills.small)):
+                row = self._with_shortfall(row, fills)
+        if row is not None:
+            self._recorder.add("rebalances", row)
+        if self.invested:
+            self._benchmark.trade(trade.universe, returns)
         if not math.isnan(trade.raw_forecast):
             self.raw_forecast = trade.raw_forecast
 
-    def _trade(self, targets: Array, kept: Mask | None, returns: Array) -> None:
-        tariff = self._tariffs.at(self.bar, self.ledger.holdings, targets)
-        fills = self.ledger.trade(targets, returns, tariff, kept)
+    def _trade(self, trade: PendingTrade, targets: Array, returns: Array) -> Fills:
+        ledger, earlier = self.ledger, self.ledger.unfinished
+        tariff = self._tariffs.at(self.bar, ledger.holdings, targets)
+        fills = self._book(ledger.trade(targets, returns, tariff, trade.kept))
+        if not self.invested and len(fills.small) and not len(fills.assets):
+            raise self._ruined("trading costs", "raise capital, or lower the costs")
+        self.invested = True
+        for asset in fills.shut.tolist():
+            if earlier is None or not earlier.waiting[asset]:
+                detail = f"no price to trade to its target of {targets[asset]:.2%}; the trade waits"
+                self._recorder.event(self.bar, asset, "delayed", detail)
+        if earlier is not None:
+            for asset in np.flatnonzero(earlier.waiting & ~(returns > -1)).tolist():
+                if asset not in fills.shut:
+                    detail = f"no price came to trade to its target of {earlier.weights[asset]:.2%}"
+                    self._recorder.event(self.bar, asset, "untraded", detail)
+        return fills
+
+    def _finish_what_waited(self) -> None:
+        """Last of all on a bar, since a new trade on it takes the place of the unfinished one."""
+        ledger, returns = self.ledger, self._market.panel.returns[self.bar]
+        if ledger.unfinished is not None and ledger.can_go_on(returns):
+            tariff = self._tariffs.at(self.bar, ledger.holdings, ledger.unfinished.weights)
+            self._book(ledger.go_on(returns, tariff))
+        self._benchmark.trade(None, returns)
+
+    def _book(self, fills: Fills | None) -> Fills:
         if fills is None or not self.ledger.value > 0:
             raise self._ruined("trading costs", "raise capital, or lower the costs")
         row = {"date": self.bar, "asset": fills.assets, "value": fills.values, "cost": fills.costs}
         self._recorder.add("trades", row, len(fills.assets))
-        self.invested = True
         self.cost += fills.total_cost
         self.traded += fills.total_value
-        if not returns[targets.nonzero()[0]].min(initial=0.0) > -1:
-            for asset in np.flatnonzero((targets != 0) & ~(returns > -1)).tolist():
-                detail = f"no price to trade to its target of {targets[asset]:.2%}"
-                self._recorder.event(self.bar, asset, "untraded", detail)
+        return fills
+
+    def _with_shortfall(self, row: dict[str, Any], fills: Fills) -> dict[str, Any]:
+        """A rebalance's row, saying which of its trades were not made on its date."""
+        shortfalls: list[tuple[Status, Positions, str]] = [
+            (Status.DELAYED, fills.shut, "the trade waits for a price of"),
+            (Status.BELOW_FEE, fills.small, "the trade would cost more than its value for"),
+        ]
+        for status, assets, words in shortfalls:
+            if len(assets):
+                detail = f"{words} {listed(self._market.panel.assets[assets])}"
+                row = row | {
+                    "status": status if row["status"] == Status.OK else row["status"],
+                    "detail": "; ".join(filter(None, (row["detail"], detail))),
+                }
+        return row
+
+    def _describe(self, gap: Gap) -> str:
+        returns = self._market.panel.returns[: self.bar + 1, gap.asset]
+        assumed = self._delisting_returns[gap.asset]
+        if gap.kind == "halt":
+            return "held without a price; it keeps its last value"
+        if gap.kind == "resumed":
+            return f"priced again; the whole move of {returns[-1]:+.2%} is booked"
+        if gap.kind == "delisting":
+            return (
+                f"no price for {self._delist_after} bars; turned into cash at its last value, "
+                f"with a return of {assumed:+.2%}"
+            )
+        missed = int(np.isnan(returns[-2::-1]).argmin())
+        escaped = gap.value * (returns[-1] - assumed) / self.opening_value
+        return (
+            f"priced again after {missed} bars, with a move of {returns[-1]:+.1%}. It had been "
+            f"turned into cash, so the portfolio escaped a return of {escaped:+.1%}; "
+            f"data.delist_after = {missed + 1} books it"
+        )
 
     def _ruined(self, cause: str, remedy: str) -> BacktestError:
         day, warnings = self._market.day(self.bar), self._market.warnings
         hint = f". The data has a warning: {warnings[0]}" if warnings else ""
         return BacktestError(f"{cause} took the portfolio's whole value on {day}; {remedy}{hint}")
-
-
-def _plain(value: float) -> float | None:
-    """JSON has no NaN."""
-    return None if math.isnan(value) else value
-
-
-def _number(value: float | None) -> float:
-    return math.nan if value is None else value

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     latest_risk: pa.Table
     checkpoint: dict[str, Any]
     seconds: dict[str, float]
+    in_bars: dict[str, dict[str, int]]  # the settings that depend on the frequency
 
 
 def result_files(
@@ -43,6 +44,9 @@ def result_files(
         files[f"{name}.parquet"] = to_parquet(table.schema, [table])
     files["checkpoint.json"] = json.dumps(outcome.checkpoint).encode()
     description = provenance.describe()
+    description["data"] |= {"period": market.timeline.period}
+    for table, values in outcome.in_bars.items():
+        description["config"][table] |= values
     files["metrics.json"] = as_json(measure(StoredRun(files | {"run.json": as_json(description)})))
     outcome.seconds["output"] += time.perf_counter() - began
     files["run.json"] = as_json(description | {"seconds": outcome.seconds})
@@ -50,6 +54,7 @@ def result_files(
 
 
 def _assets(ledger: Ledger, market: Market) -> pa.Table:
+    size = len(ledger.holdings)
     return pa.table(
         {
             "asset": pa.array(market.panel.assets.tolist(), pa.string()),
@@ -57,6 +62,7 @@ def _assets(ledger: Ledger, market: Market) -> pa.Table:
             "profit": ledger.profit,
             "cost": ledger.paid,
             "value": ledger.holdings,
+            "waiting": ledger.unfinished.waiting if ledger.unfinished else np.zeros(size, bool),
         }
     )
 

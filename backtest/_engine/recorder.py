@@ -29,7 +29,8 @@ class Recorder:
     def event(self, bar: int, asset: int | None, kind: str, detail: str) -> None:
         self.add("events", {"date": bar, "asset": asset, "kind": kind, "detail": detail})
 
-    def decision(self, decision: Decision, trade_bar: int) -> None:
+    def decision(self, decision: Decision, trade_bar: int) -> dict[str, Any]:
+        """Record the targets. Gives the row of the rebalances, to be added when it has traded."""
         solution, targets, forecast = decision.solution, decision.targets, decision.forecast
         dates = {"decision_date": decision.estimate.bar, "trade_date": trade_bar}
         theta = solution.theta if solution else None
@@ -39,7 +40,7 @@ class Recorder:
             weights, holdings = targets[held], len(held)
             self.add("weights", {**dates, "asset": held, "weight": weights}, holdings)
             effective_holdings = abs(weights).sum() ** 2 / (weights @ weights) if holdings else 0.0
-        row = {
+        return {
             **dates,
             "status": decision.status,
             "traded": targets is not None,
@@ -58,7 +59,6 @@ class Recorder:
             "theta": None if theta is None or len(theta) > MAX_STORED_FACTORS else theta,
             "detail": decision.detail,
         }
-        self.add("rebalances", row)
 
     def take(self) -> dict[str, pa.Table]:
         tables = {name: self._table(name) for name in HISTORIES}

@@ -21,8 +21,9 @@ from ...strategies.internal import (
 from .._errors import BacktestError
 from .._store.batches import Batches
 from .._store.provenance import Provenance
-from .account import Account, PendingTrade
+from .account import Account
 from .outputs import Outcome, latest_risk, result_files
+from .pending import PendingTrade
 from .recorder import Recorder
 
 Progress = Callable[[int, int], None]
@@ -41,7 +42,8 @@ class Simulation:
         batches: Batches | None = None,
         shared: SharedSolution | None = None,
     ) -> None:
-        self._settings, self._market = settings, market = settings_of(strategy), estimates.market
+        self._market = market = estimates.market
+        self._settings = settings = settings_of(strategy).at(market.periods_per_year)
         self.provenance, self._batches = Provenance(strategy, market), batches or Batches()
         self.policy = policy_for(settings, estimates, shared)
         self.bars = self.policy.bars
@@ -78,8 +80,8 @@ class Simulation:
         decision = self.policy.decide(estimate, account.weights())
         decided = clock()
         trade_bar = bar + self._settings.rebalance.lag
+        estimate = decision.estimate
         self._record_exclusions(estimate)
-        self._recorder.decision(decision, trade_bar)
         if decision.detail:
             kind = Status.FALLBACK if decision.status == Status.HOLD else decision.status
             self._recorder.event(bar, None, kind, decision.detail)
@@ -89,6 +91,7 @@ class Simulation:
             kept=decision.kept,
             universe=estimate.columns,
             raw_forecast=decision.forecast.raw,
+            row=self._recorder.decision(decision, trade_bar),
         )
         account.place(trade)
         if bar == self.bars[-1]:
@@ -106,12 +109,17 @@ class Simulation:
         if not self._account.invested:
             reason = self._recorder.take()["rebalances"]["detail"][-1]
             raise BacktestError(f"no rebalance gave a portfolio. The last one: {reason}")
+        window = self._settings.window
         outcome = Outcome(
             last_batch=self._recorder.take(),
             ledger=self._account.ledger,
             latest_risk=self._latest_risk,
             checkpoint=self._final,
             seconds=self._seconds,
+            in_bars={
+                "window": {"length": window.bars, "max_stale": window.max_stale},
+                "data": {"delist_after": self._settings.data.delist_after},
+            },
         )
         return result_files(outcome, self._market, self.provenance, self._batches)
 
@@ -155,7 +163,7 @@ class Simulation:
 
 def policy_today(strategy: Strategy, estimates: Estimates) -> Policy:
     """The strategy's policy, ready to decide on the last bar of the data."""
-    settings = settings_of(strategy)
+    settings = settings_of(strategy).at(estimates.market.periods_per_year)
     policy = policy_for(settings, estimates)
     has_record = settings.warm_up + settings.rebalance.lag < len(estimates.market.panel.dates)
     if not (policy.has_memory and has_record):

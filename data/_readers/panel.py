@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,17 @@ from .._errors import Message
 _BLOCK_CELLS = 65_536
 
 
+class Opening(NamedTuple):
+    """What a table of prices says and its returns do not.
+
+    `day` is that of its first row. `first_days` and `first_prices` give each asset's first price.
+    """
+
+    day: np.datetime64
+    first_days: NDArray[np.datetime64]
+    first_prices: NDArray[np.float64]
+
+
 @dataclass(frozen=True)
 class Reading:
     """How a panel was read, and what the reader had to leave out or assume."""
@@ -23,6 +35,7 @@ class Reading:
     facts: dict[str, str] = field(default_factory=dict)
     notes: tuple[Message, ...] = ()
     from_french: bool = False
+    opening: Opening | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False)

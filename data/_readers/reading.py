@@ -22,8 +22,8 @@ from .._cells.options import (
 from .._errors import DataError, Message, Option, advising
 from .._formats.files import Source
 from .dated import Dated, Selection, date_index, read_table
-from .panel import Reading, ReturnPanel, row_blocks
-from .trading_days import fold_closed_rows, open_rows
+from .panel import Opening, Reading, ReturnPanel, row_blocks
+from .trading_days import carry_prices, closing_rows, fold_closed_rows, open_rows
 
 # A larger value counts as infinite, and a price below its inverse as zero. The ratio of two prices
 # is then at most 1e200, well within the 1.8e308 that a float can hold.
@@ -151,8 +151,16 @@ def _build_panel(
             f"{table.origin.source} gives {counted(len(days), 'dated row')} with values; ",
             Message("check ", period) if start or end else "at least 2 are needed",
         )
-    is_open = open_rows(days, values, calendar)
+    if calendar != "all" and not (closing := closing_rows(days, values)).all():
+        (carry_prices if kind == "prices" else fold_closed_rows)(values, closing)
+        facts["periods"] = (
+            f"{counted((~closing).sum(), 'row')} joined to a later one in the same period, "
+            f"first {days[~closing][0]}"
+        )
+        days, values = days[closing], _compact(values, closing)
+    is_open, opening = open_rows(days, values, calendar), None
     if kind == "prices":
+        opening = _opening(days, values)
         _to_returns(values)
         days, values, is_open = days[1:], values[1:], is_open[1:]
     if not is_open.all():
@@ -173,8 +181,25 @@ def _build_panel(
     if 2 * values.size < table.values.size:
         values = values.copy()  # a slice would keep the whole table in memory
     values.flags.writeable = False
-    reading = Reading(kind, facts, tuple(map(Message, notes)), table.origin.from_french)
+    reading = Reading(
+        kind=kind,
+        facts=facts,
+        notes=tuple(map(Message, notes)),
+        from_french=table.origin.from_french,
+        opening=opening,
+    )
     return ReturnPanel(date_index(days), pd.Index(table.assets), values, reading)
+
+
+def _opening(days: NDArray[np.datetime64], prices: Values) -> Opening:
+    rows, unseen = np.zeros(prices.shape[1], np.int64), np.arange(prices.shape[1])
+    for block in row_blocks(prices):
+        priced = ~np.isnan(prices[block][:, unseen])
+        rows[unseen] = block.start + priced.argmax(axis=0)
+        if not len(unseen := unseen[~priced.any(axis=0)]):
+            break
+    rows[unseen] = 0
+    return Opening(days[0], days[rows], prices[rows, np.arange(len(rows))])
 
 
 def _day(key: str, value: datetime.date | str) -> np.datetime64:

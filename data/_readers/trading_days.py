@@ -3,9 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .._calendar import first_year, period_bounds
 from .._cells.dates import SATURDAY, Days, weekdays_of
 from .._cells.numbers import Values
 from .._cells.options import Calendar
+from .._timeline import Timeline
 
 # An asset that had a value this many days ago is taken to be resting, and not to have ended.
 _RESTING_DAYS = 6
@@ -61,3 +63,30 @@ def fold_closed_rows(returns: Values, is_open: NDArray[np.bool_]) -> None:
         moved = ~np.isnan(closed)
         after = np.nan_to_num(following[moved])
         following[moved] = closed[moved] + after + closed[moved] * after
+
+
+def closing_rows(days: Days, values: Values) -> NDArray[np.bool_]:
+    """In weekly or slower data, false for each row that a later row of the same period completes.
+
+    Sources date one month by its first day, its last weekday or its last day, so joining them
+    gives a month several rows. Yahoo Finance also adds a row for today to its latest period.
+    """
+    closing, head = np.ones(len(days), bool), values[: max(len(first_year(days)), 12)]
+    best_known = ~np.isnan(head[:, np.isnan(head).sum(axis=0).argmin()])
+    own = Timeline(days[: len(head)][best_known])
+    if own.period is None:
+        return closing
+    periods = period_bounds(days, own.period)[0]
+    starts = np.flatnonzero(np.r_[True, periods[1:] != periods[:-1]])
+    for start, stop in zip(starts, [*starts[1:], len(days)], strict=True):
+        if stop - start > 1:
+            most = (~np.isnan(values[start:stop])).sum(axis=0).max()
+            with_today = own.labels_starts and stop == len(days)
+            closing[start : stop - 1] = most > 1 + with_today
+    return closing
+
+
+def carry_prices(prices: Values, closing: NDArray[np.bool_]) -> None:
+    """Give each closing row the last price within its period, in place."""
+    for row in np.flatnonzero(~closing):
+        np.copyto(prices[row + 1], prices[row], where=np.isnan(prices[row + 1]))

@@ -9,6 +9,7 @@ from .._linalg.arrays import Floats
 Dates = NDArray[np.datetime64]
 
 _SHORTEST_MONTH, _LONGEST_MONTH = np.timedelta64(26, "D"), np.timedelta64(35, "D")
+_FIRST_DAYS, _INSTANT = np.timedelta64(5, "D"), np.timedelta64(1, "us")
 
 
 def local_dates(index: pd.DatetimeIndex) -> Dates:
@@ -18,6 +19,9 @@ def local_dates(index: pd.DatetimeIndex) -> Dates:
 def on_bars(factors: Floats, factor_dates: Dates, bars: Dates) -> Floats:
     """Return the factors' returns over each bar, or NaN. None dated after the last bar is read."""
     matched = np.full((len(bars), factors.shape[1]), np.nan)
+    months = bars.astype("datetime64[M]")
+    if _is_monthly(bars) and (bars - months < _FIRST_DAYS).all() and _is_daily(factor_dates):
+        bars = (months + 1).astype(bars.dtype) - _INSTANT  # such rows hold the month's close
     first = factor_dates.searchsorted(bars[0].astype("datetime64[M]"))
     stop = factor_dates.searchsorted(bars[-1], "right")
     factors, factor_dates = factors[first:stop], factor_dates[first:stop]
@@ -46,3 +50,7 @@ def on_bars(factors: Floats, factor_dates: Dates, bars: Dates) -> Floats:
 
 def _is_monthly(dates: Dates) -> bool:
     return len(dates) > 1 and bool(_SHORTEST_MONTH <= np.median(np.diff(dates)) <= _LONGEST_MONTH)
+
+
+def _is_daily(dates: Dates) -> bool:
+    return len(dates) > 1 and bool(np.median(np.diff(dates)) < _FIRST_DAYS)

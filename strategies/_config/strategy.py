@@ -75,6 +75,14 @@ class Settings(Section):
                 )
         return self
 
+    def at(self, periods_per_year: float) -> Self:
+        """With spans, and the defaults that are lengths of time, in bars of this frequency."""
+        tables = {
+            "window": self.window.at(periods_per_year),
+            "data": self.data.at(periods_per_year),
+        }
+        return self.model_copy(update=tables)
+
     @property
     def needs(self) -> Needs:
         """What the optimizer, its fallback and the constraints need between them."""
@@ -85,7 +93,7 @@ class Settings(Section):
     @property
     def warm_up(self) -> int:
         """The number of returns that the first decision sees."""
-        return max(self.window.length, self.needs.bars)
+        return max(self.window.bars, self.needs.bars)
 
     def bars_read(self, available: int) -> int:
         """How many of the latest returns a decision may read, when the data has `available`."""
@@ -93,18 +101,18 @@ class Settings(Section):
         if needs.returns:
             return available
         if needs.mean and self.expected_returns.path is None:
-            return available if self.window.expanding else self.window.length
+            return available if self.window.expanding else self.window.bars
         return 0
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.window, self.estimator)
+        return Recipe(self.window, self.estimator, self.data.delist_after)
 
     @property
     def market_key(self) -> str:
         """Equal for strategies that can run on the same `Market`."""
         views, files = self.expected_returns, files_named(self.estimator)
-        return repr((self.data, self.window.length, self.warm_up, views.path and views, files))
+        return repr((self.data, self.window.length, self.needs.bars, views.path and views, files))
 
     @property
     def calibrated(self) -> bool:

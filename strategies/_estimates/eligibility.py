@@ -5,47 +5,67 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ...optimizers.internal import Array
+from .._market.market import Market
 from .._schema.window import WindowSection
 
-ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER = range(6)
+# These numbers are stored in checkpoints, so a new one goes at the end.
+ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER, RISKLESS = range(7)
 REASONS = {
     NO_PRICE: "no price on the decision date",
     SHORT_HISTORY: "too little history in the window",
     STALE: "the price does not move",
     NOT_A_MEMBER: "not a member",
+    RISKLESS: "the return is the same on every bar, so it has no risk to model",
 }
+# The longest holidays, such as China's New Year, shut a market for this many calendar days.
+_LONGEST_HOLIDAY = 10
+# Returns that are equal but for the rounding of the prices that they came from.
+_SAME_RETURN = 1e-12
 
 
 class Screen:
     """Running counts over the window, so that a new bar costs one pass over the assets."""
 
-    def __init__(self, window: WindowSection, n_assets: int) -> None:
+    def __init__(self, window: WindowSection, delist_after: int, market: Market) -> None:
         self._rules = (window.required_history, window.min_moving, window.max_stale)
-        self._counts = np.zeros((3, n_assets), np.int64)
-        self._last = np.full(n_assets, np.nan)
+        self._market, self._delist_after = market, delist_after
+        self._counts = np.zeros((4, len(market.panel.assets)), np.int64)
+        self._last = np.full(len(market.panel.assets), np.nan)
         self._start = self._stop = 0
+        # For each bar, the earliest on which a price still counts as current.
+        self._recent = bars = np.arange(len(market.panel.dates))
+        if market.timeline.is_daily:
+            days = market.timeline.days
+            shut_since = days.searchsorted(days - np.timedelta64(_LONGEST_HOLIDAY, "D"))
+            self._recent = np.maximum(shut_since, bars - delist_after + 1)
 
-    def verdicts(self, past: Array, start: int) -> NDArray[np.int8]:
-        """A code for each asset, for the window from `start` to the last row of `past`."""
+    def verdicts(self, start: int, bar: int) -> NDArray[np.int8]:
+        """A code for each asset, for the window from `start` to `bar`. Bars must not go back."""
+        past, members = self._market.panel.returns[: bar + 1], self._market.members
         slide_counts(past, self._start, start, self._stop, self._counts, self._last)
         self._start, self._stop = start, len(past)
-        return judge(past[-1], self._counts, *self._rules)
+        verdicts = judge(self._last, self._counts, self._recent[bar], *self._rules)
+        if members is not None:
+            verdicts[~members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
+        return verdicts
 
 
 @njit(cache=True, nogil=True)
 def slide_counts(
     past: Array, old_start: int, start: int, old_stop: int, counts: NDArray[np.int64], last: Array
 ) -> None:
-    """Update the observed and the non-zero returns in the window, and the run of equal ones."""
-    observed, moving, run = counts[0], counts[1], counts[2]
+    """Update the observed and the non-zero returns in the window, the run of equal ones,
+    and each asset's last return with its bar.
+    """
+    observed, moving, run, last_bar = counts[0], counts[1], counts[2], counts[3]
     for t in range(old_stop, len(past)):
         for i in range(len(last)):
             value = past[t, i]
             if value == value:
                 observed[i] += 1
                 moving[i] += value != 0.0
-                run[i] = run[i] + 1 if abs(value - last[i]) < 1e-12 else 1
-                last[i] = value
+                run[i] = run[i] + 1 if abs(value - last[i]) < _SAME_RETURN else 1
+                last[i], last_bar[i] = value, t
     for t in range(old_start, start):
         for i in range(len(last)):
             observed[i] -= past[t, i] == past[t, i]
@@ -54,21 +74,39 @@ def slide_counts(
 
 @njit(cache=True, nogil=True)
 def judge(
-    today: Array, counts: NDArray[np.int64], min_history: int, min_moving: float, max_stale: int
+    last: Array,
+    counts: NDArray[np.int64],
+    recent: int,
+    min_history: int,
+    min_moving: float,
+    max_stale: int,
 ) -> NDArray[np.int8]:
-    verdicts = np.zeros(len(today), np.int8)
-    for i in range(len(today)):
-        observed, moving, run = counts[0, i], counts[1, i], counts[2, i]
+    verdicts = np.zeros(len(last), np.int8)
+    for i in range(len(last)):
+        observed, moving, run, last_bar = counts[0, i], counts[1, i], counts[2, i], counts[3, i]
         if observed == 0:
             verdicts[i] = ABSENT
-        elif not today[i] > -1.0:
+        elif last_bar < recent or not last[i] > -1.0:
             verdicts[i] = NO_PRICE
         elif observed < min_history:
             verdicts[i] = SHORT_HISTORY
-        elif (
-            run >= observed
-            or moving < min_moving * observed
-            or (today[i] == 0.0 and run >= max_stale)
-        ):
+        elif moving < max(min_moving * observed, 1) or (last[i] == 0.0 and run >= max_stale):
             verdicts[i] = STALE
+        elif run >= observed:
+            verdicts[i] = RISKLESS
     return verdicts
+
+
+def why_none(verdicts: NDArray[np.int8]) -> str:
+    """The commonest reason why no asset is eligible, with its remedy."""
+    commonest = int(np.bincount(verdicts).argmax())
+    if commonest in (ABSENT, SHORT_HISTORY):
+        return (
+            "no asset has enough history in the window; "
+            "set a later data.start or a smaller window.min_history"
+        )
+    remedy = {
+        NO_PRICE: "check the data on that date",
+        NOT_A_MEMBER: "check data.membership, or set a later data.start",
+    }.get(commonest, "set a longer window.length")
+    return f"no asset may be held, most often for this reason: {REASONS[commonest]}; {remedy}"

@@ -3,19 +3,19 @@
 import contextlib
 import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...estimators import EstimationError
-from ...estimators.internal import pace_of
-from ...optimizers import OptimizerError
+from ...estimators.internal import can_roll, pace_of
+from ...optimizers import DenseCovariance, FactorModel, OptimizerError
 from ...optimizers.internal import Positions, Risk
 from .._market.market import Market
 from .._schema.window import WindowSection
-from .eligibility import ABSENT, ELIGIBLE, NOT_A_MEMBER, Screen
+from .eligibility import ELIGIBLE, Screen, why_none
 from .fitting import fitter
 from .risk import EstimatorSection
 from .threads import in_turns, one_blas_thread
@@ -24,6 +24,8 @@ from .threads import in_turns, one_blas_thread
 _RETURNS_WORTH_A_THREAD = 100_000
 # About twenty small models: together they still fit in the processor's cache.
 _BURST_SECONDS = 0.012
+# A specific variance must be positive. This one is lost in the rounding of any real variance.
+_NONE = 1e-30
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -41,17 +43,36 @@ class Estimate:
     failure: str
     seconds: float
 
+    def including(self, riskless: NDArray[np.bool_]) -> "Estimate":
+        """With these assets eligible too. They join the risk model with no risk."""
+        verdicts = np.where(riskless, np.int8(ELIGIBLE), self.verdicts)
+        columns = (verdicts == ELIGIBLE).nonzero()[0]
+        modelled, risk = ~riskless[columns], self.risk
+        if risk is not None and (model := risk.factor_form()):
+            loadings, delta = (
+                np.zeros((len(columns), model.B.shape[1])),
+                np.full(len(columns), _NONE),
+            )
+            loadings[modelled], delta[modelled] = model.B, model.delta
+            risk = FactorModel(loadings, delta)
+        elif risk is not None:
+            matrix = np.zeros((len(columns), len(columns)))
+            matrix[np.ix_(modelled, modelled)] = risk.dense()
+            risk = DenseCovariance(matrix)
+        return replace(self, verdicts=verdicts, columns=columns, risk=risk)
+
 
 class Recipe(NamedTuple):
     """All the settings that estimates depend on."""
 
     window: WindowSection
     estimator: EstimatorSection
+    delist_after: int
 
     @property
     def key(self) -> str:
         """Equal for recipes that give the same estimates."""
-        return repr((self.window, self.estimator.key))
+        return repr((self.window, self.estimator.key, self.delist_after))
 
 
 class Estimates(contextlib.ExitStack):
@@ -110,11 +131,14 @@ class Feed:
     def _start(self, bars: Sequence[int]) -> Generator[Estimate, None, None]:
         market, window = self._market, self._recipe.window
         estimator = self._recipe.estimator.build(market.factors)
+        if getattr(estimator, "factor_returns", None) is not None and can_roll(estimator):
+            estimator.check_settings()
+            estimator.set_params(factor_returns=market.on_bars(estimator.factor_returns))
         pace = pace_of(estimator)
-        is_large = window.length * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
+        is_large = window.bars * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
 
         def make(bars: Sequence[int]) -> Iterator[Estimate]:
-            stream = _in_order(market, window, estimator, bars)
+            stream = _in_order(market, self._recipe, estimator, bars)
             return _in_bursts(stream) if pace.in_bursts else stream
 
         return in_turns(make, bars, min(self._threads, 2) if pace.on_threads and is_large else 1)
@@ -132,23 +156,18 @@ def _in_bursts(stream: Iterator[Estimate]) -> Iterator[Estimate]:
 
 
 def _in_order(
-    market: Market, window: WindowSection, estimator: Any, bars: Sequence[int]
+    market: Market, recipe: Recipe, estimator: Any, bars: Sequence[int]
 ) -> Iterator[Estimate]:
-    screen = Screen(window, len(market.panel.assets))
+    window, screen = recipe.window, Screen(recipe.window, recipe.delist_after, market)
     fit = fitter(market, estimator)
     for bar in bars:
         began = time.perf_counter()
-        start = 0 if window.expanding else bar + 1 - window.length
-        verdicts = screen.verdicts(market.panel.returns[: bar + 1], start)
-        if market.members is not None:
-            verdicts[~market.members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
+        start = 0 if window.expanding else bar + 1 - window.bars
+        verdicts = screen.verdicts(start, bar)
         columns = (verdicts == ELIGIBLE).nonzero()[0]
         risk, failure = None, ""
         if len(columns) == 0:
-            failure = (
-                "no asset has a price, enough history and prices that move; "
-                "set a later data.start or a smaller window.min_history"
-            )
+            failure = why_none(verdicts)
         else:
             try:
                 risk = fit(start, bar, columns)

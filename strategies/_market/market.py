@@ -9,10 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError, ReturnPanel
+from ...data.internal import Timeline
 from ...optimizers import InvalidProblemError
 from ...optimizers.internal import Array, Positions, listed
 from .._errors import ConfigError
 from .._schema.section import suggestion
+from .cash import Cash
 
 _VOLUME_BARS = 21
 _VOLATILITY_BARS = 63
@@ -23,18 +25,19 @@ class Market:
     """`tables` holds the other files by their key, with a column for each asset of the panel.
 
     Its rows are dates, or the names of groups or exposures. `factors` holds the estimator's files.
-    `cash_rates` has what cash will earn over the next bar, as known at each close.
     """
 
     panel: ReturnPanel
     source: str
     periods_per_year: float
-    cash_rates: Array
+    timeline: Timeline
+    cash: Cash
     benchmark: Array | None = None
     members: NDArray[np.bool_] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     factors: dict[str, pd.DataFrame] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    _first_bars: dict[str, Positions] = field(default_factory=dict, init=False, repr=False)
 
     def day(self, bar: int) -> str:
         return f"{self.panel.dates[bar]:%Y-%m-%d}"
@@ -51,8 +54,18 @@ class Market:
         table = self.tables[key]
         row = 0
         if isinstance(table.index, pd.DatetimeIndex):
-            row = table.index.searchsorted(self.panel.dates[bar], "right") - 1
+            if key not in self._first_bars:
+                self._first_bars[key] = self.timeline.first_knowing(table.index)
+            row = int(self._first_bars[key].searchsorted(bar, "right")) - 1
         return np.full(table.shape[1], np.nan) if row < 0 else np.array(table.to_numpy()[row])
+
+    def on_bars(self, returns: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+        """Factor returns with a row for each bar, where the bars are longer than a day."""
+        if self.timeline.is_daily or len(returns) < 2:
+            return returns
+        table = pd.DataFrame(returns).select_dtypes("number").tz_localize(None).sort_index()
+        rows = self.timeline.compounded(table, exact=self.timeline.period is None)
+        return pd.DataFrame(rows, self.panel.dates, table.columns).dropna(how="all")
 
     def position(self, asset: str, key: str) -> int:
         """The column of an asset that the strategy's `key` names."""
@@ -95,7 +108,7 @@ class Market:
         """All that results depend on, by the name that the user knows it by."""
         dates, assets = self.panel.dates, self.panel.assets
         inputs = {"the data": pd.DataFrame(self.panel.returns, dates, assets, copy=False)}
-        inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash_rates}, dates)
+        inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash.published}, dates)
         if self.benchmark is not None:
             inputs["data.benchmark"] = pd.DataFrame({"the benchmark": self.benchmark}, dates)
         if self.members is not None:

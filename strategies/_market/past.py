@@ -156,7 +156,7 @@ class History:
             rows={key: market.latest(key, bar) for key in self._files},
             groups=market.tables.get("data.groups"),
             periods_per_year=market.periods_per_year,
-            cash_return=float(market.cash_rates[bar]),
+            cash_return=float(market.cash.expected[bar]),
         )
 
 

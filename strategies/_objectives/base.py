@@ -1,7 +1,7 @@
 """What an objective is handed, and what it must provide."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Positions, Risk, Start, per_asset
+from .._estimates.eligibility import ABSENT, REASONS
 from .._estimates.means import ExpectedReturnsSection
 from .._estimates.stream import Estimate
 from .._market.past import Known, Past, undeclared
@@ -110,6 +111,11 @@ class Situation:
     def groups(self) -> pd.DataFrame | None:
         """The same as `past.groups()`."""
         return self.past.groups()
+
+    def why_not(self, asset: str) -> str | None:
+        """Why the asset of this name may not be held, or None if it may."""
+        verdict = int(self._estimate.verdicts[self._known.assets.get_loc(asset)])
+        return (REASONS | {ABSENT: "no returns in the window"}).get(verdict)
 
     def by_rule(self, weights: Any, rule: str) -> Solution:
         """Wrap weights that follow from a formula, with no solver involved.
@@ -221,6 +227,14 @@ class Objective(Section):
             To fail this rebalance. `rebalance.on_failure` then decides what follows.
         """
         raise NotImplementedError
+
+    def holds_riskless(self) -> bool:
+        """Whether it can hold an asset, such as a deposit, whose return never varies."""
+        return False
+
+    def named_assets(self) -> Collection[str]:
+        """The assets that it is told to hold, and so may hold even if their prices stand still."""
+        return ()
 
     def trades_a_year(self) -> float:
         """How many times it counts the cost of a trade against a year's gain. 0 ignores costs."""

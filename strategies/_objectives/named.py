@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import AfterValidator, Field
 
 from ...optimizers import InfeasibleError
-from ...optimizers.internal import Array, listed
+from ...optimizers.internal import Array
 from .._errors import ConfigError
 from .._schema.section import Number, suggestion
 
@@ -42,9 +42,8 @@ def absent(shares: Mapping[str, float], present: pd.Index) -> list[str]:
     return [name for name, share in shares.items() if share > 0 and name not in texts]
 
 
-def not_eligible(key: str, names: list[str], choices: str) -> InfeasibleError:
+def not_eligible(key: str, name: str, reason: str | None, choices: str) -> InfeasibleError:
     return InfeasibleError(
-        f"optimizer.{key} names {listed(names)}, for which there is no price, too little history, "
-        f"no movement or no membership; set a later data.start, or optimizer.if_ineligible = "
-        f"{choices}"
+        f"optimizer.{key} names {name}, which may not be held ({reason}); set a later data.start, "
+        f"or optimizer.if_ineligible = {choices}"
     )

@@ -88,7 +88,9 @@ class RiskParity(Objective):
             budgets = looked_up(self.budgets, situation.assets, self.other_budget or 0.0)
             missing = absent(self.budgets, situation.assets)
         if missing and self.if_ineligible == "fail":
-            raise not_eligible("budgets" if self.budgets else "group_budgets", missing, '"rescale"')
+            key = "budgets" if self.budgets else "group_budgets"
+            reason = situation.why_not(missing[0]) if self.budgets else "no member is eligible"
+            raise not_eligible(key, missing[0], reason, '"rescale"')
         beta = as_budgets(budgets, None, None, len(situation.columns))
         solution = share_risk(situation.risk, beta, situation.limits, situation.start)
         return replace(solution, solver=f"{solution.solver}_rescaled") if missing else solution

@@ -25,6 +25,9 @@ class EqualWeight(Objective):
     def needs(self) -> Needs:
         return Needs()
 
+    def holds_riskless(self) -> bool:
+        return True
+
     def allocate(self, situation: Situation) -> Solution:
         count, limits = len(situation.columns), situation.limits
         weights = np.full(count, 1 / count)
@@ -69,6 +72,9 @@ class FixedWeights(Objective):
             raise ValueError(f"weights sum to {total:.6g}, not 1; write decimals: 0.6 for 60%")
         return self
 
+    def named_assets(self) -> list[str]:
+        return [name for name, weight in self.weights.items() if weight]
+
     def check(self, past: Past) -> None:
         require_known("weights", self.weights, past.assets, "the data")
 
@@ -85,4 +91,5 @@ class FixedWeights(Objective):
             return situation.by_rule(weights, f"{self.kind}_with_cash")
         if self.if_ineligible == "rescale" and weights.any():
             return situation.by_rule(weights / weights.sum(), f"{self.kind}_rescaled")
-        raise not_eligible("weights", missing, '"cash" or "rescale"' if weights.any() else '"cash"')
+        choices = '"cash" or "rescale"' if weights.any() else '"cash"'
+        raise not_eligible("weights", missing[0], situation.why_not(missing[0]), choices)

@@ -10,4 +10,4 @@ from .rebalancer import Rebalancer
 def policy_for(
     settings: Settings, estimates: Estimates, shared: SharedSolution | None = None
 ) -> Policy:
-    return Rebalancer(settings, estimates, shared)
+    return Rebalancer(settings.at(estimates.market.periods_per_year), estimates, shared)

@@ -7,6 +7,7 @@ import numpy as np
 from ...optimizers import InfeasibleError, InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Start, least_turnover
 from .._config.strategy import Settings
+from .._estimates.eligibility import RISKLESS, STALE
 from .._estimates.stream import Estimate
 from .._market.market import Market
 from .._market.past import History, Known, Past
@@ -42,12 +43,23 @@ class Allocator:
         self._cost_rates: Array | None = None
         if trades := objective.trades_a_year():
             self._cost_rates = settings.costs.rates(market) * trades / market.periods_per_year
+        named = market.panel.assets.isin(list(objective.named_assets()))
+        self._if_stale, self._if_riskless = named, named | objective.holds_riskless()
+        self._holds_still_prices = bool(self._if_riskless.any())
         self._shows_holdings = objective.needs().holdings
         self._measures_trades = constraints.max_turnover is not None or self.weighs_costs
 
     @property
     def weighs_costs(self) -> bool:
         return self._cost_rates is not None
+
+    def universe(self, estimate: Estimate) -> Estimate:
+        """The estimate, with those assets that this objective can hold and no risk model can."""
+        if not self._holds_still_prices:
+            return estimate
+        verdicts = estimate.verdicts
+        still = (verdicts == STALE) & self._if_stale | (verdicts == RISKLESS) & self._if_riskless
+        return estimate.including(still) if still.any() else estimate
 
     def allocate(
         self,
@@ -56,6 +68,8 @@ class Allocator:
         held: Array | None,
         start: Start | None,
         scale: float = 1.0,
+        *,
+        max_turnover: float | None,
     ) -> Solution:
         """The objective's weights. They will be multiplied by `scale` before they are traded."""
         columns, shared = estimate.columns, self._shared
@@ -82,16 +96,16 @@ class Allocator:
         if not self._measures_trades:
             return solve(limits)
 
-        current, most = held[columns] / scale, self.constraints.max_turnover
+        current = held[columns] / scale
         costs = None if self._cost_rates is None else self._cost_rates[columns]
         limits = limits._replace(current=current, costs=costs)
-        if most is None:
+        if max_turnover is None:
             return solve(limits)
         exits = 0.0
         if np.count_nonzero(held) > np.count_nonzero(current):
             exits = float(np.abs(np.delete(held, columns)).sum())
         try:
-            return solve(limits._replace(max_turnover=max(most - exits, 0.0) / scale))
+            return solve(limits._replace(max_turnover=max(max_turnover - exits, 0.0) / scale))
         except InfeasibleError as error:
             # Exits, idle cash and a change of scale force trades that no choice can avoid.
             forced = exits > 0 or abs(current.sum() - 1) > SAME_WEIGHT

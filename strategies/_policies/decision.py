@@ -18,6 +18,9 @@ class Status(StrEnum):
     OK = "ok"
     WITHIN_BAND = "within_band"
     TURNOVER_RELAXED = "turnover_relaxed"
+    ABOVE_TARGET = "above_target"
+    DELAYED = "delayed"
+    BELOW_FEE = "below_fee"
     HOLD = "hold"
     FALLBACK = "fallback"
 
@@ -45,3 +48,9 @@ class Decision(NamedTuple):
     turnover: float = 0.0
     detail: str = ""
     kept: NDArray[np.bool_] | None = None
+
+    def noting(self, status: Status, detail: str) -> "Decision":
+        """With one more way in which the book is not as asked. The first gives the status."""
+        if self.detail:
+            return self._replace(detail=f"{self.detail}; {detail}")
+        return self._replace(status=status, detail=detail)

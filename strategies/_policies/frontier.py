@@ -25,6 +25,7 @@ class FrontierInputs(NamedTuple):
 
 
 def frontier_inputs(settings: Settings, market: Market) -> FrontierInputs:
+    settings = settings.at(market.periods_per_year)
     last = len(market.panel.dates) - 1
     with Estimates(market) as estimates:
         estimate = estimates.feed(settings.recipe, ()).at(last)

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data.internal import decision_bars
 from ...estimators import EstimationError
 from ...optimizers import OptimizerError, Solution
-from ...optimizers.internal import Array, ConflictError, Start, listed
+from ...optimizers.internal import Array, ConflictError, Positions, Start, listed
 from .._config.strategy import Settings
 from .._errors import RebalanceError
 from .._estimates.stream import Estimate, Estimates
@@ -23,6 +22,8 @@ from .volatility import Calibration
 _FAILURES = (OptimizerError, EstimationError)
 # A solver that leaves a weight alone returns it to within a few roundings of 1.
 _UNTOUCHED = 1e-12
+# The weights are solved again once the scale is fixed, which moves the forecast by a few percent.
+_ON_TARGET = 1.05
 
 
 class Rebalancer:
@@ -45,7 +46,7 @@ class Rebalancer:
         self._calibration = Calibration(market.periods_per_year)
         self._calibrated = settings.calibrated
         self.has_memory = self._calibrated and settings.risk.target_volatility is not None
-        bars = decision_bars(market.panel.dates, settings.warm_up - 1, rebalance.every)
+        bars = market.timeline.schedule(settings.warm_up - 1, rebalance.every)
         self.bars: list[int] = bars[bars + rebalance.lag < len(market.panel.dates)].tolist()
         self._feed = estimates.feed(settings.recipe, self.bars)
 
@@ -61,7 +62,7 @@ class Rebalancer:
             day = self._market.day(estimate.bar)
             reason = f"the rebalance of {day} failed: {str(error).rstrip('.')}"
         if self._settings.rebalance.on_failure == "hold":
-            kept = self._keep(estimate, held, Status.HOLD, None)
+            kept = self._keep(self._allocator.universe(estimate), held, Status.HOLD, None)
             return kept._replace(detail=f"{reason}; the holdings are kept")
         remedy = 'Change that, or set rebalance.on_failure to "hold" or to another optimizer'
         for allocator in self._fallbacks:
@@ -104,65 +105,85 @@ class Rebalancer:
                 yield Allocator(objective, settings.constraints.only(keys), settings, self._market)
 
     def _decide_by(self, allocator: Allocator, estimate: Estimate, held: Array | None) -> Decision:
-        columns, start, limit = estimate.columns, None, allocator.constraints.max_turnover
+        estimate, limit = allocator.universe(estimate), allocator.constraints.max_turnover
+        columns, start = estimate.columns, None
         if allocator.objective.warm_start and self._last is not None:
             start = Start(self._last.weights[columns], self._last.multipliers)
         solve = partial(allocator.allocate, self._history.at(estimate.bar), estimate, held, start)
-        if self._settings.risk.target_volatility is None:
-            solution, scale = solve(), 1.0
-        else:
-            solution, scale = self._at_target_volatility(solve, estimate, held, limit)
-        targets = np.zeros(len(estimate.verdicts))
-        targets[columns] = solution.weights
+        solution, scale = self._scaled(solve, estimate, held, limit)
+        targets = _spread(solution.weights, estimate)
         self._last = Start(targets, solution.multipliers)
         if scale != 1.0:
             targets = targets * scale
 
-        changes = np.abs(targets if held is None else targets - held)
-        turnover, status, detail, kept = float(changes.sum()), Status.OK, "", None
-        if held is not None:
-            if allocator.weighs_costs:
-                kept = (changes < _UNTOUCHED) & (targets != 0)
-            band = self._settings.rebalance.band
-            if band and changes.max() <= band and not np.delete(held, columns).any():
+        if held is not None and self._within_band(targets, held, columns):
+            # A turnover limit keeps each step short, however far away the optimum is.
+            unlimited = targets
+            if limit is not None:
+                best, best_scale = self._scaled(solve, estimate, held, None)
+                unlimited = _spread(best.weights * best_scale, estimate)
+            if self._within_band(unlimited, held, columns):
                 return self._keep(estimate, held, Status.WITHIN_BAND, solution)
-            if limit is not None and turnover > limit + SAME_WEIGHT:
-                status = Status.TURNOVER_RELAXED
-                detail = (
-                    f"turnover is {turnover:.2%}, above max_turnover = {limit:.2%}, "
-                    f"because {self._forced_trades(estimate, held)}"
-                )
-        return Decision(
+        changes = np.abs(targets if held is None else targets - held)
+        weighs_costs = allocator.weighs_costs and held is not None
+        decision = Decision(
             estimate=estimate,
             targets=targets,
-            status=status,
+            status=Status.OK,
             solution=solution,
             forecast=self._forecast(estimate, solution.weights, solution.variance, scale),
-            turnover=turnover,
-            detail=detail,
-            kept=kept,
+            turnover=float(changes.sum()),
+            kept=(changes < _UNTOUCHED) & (targets != 0) if weighs_costs else None,
         )
+        return decision if held is None or limit is None else self._owned_up(decision, held, limit)
 
-    def _at_target_volatility(
+    def _within_band(self, targets: Array, held: Array, columns: Positions) -> bool:
+        """Whether every weight is near its target, that of cash too, and none must be sold."""
+        if not (band := self._settings.rebalance.band):
+            return False
+        changes = targets - held
+        furthest = max(np.abs(changes).max(), abs(changes.sum()))
+        return bool(furthest <= band and not np.delete(held, columns).any())
+
+    def _owned_up(self, decision: Decision, held: Array, limit: float) -> Decision:
+        """With a status to say so if the turnover limit gave way or overrode another setting."""
+        target, forecast = self._settings.risk.target_volatility, decision.forecast.calibrated
+        if decision.turnover > limit + SAME_WEIGHT:
+            decision = decision.noting(
+                Status.TURNOVER_RELAXED,
+                f"turnover is {decision.turnover:.2%}, above max_turnover = {limit:.2%}, "
+                f"because {self._forced_trades(decision.estimate, held)}",
+            )
+        if target is not None and forecast > target * _ON_TARGET:
+            decision = decision.noting(
+                Status.ABOVE_TARGET,
+                f"the predicted volatility is {forecast:.1%}, above risk.target_volatility = "
+                f"{target:.1%}, because max_turnover = {limit:.2%} slows the sale",
+            )
+        return decision
+
+    def _scaled(
         self,
-        solve: Callable[[float], Solution],
+        solve: Callable[..., Solution],
         estimate: Estimate,
         held: Array | None,
         limit: float | None,
     ) -> tuple[Solution, float]:
-        """The solution, and the scale at which to hold it."""
+        """The solution within a turnover limit, and the scale at which to hold it."""
         rules = self._settings.risk
+        if rules.target_volatility is None:
+            return solve(max_turnover=limit), 1.0
         present = 1.0 if held is None or held.sum() <= 0 else float(held.sum())
-        solution = solve(present)
+        solution = solve(present, max_turnover=limit)
         if estimate.risk is None:
             raise EstimationError(estimate.failure)
         volatility = self._forecast(estimate, solution.weights, solution.variance).calibrated
-        wanted = (rules.target_volatility or 0.0) / volatility if volatility > 0 else math.inf
+        wanted = rules.target_volatility / volatility if volatility > 0 else math.inf
         if held is not None and limit is not None:
             # Half of the turnover may go to a change of scale, and the weights get the rest.
             wanted = min(max(wanted, present - limit / 2), present + limit / 2)
             wanted = rules.capped(wanted, solution.weights)
-            solution = solve(wanted)
+            solution = solve(wanted, max_turnover=limit)
         return solution, rules.capped(wanted, solution.weights)
 
     def _keep(
@@ -188,3 +209,10 @@ class Rebalancer:
         if len(leaving):
             return f"{listed(self._market.panel.assets[leaving])} may not be held"
         return f"the holdings sum to {held.sum():.2%}, and must reach their target"
+
+
+def _spread(weights: Array, estimate: Estimate) -> Array:
+    """The eligible assets' weights, among zeros for the others."""
+    spread = np.zeros(len(estimate.verdicts))
+    spread[estimate.columns] = weights
+    return spread

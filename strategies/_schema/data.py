@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import re
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any, Literal, Self
@@ -19,6 +20,7 @@ from ...data.internal import (
     split_names,
 )
 from .section import Count, FilePath, Number, Section
+from .spans import two_weeks
 
 
 class ReadingKeys(Section):
@@ -30,10 +32,12 @@ class ReadingKeys(Section):
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    dates: Literal["periods", "exact"] | None = None
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(**{key: getattr(self, key) for key in ReadingKeys.model_fields})
+        keys = ReadingKeys.model_fields.keys() - {"dates"}
+        return ReadOptions(**{key: getattr(self, key) for key in keys})
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -94,6 +98,12 @@ class DataSection(ReadingKeys):
     delisting_return: Number = Field(default=0.0, ge=-1)
     simulated: bool = False
 
+    def at(self, periods_per_year: float) -> Self:
+        """With every length in bars of this frequency."""
+        if "delist_after" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"delist_after": two_weeks(periods_per_year, 1)})
+
     @property
     def panel_keywords(self) -> dict[str, Any]:
         keys = ("start", "end", "assets", "exclude", "calendar")
@@ -101,9 +111,12 @@ class DataSection(ReadingKeys):
 
     @field_validator("start", "end", mode="before")
     @classmethod
-    def _refuse_bare_numbers(cls, value: Any) -> Any:
-        if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
-            raise ValueError(f"must be a whole date such as 2015-01-31, not {value!r}")
+    def _only_whole_dates(cls, value: Any) -> Any:
+        is_iso = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
+        if isinstance(value, int | float | str) and not is_iso:
+            raise ValueError(
+                f"must be a whole date such as 2015-01-31, with the year first, not {value!r}"
+            )
         return value
 
     @field_validator("assets", "exclude", mode="before")

@@ -5,8 +5,9 @@ import pytest
 from support.markets import random_prices
 from support.tables import assert_reads, loop_returns
 from thetafolio.data import read_panel
-from thetafolio.data._calendar import decision_bars, periods_per_year
+from thetafolio.data._calendar import periods_per_year
 from thetafolio.data._checks import short_warnings
+from thetafolio.data._timeline import Timeline
 
 HOLIDAYS = pd.to_datetime(["2024-01-15", "2024-02-19", "2024-03-29"])
 
@@ -88,7 +89,7 @@ def test_slower_data_keep_their_frequency_and_their_weekend_dates(rule, count):
 
 def test_a_month_that_ends_on_a_weekend_has_its_last_bar():
     dates = pd.bdate_range("2024-03-01", "2024-04-10")
-    assert dates[decision_bars(dates, 0, "month")[1]] == pd.Timestamp("2024-03-29")
+    assert dates[Timeline(dates).schedule(0, "month")[1]] == pd.Timestamp("2024-03-29")
 
 
 def test_zoned_and_plain_dates_align_on_the_calendar_date(write):

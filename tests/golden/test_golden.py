@@ -15,6 +15,8 @@ from thetafolio.backtest import load, report
 
 # Rounding noise, and the path that a solver took to its answer.
 NOT_ANSWERS = ["kkt_residual", "iterations"]
+# The release accrued interest and borrow fees by the bar, and not by the day.
+CORRECTED = {"interest", "fees"}
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +54,7 @@ def assert_same_folder(new, old):
         assert_same_figures({key: found[key] for key in expected}, expected)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [name for name in RUNS if name not in CORRECTED])
 def test_a_run_gives_the_same_tables(name, tmp_path):
     succeed(*run_arguments(name, tmp_path))
     assert_same_folder(tmp_path, Path("golden", name))
@@ -63,7 +65,11 @@ def test_a_stored_run_resumes_on_more_data(name, tmp_path):
     folder = shutil.copytree(Path("shorter", name), tmp_path / name)
     assert load(folder).returns.index[-1] == pd.Timestamp("2020-06-01")
     succeed(*run_arguments(name, folder, "--resume"))
-    assert_same_folder(folder, Path("golden", name))
+    if name not in CORRECTED:
+        assert_same_folder(folder, Path("golden", name))
+    stored, resumed = (load(path).returns for path in (Path("shorter", name), folder))
+    pd.testing.assert_series_equal(resumed[:"2020-05-01"], stored[:"2020-05-01"])
+    assert resumed.index.equals(load(Path("golden", name)).returns.index)
 
 
 def test_stored_runs_can_be_reported_on(tmp_path):

@@ -87,7 +87,7 @@ def test_conflicts_are_named_with_their_date():
 
 def test_a_failure_can_keep_the_holdings_and_is_counted(tmp_path):
     prices = PRICES.copy()
-    prices.iloc[118:124, :3] = np.nan
+    prices.iloc[112:124, :3] = np.nan
     prices.to_csv("prices.csv")
     (tmp_path / "s.toml").write_text(
         '[data]\npath = "prices.csv"\ngroups = "groups.csv"\n[window]\nlength = 60\n'
@@ -108,10 +108,12 @@ def test_trading_beyond_the_limit_through_the_lag_is_pointed_out():
 
 
 def test_a_forced_exit_overrides_the_turnover_limit_openly_and_by_the_least():
-    prices = PRICES.copy()
-    prices.iloc[119:, 0] = np.nan
+    prices, ends = PRICES, [f"{PRICES.index[119]:%F}", *[""] * 11]
+    pd.DataFrame({"asset": PRICES.columns, "start": "2019-01-01", "end": ends}).to_csv(
+        "m.csv", index=False
+    )
     constraints = {"max_turnover": 0.02, "assets": {"A0": {"min": 0.2}}}
-    result = backtest(prices, constraints=constraints, rebalance={"lag": 0})
+    result = backtest(data={"membership": "m.csv"}, constraints=constraints, rebalance={"lag": 0})
     rows = result.rebalances.set_index("decision_date")
     relaxed = rows[rows["status"] == "turnover_relaxed"]
     assert relaxed.index[0] == prices.index[120]
@@ -170,9 +172,9 @@ def test_long_short_with_every_cost_matches_a_plain_loop():
         impact = 0.8 * sigma.loc[date, asset] * (size / liquidity.loc[date, asset]) ** 0.5
         return size * ((40 if asset == "A3" else 5) / 1e4 + impact) + 2.5
 
-    targets, daily = result.table("weights").groupby("trade_date"), 1.05 ** (1 / 252) - 1
+    targets = result.table("weights").groupby("trade_date")
     expected = reference_values(
-        PRICES, targets, capital=1e6, cost=cost, cash_return=daily, borrow=0.02 / 252
+        PRICES, targets, capital=1e6, cost=cost, cash_rate=0.05, borrow=0.02
     )
     np.testing.assert_allclose(result.nav, expected, rtol=1e-11)
     assert result.weights.to_numpy().min() < 0
@@ -182,9 +184,10 @@ def test_long_short_with_every_cost_matches_a_plain_loop():
 def test_a_dated_cash_rate_is_earned_from_the_bar_after_it_is_known():
     day = PRICES.index[100]
     rates = pd.Series([2.0, 6.0], pd.Index([PRICES.index[0], day], name="observation_date"))
-    rates.rename("DTB3").to_csv("rates.csv")
+    rates.rename("DGS1").to_csv("rates.csv")
     result = backtest(data={"cash_rate": "rates.csv"}, optimizer=lambda window: {})
-    expected = np.where(result.returns.index > day, 1.06, 1.02) ** (1 / 252) - 1
+    years = result.returns.index.diff().days.to_numpy() / 366
+    expected = np.where(result.returns.index > day, 1.06, 1.02) ** years - 1
     np.testing.assert_allclose(result.returns[1:], expected[1:], rtol=1e-9)
 
 

@@ -95,8 +95,8 @@ def test_holdings_without_a_price_are_named():
 
 def test_forced_sales_and_unused_quotes_are_explained():
     prices = PRICES.copy()
-    prices.iloc[-1, 5] = np.nan
-    quotes = {"A5": prices["A5"].iloc[-2], "A55": 1.0}
+    prices.iloc[-9:, 5] = np.nan
+    quotes = {"A5": prices["A5"].iloc[-10], "A55": 1.0}
     warnings = "\n".join(
         orders(STRATEGY, prices, holdings={"A5": 90}, cash=0, quotes=quotes).warnings
     )

@@ -1,0 +1,145 @@
+"""The files that stand beside the prices, aligned on the panel's assets and bars."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...data import DataError, ReturnPanel, read_panel
+from ...data.internal import Rates, Timeline, read_rates
+from ...data.internal import side_tables as side
+from ...optimizers.internal import Array, listed
+from .._errors import ConfigError
+from .._market import cash
+from .._schema.data import BenchmarkFile, DataSection, ReadingKeys, SideFile, VolumeFile
+from .names import Names
+
+_STALE_RATE = np.timedelta64(95, "D")  # a quarter, and a few days to publish it
+# A file is less frequent than the bars if it has under this share of their rows.
+_COARSER = 0.6
+
+
+class SideFiles(Names):
+    def __init__(self, panel: ReturnPanel, timeline: Timeline, data: DataSection) -> None:
+        super().__init__(panel.assets)
+        self._dates, self._timeline, self._data = panel.dates, timeline, data
+
+    def by_asset(self, file: Any, column: str, key: str) -> pd.DataFrame:
+        """Rows by date, or a single row that holds for every date."""
+        if side.is_dated(file.path, file.options):
+            return self.aligned(self.noted(side.read_dated(file.path, None, file.options)), key)
+        return self.aligned(self.noted(side.read_by_asset(file.path, column, file.options)).T, key)
+
+    def expected_returns(self, file: Any) -> pd.DataFrame:
+        key = "expected_returns.path"
+        table = self.by_asset(file, "expected_return", key).ffill()
+        if (usual := table.abs().stack().median()) > 1:
+            raise DataError(
+                f"{key}: a usual value is {usual:g}, or {usual:.0%} a year; "
+                'write decimals, or add units = "percent"'
+            )
+        largest = table.abs().max()
+        if len(odd := largest[largest > 1].sort_values(ascending=False)):
+            places = listed(f"{asset} ({value:,.0%})" for asset, value in odd.items())
+            self.warnings.append(
+                f"{key} has returns beyond 100% a year, for {places}; they will decide the "
+                "portfolio, so check that they are decimals"
+            )
+        return table.copy()
+
+    def members(self, file: SideFile) -> NDArray[np.bool_]:
+        spells = self.noted(side.read_membership(file.path, file.options))
+        positions, dates = self.positions(spells["asset"], "data.membership"), self._dates
+        first, stop = (
+            self._timeline.first_knowing(spells[end], finer=False) for end in ("start", "end")
+        )
+        first[spells["start"].isna()], stop[spells["end"].isna()] = 0, len(dates)
+        members = np.zeros((len(dates), len(self._assets)), bool)
+        for position, start, end in zip(positions, first, stop, strict=True):
+            if position >= 0:
+                members[start:end, position] = True
+        if len(unpriced := spells["asset"][(positions < 0) & (stop > first)].unique()):
+            self.warnings.append(
+                f"the data has no prices for {len(unpriced):,} of the period's members "
+                f"({listed(unpriced)}), which may mean survivorship bias"
+            )
+        if (never := ~np.isin(np.arange(len(self._assets)), positions)).any():
+            self.warnings.append(
+                f"data.membership does not name {listed(self._assets[never])}, so they are not held"
+            )
+        return members
+
+    def value_traded(self, file: VolumeFile, closes: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        key, timeline = "data.volumes", self._timeline
+        volumes = self.aligned(self.noted(side.read_dated(file.path, "volume", file.options)), key)
+        if (negative := (volumes < 0).any()).any():
+            raise DataError(f"{key} is negative for {listed(self._assets[negative])}; correct that")
+        if self._is_coarser(volumes.index):
+            self.warnings.append(
+                f"{key} has fewer dates than the data, so each value is taken as one bar's volume"
+            )
+        values = timeline.summed(volumes, exact=self._is_exact(file))
+        if file.kind == "shares":
+            if self._data.kind != "prices":
+                raise ConfigError(
+                    "data.volumes in shares need prices; with returns, give the value traded, "
+                    'as in volumes = { path = "volumes.csv", kind = "value" }'
+                )
+            values = values * timeline.latest(closes(), exact=self._is_exact(self._data))
+        return pd.DataFrame(values, self._dates, self._assets)
+
+    def cash(self, first_decision: int, periods_per_year: float) -> cash.Cash:
+        file, timeline = self._data.cash_rate, self._timeline
+        if not isinstance(file, SideFile):
+            return cash.at_a_fixed_rate(file, timeline, periods_per_year)
+        published = self.noted(read_rates(file.path, file.options))
+        rates = Rates(published, **published.attrs["basis"])
+        own = Timeline(published.index, exact=self._is_exact(file) and not rates.averaged)
+        if (first := cash.in_force_from(rates, own, timeline)) > timeline.ends[first_decision]:
+            raise DataError(
+                f"data.cash_rate begins on {first}, after the first decision on "
+                f"{self._dates[first_decision]:%Y-%m-%d}; add earlier rates, or set data.start"
+            )
+        if own.ends[-1] < timeline.ends[-1] - _STALE_RATE:
+            self.warnings.append(
+                f"data.cash_rate ends on {own.days[-1]}; its last rate is used after"
+            )
+        return cash.at_dated_rates(rates, own, timeline, periods_per_year)
+
+    def benchmark(self, file: BenchmarkFile) -> Array:
+        """Its returns compounded into the panel's bars; NaN for a bar in which it has none."""
+        self._refuse_a_column(file)
+        chosen = None if file.asset is None else [file.asset]
+        series = read_panel(file.path, file.kind or self._data.kind, assets=chosen, **file.keywords)
+        if len(series.assets) > 1:
+            raise DataError(
+                f"data.benchmark holds several series; choose one, as in benchmark = "
+                f'{{ path = "{file.path.name}", asset = "{series.assets[0]}" }}'
+            )
+        returns, timeline = series.to_frame().dropna(), self._timeline
+        if self._is_coarser(returns.index):
+            raise DataError("data.benchmark has fewer dates than the data; give it as frequently")
+        opening = series.reading.opening
+        since = None if opening is None else opening.first_days[0]
+        aligned = timeline.compounded(returns, since, exact=self._is_exact(file))[:, 0]
+        if np.isnan(aligned[1:]).all():
+            raise DataError("data.benchmark has no date within those of the data; check the file")
+        return aligned
+
+    def _refuse_a_column(self, file: BenchmarkFile) -> None:
+        name, path = file.path.name, self._data.path
+        if name in self._assets and not file.path.exists():
+            saved = path.name if path else "prices.csv"
+            raise ConfigError(
+                f"data.benchmark names a file, and {name} is a column of the data; write "
+                f'benchmark = {{ path = "{saved}", asset = "{name}" }}'
+                + ("" if path else ", with the data saved in that file")
+            )
+
+    def _is_exact(self, file: ReadingKeys) -> bool:
+        return (file.dates or self._data.dates) == "exact"
+
+    def _is_coarser(self, dates: pd.DatetimeIndex) -> bool:
+        return Timeline(dates).per_year < _COARSER * self._timeline.per_year
