@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 _NOT_A_LETTER = re.compile(r"[\W_]+")
-_REMARK = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_REMARK = re.compile(r"\s*[(\[（].*[)\]）]\s*$")
 _PERCENT = re.compile(r"%|percent|(?<![a-z])(in|return|ret|rate|weight)[ _]?pct", re.IGNORECASE)
 
 
@@ -30,7 +30,8 @@ IDENTIFIER = _words("permno gvkey")
 ASSET = IDENTIFIER + _words(
     "ticker tickers symbol symbols asset assets tic tickersymbol instrument security stock ric "
     "isin cusip sedol assetid securityid secid identifier code tscode stockcode id fund coin "
-    "symbolisin symboolisin symbolcusip symbool simbolo symbole slice financialinstrument wkn "
+    "symbolisin symboolisin symbolcusip symbool simbolo symbole slice financialinstrument "
+    "financialinstrumentdescription wkn tickerisin codice "
     "股票代码 证券代码 代码 銘柄コード コード 종목코드 тикер name company"
 )
 ADJUSTED = _words(
@@ -78,7 +79,12 @@ SHARES = _words(
 )
 MONEY = _words(
     "marketvalue mktval mktvalue currentvalue totalvalue positionvalue value marktwert kurswert "
-    "wert waarde valeur valor valore controvalore wartosc hodnota localvalue 市值 評価額"
+    "wert waarde valeur montant valor valore controvalore wartosc hodnota localvalue 市值 評価額"
+)
+# A table with one of these columns lists events, and not what is held.
+OF_TRADES = _words(
+    "transactiontype transactiondate transactionid settlementdate rundate datetime buysell orderid "
+    "proceeds exdate paydate"
 )
 QUOTE = (*CLOSE, *_words("shareprice currentprice marketprice markprice unitprice quote"))
 WEIGHT = _words("weight weights weightpct targetweight indexweight allocation")

@@ -18,8 +18,7 @@ from .headers import DatedRows
 
 _MOST_COLUMNS, _SAMPLE_ROWS = 16, 250
 _LARGEST_PRICE = 1e100  # so that sums of gaps stay finite
-# Fewer rows can fall into this order by chance, so their headers must not look like tickers.
-_CONVINCING_ROWS, _FEWEST_ROWS = 20, 4
+_FEWEST_ROWS, _CONVINCING_ROWS, _ROWS_FOR_TICKERS = 4, 20, 60
 # Real files have a few rows with a bad print, or with an open of zero.
 _ORDERED_SHARE = 0.98
 # For a random walk, the mean range is twice the mean move, and the night's gap is under half of the
@@ -39,9 +38,8 @@ def find_close(dated: DatedRows, columns: list[int]) -> Close | None:
     if not 4 <= len(columns) <= _MOST_COLUMNS:
         return None
     values = _sample(dated, columns)
-    is_short = len(values) < _CONVINCING_ROWS
     names = "".join(dated.names[column] for column in columns)
-    if len(values) < _FEWEST_ROWS or (is_short and names and names.isascii()):
+    if len(values) < _rows_needed(names):
         return None
     nights = {pair: _mean_gap(values[1:, pair[0]], values[:-1, pair[1]]) for pair in _inner(values)}
     if not nights:
@@ -49,7 +47,15 @@ def find_close(dated: DatedRows, columns: list[int]) -> Close | None:
     opening, closing = min(nights, key=nights.__getitem__)
     if nights[opening, closing] < _WIDEST_NIGHT * nights[closing, opening]:
         return Close(columns[closing], True)
-    return None if is_short or not names else Close(columns[max(opening, closing)], False)
+    is_worth_a_note = bool(names) and len(values) >= _CONVINCING_ROWS
+    return Close(columns[max(opening, closing)], False) if is_worth_a_note else None
+
+
+def _rows_needed(names: str) -> int:
+    """A few rows can fall into this order by chance, so names like tickers take more rows."""
+    if not names or not names.isascii():
+        return _FEWEST_ROWS
+    return _ROWS_FOR_TICKERS if names.isupper() else _CONVINCING_ROWS
 
 
 def _inner(values: Values) -> set[tuple[int, int]]:
@@ -60,7 +66,7 @@ def _inner(values: Values) -> set[tuple[int, int]]:
         width = _mean_gap(values[:, high], values[:, low])
         between = set(np.flatnonzero(at_least[high] & at_least[:, low]).tolist()) - {high, low}
         for one, other in itertools.combinations(sorted(between), 2):
-            move = max(_mean_gap(values[1:, c], values[:-1, c]) for c in (one, other))
+            move = _mean_gap(values[1:, [one, other]], values[:-1, [one, other]])
             if not (at_least[one, other] or at_least[other, one]) and width < _WIDEST_RANGE * move:
                 pairs |= {(one, other), (other, one)}
     return pairs

@@ -112,7 +112,9 @@ def _two_lines(
         return (upper, last) if corner in vocabulary.ASSET or _shouts(uppers, lasts) else None
     if _are_fields(uppers):
         return last, upper
-    is_remark = is_lone and corner not in ("", *vocabulary.ASSET, *vocabulary.DATE)
+    is_remark = is_lone and (
+        corner == "period" or corner not in ("", *vocabulary.ASSET, *vocabulary.DATE)
+    )
     is_long = any(word(cell) in vocabulary.ASSET for cell in lasts)
     # Unfamiliar words are fields too, if they stand beside a price and come again for each asset.
     are_fields = _are_fields(lasts) or (

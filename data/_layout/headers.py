@@ -243,16 +243,18 @@ def _side_by_side(table: Table) -> list[Table]:
 
 
 def _block_names(parts: list[Table]) -> list[str]:
-    """Each block's asset: its nearest header cell that is no field, and that others do not have."""
+    """Each block's asset, from the nearest line that has another name for each of them."""
     plain = {"", *vocabulary.DATE, *vocabulary.FIELDS}
-    headers = [
-        [cell for row in part.above[:-4:-1] for cell in tidy_row(row, part.width)] for part in parts
-    ]
-    names = [[cell for cell in cells if word(cell) not in plain] for cells in headers]
-    shared = set(names[0]).intersection(*names[1:])
-    return [
-        next((cell for cell in cells if cell not in shared), "".join(cells[:1])) for cells in names
-    ]
+
+    def name(part: Table, lines: list[Row]) -> str:
+        cells = (cell for row in lines for cell in tidy_row(row, part.width))
+        return next((cell for cell in cells if word(cell) not in plain), "")
+
+    for line in reversed(range(len(parts[0].above))):
+        names = [name(part, [part.above[line]]) for part in parts]
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return [name(part, part.above[:-3:-1]) for part in parts]
 
 
 def _has_dates_across(row: Row) -> bool:

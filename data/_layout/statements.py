@@ -18,22 +18,6 @@ _ACCOUNT_VALUE = re.compile(
     rf"({'|'.join(vocabulary.MONEY)})(in|en|em|v|w|i)?(usd|eur|gbp|chf|[a-z]{{2}}k|pln|cad|aud|jpy)"
 )
 _IN_MONEY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY|CAD|AUD)\b")
-_OF_TRADES = frozenset(
-    [
-        "transactiontype",
-        "transactiondate",
-        "transactionid",
-        "tradedate",
-        "settlementdate",
-        "rundate",
-        "datetime",
-        "buysell",
-        "orderid",
-        "proceeds",
-        "exdate",
-        "paydate",
-    ]
-)
 _WORDS = {
     "asset": vocabulary.ASSET,
     "shares": vocabulary.SHARES,
@@ -42,7 +26,9 @@ _WORDS = {
 }
 # DEGIRO's word for shares. Elsewhere it means money, so the numbers must bear it out.
 AMOUNT = "amount"
-_KNOWN = frozenset((AMOUNT, *_OF_TRADES, *(one for words in _WORDS.values() for one in words)))
+_KNOWN = frozenset(
+    (AMOUNT, *vocabulary.OF_TRADES, *(one for words in _WORDS.values() for one in words))
+)
 
 
 @dataclass
@@ -58,14 +44,16 @@ class Section:
     def lists_trades(self) -> bool:
         words = set(map(word, self.header))
         is_dated = bool(words & {"date", "time"})
-        return bool(words & _OF_TRADES) or (is_dated and bool(words & {"action", "side"}))
+        return bool(words.intersection(vocabulary.OF_TRADES)) or (
+            is_dated and bool(words & {"action", "side"})
+        )
 
 
 def find_sections(
     filled: FilledRows, wanted: tuple[str, ...], named: Mapping[str, str], options: ReadOptions
 ) -> list[Section]:
     """The fullest tables that have a `wanted` role. `named` has the headers that the user gave."""
-    is_tagged = any(row[1:2] == ["Header"] for row in filled.rows)
+    is_tagged = any(len(row) > 2 and word(row[1]) == "header" for row in filled.rows)
     sections = list(_tagged(filled.rows) if is_tagged else _headed(filled.rows, named))
     if not sections:
         records = as_records(filled, options, "numbers")
@@ -84,7 +72,8 @@ def find_sections(
     if not fitting:
         raise _lacking(filled.origin.source, sections, named, wanted[0])
     standing = [s for s in fitting if not s.lists_trades or wanted[0] in named]
-    if not standing:
+    has_role = any(role in section.columns for section in standing for role in wanted)
+    if len(standing) < len(fitting) and not has_role:
         raise DataError(
             f"{filled.origin.source} lists transactions, and no positions. It may not go back to "
             "the account's first day, so it is not added up; export the positions instead"
@@ -106,11 +95,11 @@ def _tagged(rows: list[Row]) -> Iterator[Section]:
     """Each line begins with its table's title and its own kind, as at Interactive Brokers."""
     latest: dict[str, Section] = {}
     for title, kind, *cells in (row for row in rows if len(row) > 2):
-        if kind == "Header":
-            latest[title] = Section(title, cells)
-            yield latest[title]
-        elif kind == "Data" and title in latest:
-            latest[title].rows.append(cells)
+        if word(kind) == "header":
+            latest[word(title)] = Section(title, cells)
+            yield latest[word(title)]
+        elif word(kind) not in ("total", "subtotal", "notes") and word(title) in latest:
+            latest[word(title)].rows.append(cells)
 
 
 def _headed(rows: list[Row], named: Mapping[str, str]) -> list[Section]:
@@ -201,7 +190,13 @@ def _lacking(
         )
     if not names:
         return DataError(f"{source} needs a first row that names its columns, as in asset,{role}")
-    example = shorten(names[-1])
+    filled = zip(*(row[: len(section.header)] for row in section.rows), strict=False)
+    numeric = [
+        n
+        for n, cells in zip(section.header, filled, strict=False)
+        if n and any(map(is_number, cells))
+    ]
+    example = shorten((numeric or names)[-1])
     in_money = (" or, if it holds money, ", Option("value", example)) if role == "shares" else ()
     return advising(
         f"{source}: it is not clear which column holds the {role}, among {some(names, 20)}; "

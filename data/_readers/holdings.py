@@ -30,6 +30,8 @@ _PENDING = re.compile(r"pending\b", re.IGNORECASE)
 _TOTAL = re.compile(
     r"(accounts?|positions?|portfolio|grand|sub)?(totals?|totaal|totale|summe|gesamt)"
 )
+_SIDE = ("side", "longshort", "ls", "direction")
+_REPORT_DATE = ("date", "datum", "asof", "asofdate", "reportdate")
 _CLOSING_CASH = ("endingcash", "endbarsaldo")
 _MONEY_SIGN = re.compile(r"[$€£¥]")
 # Shares times price is a row's value to within this share of it, as brokers round all three.
@@ -55,6 +57,11 @@ class _Line(NamedTuple):
     price: float
     cells: Row
     section: Section
+
+    @property
+    def is_starred(self) -> bool:
+        """Fidelity marks the fund that holds the cash, as in SPAXX**."""
+        return self.cells[self.section.columns["asset"]].endswith("**")
 
     @property
     def worth(self) -> float:
@@ -102,16 +109,18 @@ def read_quotes(
 ) -> tuple[pd.Series, list[Message]]:
     """Prices by asset, and the notes. An asset may have several rows, if they agree."""
     filled = read_rows(source, options)
-    origin, prices = filled.origin, dict[str, float]()
+    origin, prices, unpriced = filled.origin, dict[str, float](), list[str]()
     for section in find_sections(filled, ("price",), columns or {}, options):
         roles = {role: section.columns[role] for role in ("asset", "price")}
         for line in _lines(replace(section, columns=roles), origin, options, []):
             if math.isnan(line.price):
-                continue
-            if not line.asset:
+                unpriced += [line.asset] if line.asset and not _is_cash(line) else []
+            elif not line.asset:
                 origin.notes.append(f"left out a price of {line.price:g} that has no symbol")
             elif prices.setdefault(line.asset, line.price) != line.price:
                 raise DataError(f"{origin.source} has several prices for {line.asset}; keep one")
+    if unpriced:
+        origin.notes.append(f"left out {some(unpriced)}: no price")
     return pd.Series(prices, dtype=float), _notes(origin)
 
 
@@ -123,9 +132,8 @@ def _lines(section: Section, origin: Origin, options: ReadOptions, known: list[s
     """The rows that hold something, without totals, remarks, and the lots beneath a summary."""
     header, columns, asset = section.header, section.columns, section.columns["asset"]
     rows = [row + [""] * (len(header) - len(row)) for row in section.rows]
-    for row in rows:
-        # Fidelity marks the fund that holds the cash with asterisks.
-        row[asset] = "" if row[asset] in ("-", "--", "n/a") else row[asset].rstrip("*")
+    for row in (row for row in rows if row[asset] in ("-", "--", "n/a", "null")):
+        row[asset] = ""
     is_known = match_assets([row[asset] for row in rows], known) >= 0
     rows = [row for row, kept in zip(rows, is_known, strict=True) if kept or _holds_any(row, asset)]
     for column in range(len(header)):
@@ -143,9 +151,13 @@ def _lines(section: Section, origin: Origin, options: ReadOptions, known: list[s
     numbers[roles[0]] = records.numbers([columns[roles[0]]])[0]
     for role in roles[1:]:
         numbers[role] = records.numbers_or_nan(columns[role])
+    if (side := vocabulary.find(_SIDE, list(map(word, header)))) is not None:
+        is_short = np.array([row[side].casefold() == "short" for row in rows], bool)
+        for role in ("shares", "value"):
+            numbers[role] = np.where(is_short, -np.abs(numbers[role]), numbers[role])
     shares, values, prices = (column.tolist() for column in numbers.values())
     lines = [
-        _Line(row[asset], shares[i], values[i], prices[i], cells=row, section=section)
+        _Line(row[asset].rstrip("*"), shares[i], values[i], prices[i], cells=row, section=section)
         for i, row in enumerate(rows)
     ]
     if "shares" in columns:
@@ -169,6 +181,9 @@ def _require_shares(lines: list[_Line], records: Records, column: int) -> None:
     if word(name) == AMOUNT:
         prices = np.array([line.shares * line.price for line in lines])
         values = [c for c in records.other_columns if c != column]
+        bare = [[re.sub(r"^[A-Z]{3} ", "", cell) for cell in row] for row in records.rows]
+        records = replace(records, rows=bare)
+        # Each column shows its own decimal mark, since DEGIRO has used both in one file.
         products = (np.isclose(records.numbers_or_nan(c), prices, _ROUNDING) for c in values)
         is_money |= bool((prices > 0).any()) and not any(map(np.any, products))
     if is_money or any("%" in line.cells[column] for line in lines):
@@ -182,7 +197,7 @@ def _require_shares(lines: list[_Line], records: Records, column: int) -> None:
 def _is_cash(line: _Line) -> bool:
     """It must be called so, and count in units of money: a fund called Cash Cows is no cash."""
     name = line.asset or label(line.cells)
-    is_named = bool(_CASH.search(name) or _CURRENCY_CODE.fullmatch(name))
+    is_named = line.is_starred or bool(_CASH.search(name) or _CURRENCY_CODE.fullmatch(name))
     # Fidelity's column Type says Cash on every row that is not on margin.
     is_described = any(_CASH.search(cell) for cell in line.cells if cell.casefold() != "cash")
     if line.price == 1 or line.shares == line.value != 0:
@@ -262,5 +277,5 @@ def _marks(line: _Line) -> Row:
 
 def _day(line: _Line) -> str:
     """The date of the row's report. A lot's date has another header, such as Date Acquired."""
-    column = vocabulary.find((*vocabulary.DATE, "reportdate"), list(map(word, line.section.header)))
+    column = vocabulary.find(_REPORT_DATE, list(map(word, line.section.header)))
     return "" if column is None else line.cells[column]

@@ -147,6 +147,8 @@ def read_by_asset(
         table = table.groupby(level=0, sort=False).sum(min_count=1)
         summed = with_amounts(table.iloc[:, 0][repeated].items(), ".2%")
         records.origin.notes.append(f"summed the rows that repeat a name: {summed}")
+    if column == "weight" and len(empty := table.index[table[column].isna()]):
+        records.origin.notes.append(f"left out {some(empty.tolist())}: no weight")
     if records.nameless:
         spec = ".2%" if column == "weight" else "g"
         rows = replace(records, rows=records.nameless)

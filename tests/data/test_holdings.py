@@ -54,6 +54,23 @@ EXPORTS = {
         {"NL0010273215": 2},
         21.5,
     ),
+    "shorts that are marked by a word, and a row whose symbol is null": (
+        "Symbol,Name,Side,Quantity,Price\nAAA,A,Long,3,10\nBBB,B,Short,2,10\nnull,CASH,,7,1\n",
+        {"AAA": 3, "BBB": -2},
+        7,
+    ),
+    "amounts whose value is in another currency": (
+        "Product,Symbol/ISIN,Amount,Closing,Local value,Value in EUR\n"
+        'VODAFONE,GB00BH4HKS39,9,"100,00",GBX 900.00,"10,20"\n'
+        'BP,GB0007980591,2,"50,00",GBX 100.00,"1,13"\n',
+        {"GB00BH4HKS39": 9, "GB0007980591": 2},
+        None,
+    ),
+    "lots with the day of their purchase": (
+        "Symbol,Trade Date,Purchase Price,Quantity\nAAA,20240102,9,10\nAAA,20240202,8,5\n",
+        {"AAA": 15},
+        None,
+    ),
     "a pie": (
         '"Slice","Name","Invested value","Value","Result","Owned quantity"\n'
         '"AMD","Advanced Micro",156.31,148.23,-8.08,1.9366\n'

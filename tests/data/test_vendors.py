@@ -52,6 +52,12 @@ def test_a_series_that_failed_is_left_out_and_the_others_keep_their_own_dates(wr
     assert "left out BAD" in table.attrs["notes"][0]
 
 
+def test_bloombergs_period_does_not_name_the_asset(write):
+    titles = "Security,AAA US Equity\nStart Date,1/12/2024\nEnd Date,\nPeriod,D\nCurrency,USD\n"
+    path = write(f"{titles}Date,PX_LAST,PX_VOLUME\n1/16/2024,11,5\n1/12/2024,10,5\n", "AAA.csv")
+    assert read_dated(path, "prices").to_dict("list") == {"AAA": [10, 11]}
+
+
 def test_a_named_field_that_comes_twice_is_refused(write):
     with pytest.raises(DataError, match="several columns called PX_LAST"):
         read_panel(write("Date,PX_LAST,PX_LAST\n2024-01-12,1,2\n2024-01-15,1,2\n"), field="PX_LAST")
