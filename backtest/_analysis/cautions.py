@@ -77,7 +77,8 @@ def _event_cautions(result: StoredRun) -> Iterator[str]:
         assumed = result.info["config"]["data"]["delisting_return"]
         yield (
             f"The prices of a holding ended {counted(delistings, 'time')}. Each became cash at its "
-            f"last value, with an assumed return of {assumed:.0%}."
+            f"last value, with an assumed return of {assumed:.0%}"
+            + (" unless the data gave its delisting return." if assumed else ".")
         )
     reopened = np.flatnonzero(kinds == "reopened")
     for row in reopened[:_MOST_NAMED]:

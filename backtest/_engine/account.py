@@ -30,6 +30,7 @@ class Account:
         self._tariffs, self._borrow = Tariffs(settings, market), settings.costs.borrow
         self._delist_after = settings.data.delist_after
         self._delisting_returns = np.full(len(market.panel.assets), settings.data.delisting_return)
+        self._delisting_bars = market.delisting_bars()
         rules = (self._delist_after, self._delisting_returns)
         self.ledger = Ledger(settings.capital, *rules)
         self._benchmark = Benchmark(market, Ledger(1.0, *rules), recorder)
@@ -122,6 +123,9 @@ class Account:
         self.interest, self.cost = ledger.accrue(
             float(cash.earned[bar]), self._borrow and self._borrow * float(cash.years[bar])
         )
+        if self._market.panel.reading.delistings:
+            # Both ledgers share this array. Nothing is assumed on top of the data's own return.
+            self._delisting_returns[self._delisting_bars <= bar] = 0.0
         for gap in ledger.mark(returns):
             self._recorder.event(bar, gap.asset, gap.kind, self._describe(gap))
         self._benchmark.mark(returns)

@@ -16,6 +16,7 @@ from ...data import DataError, ReturnPanel
 from ...data.internal import (
     Holdings,
     Message,
+    Timeline,
     match_assets,
     message_of,
     read_holdings,
@@ -57,6 +58,7 @@ def read_account(
     assets = panel.assets
     prices, current = _last_closes(panel, settings.data, frame)
     quoted = _quoted(offered, assets, prices, warnings)
+    panel = _with_quotes_as_closes(panel, quoted, prices)
     prices, current = np.where(np.isnan(quoted), prices, quoted), current | ~np.isnan(quoted)
 
     shares, values, marks = (_on_assets(held[column], assets, "holdings") for column in held)
@@ -158,6 +160,22 @@ def _quoted(offered: pd.Series, assets: pd.Index, closes: Array, warnings: list[
     return quoted
 
 
+def _with_quotes_as_closes(panel: ReturnPanel, quoted: Array, closes: Array) -> ReturnPanel:
+    """A quote stands in for a missing last close, where the bars are longer than a day.
+
+    A missing day is a holiday, but a missing week or month would count as the asset's end.
+    """
+    if len(panel.dates) < 2 or Timeline(panel.dates).is_daily:
+        return panel
+    late = np.isnan(panel.returns[-1]) & ~np.isnan(panel.returns[-2]) & ~np.isnan(quoted)
+    if not late.any():
+        return panel
+    returns = panel.returns.copy()
+    returns[-1, late] = np.nan_to_num(quoted / closes - 1)[late]
+    returns.flags.writeable = False
+    return replace(panel, returns=returns)
+
+
 def _require_prices(assets: pd.Index, shares: Array, values: Array, prices: Array) -> None:
     if (unknown := ~(np.isnan(shares) & np.isnan(values)) & np.isnan(prices)).any():
         names = with_amounts(zip(assets[unknown], values[unknown], strict=True), ",.2f", 100)
@@ -203,5 +221,6 @@ def _last_closes(
     if data.kind != "prices":
         return np.full(len(panel.assets), np.nan), np.zeros(len(panel.assets), bool)
     closes = read_closes(data, frame, panel.assets).loc[: panel.dates[-1]]
-    today = closes.reindex(panel.dates[-1:]).iloc[0]
-    return closes.ffill().iloc[-1].to_numpy(), today.notna().to_numpy()
+    # One bar may join several rows, as when assets date the same month by different days.
+    in_last_bar = closes[closes.index > panel.dates[-2]] if len(panel.dates) > 1 else closes[-1:]
+    return closes.ffill().iloc[-1].to_numpy(), in_last_bar.notna().any().to_numpy()

@@ -36,6 +36,8 @@ class Origin:
     from_french: bool = False  # from Ken French's data library
     from_1904: bool = False  # a workbook whose serial dates count from 1904, not 1900
     in_percent: bool = False  # its numbers were divided by 100
+    # The day of each asset's delisting return, where the table's returns include one.
+    delistings: dict[str, np.datetime64] = field(default_factory=dict)
 
 
 @dataclass

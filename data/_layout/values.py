@@ -6,18 +6,20 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .._cells.dates import cell_texts
-from .._cells.names import shorten, some
+from .._cells.names import clean_name, shorten, some
 from .._cells.numbers import NotANumber, Values, shown_mark, to_floats, unshown_mark
 from .._cells.options import DecimalMark, ReadOptions
 from .._cells.vocabulary import says_percent, word
 from .._errors import Option, advising
-from .headers import DatedRows
+from .headers import DatedRows, Positions
 from .layouts import Plan
 
 # The numbers by which these two sources say that there is no return.
 _FRENCH_MISSING = (-99.99, -999.0)
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret", "dlret")
+# CRSP's newer files put the delisting return in the return itself, and flag that row.
+_DELISTING_FLAGS = {"dlyret": ("dlydelflg", r"^\s*Y"), "mthret": ("mthdelflg", r"^\s*[AP]")}
 
 
 def read_values(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> Values:
@@ -42,14 +44,38 @@ def read_field(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) ->
         return _column(dated, plan, column, table.column(column), mark, role, options)
 
     values, words = read(plan.columns[0]), [word(name) for name in dated.names]
-    if word(plan.field or "") != "ret" or not {"dlret", "dlstcd"} & set(words):
+    field = word(plan.field or "")
+    flag, included = _DELISTING_FLAGS.get(field, (None, ""))
+    if flag is not None and flag in words:
+        _record_delistings(dated, plan, _matches(dated, words.index(flag), included), values)
+    if field != "ret" or not {"dlret", "dlstcd"} & set(words):
         return values
     last = read(words.index("dlret")) if "dlret" in words else np.full(len(values), np.nan)
     _note_missing_last_returns(dated, plan, words, np.isnan(last))
     if "dlret" not in words:
         return values
+    _record_delistings(dated, plan, True, last)
     table.origin.facts["field"] = f"{plan.field}, compounded with DLRET"
     return np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
+
+
+def _record_delistings(
+    dated: DatedRows, plan: Plan, flagged: NDArray[np.bool_] | bool, returns: Values
+) -> None:
+    rows = np.flatnonzero(flagged & ~np.isnan(returns))
+    pairs = zip(_assets_of(dated, plan, rows), dated.days[rows], strict=True)
+    dated.table.origin.delistings.update(pairs)
+
+
+def _assets_of(dated: DatedRows, plan: Plan, rows: Positions) -> list[str]:
+    if plan.asset_column is None:
+        return [dated.table.origin.stem] * len(rows)
+    return list(map(clean_name, cell_texts(dated.cells(plan.asset_column).take(rows))))
+
+
+def _matches(dated: DatedRows, column: int, pattern: str) -> NDArray[np.bool_]:
+    cells = pc.cast(dated.cells(column), pa.string())
+    return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy())
 
 
 def _note_missing_last_returns(
@@ -59,12 +85,8 @@ def _note_missing_last_returns(
     column, pattern = (
         ("dlstcd", r"^\s*[2-9]\d\d") if "dlstcd" in words else ("dlret", r"[STP]|-[4-9]")
     )
-    cells = pc.cast(dated.cells(words.index(column)), pa.string())
-    delisted = pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy()
-    if len(rows := np.flatnonzero(delisted & lacks_return)):
-        names = [dated.table.origin.stem] * len(rows)
-        if plan.asset_column is not None:
-            names = cell_texts(dated.cells(plan.asset_column).take(rows))
+    if len(rows := np.flatnonzero(_matches(dated, words.index(column), pattern) & lacks_return)):
+        names = _assets_of(dated, plan, rows)
         places = [f"{name} on {day}" for name, day in zip(names, dated.days[rows], strict=True)]
         dated.table.origin.notes.append(
             f"the last return is missing at the delisting of {some(places)}: DLRET has no number, "

@@ -233,6 +233,7 @@ def _joined(parts: list[Dated], source: str) -> Dated:
         stem="",
         from_french=any(part.origin.from_french for part in parts),
         in_percent=all(part.origin.in_percent for part in parts),
+        delistings={name: day for part in parts for name, day in part.origin.delistings.items()},
     )
     for key in dict.fromkeys(key for part in parts for key in part.origin.facts):
         kinds = dict.fromkeys(part.origin.facts[key] for part in parts if key in part.origin.facts)

@@ -36,6 +36,8 @@ class Reading:
     notes: tuple[Message, ...] = ()
     from_french: bool = False
     opening: Opening | None = field(default=None, compare=False)
+    # The day of each asset's delisting return, where the panel's returns include one.
+    delistings: dict[str, np.datetime64] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

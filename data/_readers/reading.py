@@ -187,6 +187,7 @@ def _build_panel(
         notes=tuple(map(Message, notes)),
         from_french=table.origin.from_french,
         opening=opening,
+        delistings=table.origin.delistings,
     )
     return ReturnPanel(date_index(days), pd.Index(table.assets), values, reading)
 

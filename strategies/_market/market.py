@@ -82,6 +82,16 @@ class Market:
     def by_column(self, values: Mapping[str, float], default: float = 0) -> Array:
         return np.array([values.get(name, default) for name in self.panel.assets.tolist()], float)
 
+    def delisting_bars(self) -> Positions:
+        """The bar whose return includes each asset's delisting, or one past the last bar."""
+        panel, days = self.panel, self.panel.reading.delistings
+        bars = np.full(len(panel.assets), len(panel.dates))
+        if days:
+            columns = panel.assets.get_indexer(list(days))
+            found = self.timeline.days.searchsorted(list(days.values()))
+            bars[columns[columns >= 0]] = found[columns >= 0]
+        return bars
+
     def main_groups(self) -> list[str | None]:
         """Each asset's first group, if it has one."""
         groups = self.tables.get("data.groups")

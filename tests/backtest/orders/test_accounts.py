@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from support.calendars import walk
 from support.markets import cli
 from thetafolio.backtest import orders
 from thetafolio.backtest._orders.orders import _around_waiting
@@ -129,3 +130,41 @@ def test_a_holding_that_waits_displaces_only_its_own_side(targets, held, most, e
     current = np.arange(len(targets)) > 0
     free = _around_waiting(np.array(targets, float), held * ~current, current, most)
     np.testing.assert_allclose(free, expected, atol=5e-4)
+
+
+def ending_at_100(dates, assets=("A", "B")):
+    prices = walk(dates, assets)
+    return 100 * prices / prices.iloc[-1]
+
+
+@pytest.mark.parametrize("frequency", ["B", "W-FRI", "ME"])
+@pytest.mark.parametrize("quotes", [{"B": 100}, None])
+def test_a_missing_last_close_is_no_sale(frequency, quotes):
+    prices = ending_at_100(pd.date_range(end="2024-05-31", periods=30, freq=frequency))
+    prices.iloc[-2:, 1] = 100, np.nan
+    plan = orders(EQUAL, prices, holdings={"A": 100, "B": 100}, cash=0, quotes=quotes)
+    assert traded(plan) == {}
+    if quotes:
+        assert plan.weights["target"].to_dict() == {"A": 0.5, "B": 0.5}
+
+
+def test_the_band_applies_to_the_cash_of_an_account():
+    names = [f"S{i}" for i in range(100)]
+    prices = ending_at_100(pd.bdate_range(end="2024-05-31", periods=30), names)
+    held, band = dict.fromkeys(names, 10), {"rebalance.band": 0.01}
+    plan = orders(EQUAL, prices, holdings=held, cash=400_000, overrides=band)
+    assert traded(plan) == dict.fromkeys(names, 40)
+
+
+@pytest.mark.parametrize(
+    ("dates_of_b", "today"), [("BME", None), ("MS", None), ("MS", "2024-03-14")]
+)
+def test_each_asset_is_traded_at_its_own_close_of_the_last_month(dates_of_b, today):
+    def monthly(asset, frequency):
+        return ending_at_100(pd.date_range("2022-01-01", "2024-03-31", freq=frequency), [asset])
+
+    a, b = monthly("A", "MS" if today else "ME"), monthly("B", dates_of_b) / 2
+    if today:
+        a.loc[pd.Timestamp(today)] = 125.0
+    plan = orders(EQUAL, pd.concat([a, b], axis=1, sort=True), holdings={}, cash=10_000)
+    assert traded(plan) == {"A": 40 if today else 50, "B": 100}

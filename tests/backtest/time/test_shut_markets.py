@@ -259,3 +259,27 @@ def read_closes(path):
     table = table.set_index("date") if "date" in table else table
     table = table.set_axis(pd.DatetimeIndex(table.index))["2005":"2015"].dropna(how="all")
     return table.loc[:, table.ffill(limit=4).notna().all()].iloc[:, :15]
+
+
+@pytest.mark.parametrize(
+    ("header", "last_row", "expected"),
+    [
+        ("RET,DLRET", "0,-0.3", -0.15),
+        ("RET,DLRET", "0,0", 0),
+        ("RET,DLRET", "0,S", -0.15),
+        ("DlyRet,DlyDelFlg", "-0.3,Y", -0.15),
+        ("DlyRet,DlyDelFlg", "0,N", -0.15),
+    ],
+)
+def test_a_delisting_return_is_applied_once(tmp_path, header, last_row, expected):
+    rows = [f"PERMNO,date,{header}"]
+    for bar, day in enumerate(DAYS[:40]):
+        quiet = f"{1e-9 * (-1) ** bar},"
+        rows.append(f"10001,{day:%Y%m%d},{quiet}")
+        if bar <= 15:
+            rows.append(f"10002,{day:%Y%m%d},{last_row if bar == 15 else quiet}")
+    (path := tmp_path / "crsp.csv").write_text("\n".join(rows))
+    data = {"kind": "returns", "delisting_return": -0.3}
+    result = backtest(path, length=4, rebalance=YEARLY, data=data)
+    assert "delisting" in set(result.events["kind"])
+    assert (1 + result.returns).prod() - 1 == pytest.approx(expected, abs=1e-6)
