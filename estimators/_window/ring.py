@@ -15,14 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.arrays import Flags, Floats, Indices
-from .._linalg.kernels import kernel, ordered_kernel
+from .._linalg.kernels import allocating_kernel, kernel, ordered_kernel
 from .._linalg.lanes import padded
 from .gaps import fill_gaps
+from .peers import fill_from_guides, has_long_gaps, replay_residuals
 
 # The most wear that a sum of centred squares may have, as a multiple of itself. Each rounding error
 # in the sum then stays below 32 machine epsilons of it, or 7e-15. With steady returns, it means a
 # reload about once in 32 window lengths.
 WEAR_LIMIT = 32.0
+# Up to this many guides for each asset with long gaps are summed afresh. Subtracting those assets
+# from the sum of all is quicker, but would give a flat guide their rounding errors for returns.
+_FEW_GUIDES = 16
 
 # The rows of `tallies`, which has a column for each asset.
 _SHIFT, _SEEN, _SUM, _SQUARES, _WEAR, _MISSING = range(6)
@@ -85,8 +89,12 @@ class Ring:
             )
         ]
 
-    def fill(self, gappy: Indices, bars: int) -> None:
-        fill_assets(gappy, np.empty(bars), self.values, self._observed, self._tallies, self._market)
+    def fill(self, gappy: Indices, assets: Indices, start: int, bars: int) -> None:
+        """Fill the gaps of the `gappy` ones among the window's `assets` anew."""
+        arrays = self.values, self._observed, self._tallies, self._market
+        long = fill_short_gaps(gappy, len(assets), start, bars, *arrays)
+        if len(long):
+            fill_long_gaps(long, gappy, assets, start, bars, *arrays)
 
     def gaps(self, assets: Indices, bars: int) -> Flags:
         return ~self._observed[assets, :bars]
@@ -178,23 +186,105 @@ def write_bars(
     return count
 
 
-@kernel
-def fill_assets(
-    gappy: Indices, work: Floats, values: Floats, observed: Flags, tallies: Floats, market: Floats
-) -> None:
-    """Fill the gaps of these assets anew, and take their sums again."""
+@allocating_kernel
+def fill_short_gaps(
+    gappy: Indices,
+    n_assets: int,
+    start: int,
+    bars: int,
+    values: Floats,
+    observed: Flags,
+    tallies: Floats,
+    market: Floats,
+) -> Indices:
+    """Fill short gaps from the market. Return the assets with long ones, longest history first.
+
+    If all assets have long gaps, those with the most returns are filled here, to guide the rest.
+    """
+    most_seen, are_all_long = 0.0, len(gappy) == n_assets
     for i in gappy:
-        shift = tallies[_SHIFT, i]
-        tallies[_MISSING, i] = fill_gaps(
-            values[i], shift, observed[i], market[_BAR_SUM], market[_BAR_COUNT], work
+        most_seen = max(most_seen, tallies[_SEEN, i])
+        are_all_long = are_all_long and has_long_gaps(observed[i], bars, start)
+    long, count, work = np.empty(len(gappy), np.int64), 0, np.empty(bars)
+    for i in gappy:
+        leads = are_all_long and tallies[_SEEN, i] == most_seen
+        if leads or not has_long_gaps(observed[i], bars, start):
+            tallies[_MISSING, i] = fill_gaps(
+                values[i],
+                tallies[_SHIFT, i],
+                observed[i],
+                market[_BAR_SUM],
+                market[_BAR_COUNT],
+                work,
+            )
+            sum_again(i, bars, values, tallies)
+        else:
+            place, count = count, count + 1
+            while place and tallies[_SEEN, long[place - 1]] < tallies[_SEEN, i]:
+                long[place], place = long[place - 1], place - 1
+            long[place] = i
+    return long[:count]
+
+
+@allocating_kernel
+def fill_long_gaps(
+    long: Indices,
+    gappy: Indices,
+    assets: Indices,
+    start: int,
+    bars: int,
+    values: Floats,
+    observed: Flags,
+    tallies: Floats,
+    market: Floats,
+) -> None:
+    """Fill these assets in turn. Each then guides those with fewer returns, but not its equals."""
+    waits = np.zeros(len(values), np.bool_)
+    for i in long:
+        waits[i] = True
+    guides, n_guides = np.empty(len(assets), np.int64), 0
+    for i in assets:
+        if not waits[i]:
+            guides[n_guides], n_guides = i, n_guides + 1
+    # The guides' sum on each bar, with their fills. A constant in it makes no difference.
+    total, residuals = np.zeros(bars), np.empty(bars)
+    if n_guides <= _FEW_GUIDES * len(long):
+        for i in guides[:n_guides]:
+            for t in range(bars):
+                total[t] += values[i, t]
+    else:
+        for t in range(bars):
+            total[t] = market[_BAR_SUM, t]
+        for i in gappy:
+            for t in range(bars):
+                if observed[i, t] == waits[i]:
+                    total[t] += (-1.0 if waits[i] else 1.0) * (values[i, t] + tallies[_SHIFT, i])
+
+    joined = 0
+    for i in long:
+        while tallies[_SEEN, long[joined]] > tallies[_SEEN, i]:
+            guides[n_guides] = long[joined]
+            for t in range(bars):
+                total[t] += values[long[joined], t]
+            n_guides, joined = n_guides + 1, joined + 1
+        lacking = fill_from_guides(
+            i, values, observed[i], guides[:n_guides], total, residuals, start
         )
-        sums = squares = 0.0
-        for t in range(len(work)):
-            sums += values[i, t]
-            squares += values[i, t] * values[i, t]
-        tallies[_SUM, i], tallies[_SQUARES, i] = sums, squares
-        if squares > tallies[_WEAR, i]:
-            tallies[_WEAR, i] = squares
+        if len(long) > 1:
+            lacking = replay_residuals(values[i], observed[i], residuals, start, lacking)
+        tallies[_MISSING, i] = lacking
+        sum_again(i, bars, values, tallies)
+
+
+@kernel
+def sum_again(i: int, bars: int, values: Floats, tallies: Floats) -> None:
+    sums = squares = 0.0
+    for t in range(bars):
+        sums += values[i, t]
+        squares += values[i, t] * values[i, t]
+    tallies[_SUM, i], tallies[_SQUARES, i] = sums, squares
+    if squares > tallies[_WEAR, i]:
+        tallies[_WEAR, i] = squares
 
 
 @kernel

@@ -23,7 +23,8 @@ class Window:
 
     Below, X is the matrix of those returns, bars × assets. They are in the unit of the returns
     given, normally decimals for one bar. Each gap holds the asset's fitted value from a regression
-    on the other assets' mean return. A bar on which no asset has a return is left out.
+    on the other assets' mean return and, if its gaps are long, on the assets most like it. A bar on
+    which no asset has a return is left out.
 
     You do not make a window yourself. The same object is moved on after `estimate` returns, so do
     not keep it, or change its attributes. Its methods return new arrays, which you may change.
@@ -263,7 +264,7 @@ class MovingWindow(Window):
         if gram is not None:
             gram.before_new_fills(move, gappy)
         if len(gappy):
-            ring.fill(gappy, bars)
+            ring.fill(gappy, columns, start, bars)
         if not self._settle(start, bars, columns):
             return False
         if gram is not None:
@@ -303,7 +304,7 @@ class MovingWindow(Window):
         if self._ring.has_empty_bar(bars):
             return False
         if len(gappy):
-            self._ring.fill(gappy, bars)
+            self._ring.fill(gappy, columns, start, bars)
         return True
 
     def _settle(self, start: int, bars: int, columns: Indices) -> bool:
