@@ -127,6 +127,11 @@ class FactorEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             an infinite return, or no returns that vary.
         ValueError
             If `X` is not a table of numbers with at least two rows.
+
+        Warns
+        -----
+        UserWarning
+            If a column looks like prices.
         """
         returns, dates, assets = as_returns(self, X, ensure_all_finite=False, ensure_min_samples=2)
         try:

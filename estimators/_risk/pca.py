@@ -25,6 +25,8 @@ class PCAFactorModel(FactorEstimator):
     ----------
     n_factors : int or "auto", optional
         The number of components. By default 6, or half of min(assets, bars - 1) if that is fewer.
+        But fewer than 12 assets get one each, and so keep their correlations, if there are over
+        twice as many bars and neither kind of shrinkage below is asked for.
         "auto" counts the eigenvalues of the correlation matrix that are too large to be noise.
     correlation : bool, default False
         Take the components of the correlation matrix, so that volatile assets do not dominate.
@@ -159,6 +161,12 @@ class PCAFactorModel(FactorEstimator):
     def _factor_count(self, window: Window) -> int | None:
         """The number of factors, or None if the eigenvalues decide."""
         if self.n_factors is None:
+            # A component that is left out takes its covariances with it. Among few assets that is
+            # a large error: one factor overstates any correlation between two. Both kinds of
+            # shrinkage act through Δ, so they need some variance to be left in it.
+            is_few = window.n_assets < 2 * DEFAULT_FACTORS and 2 * window.n_assets < window.n_bars
+            if is_few and not (self.james_stein or self.specific_shrinkage):
+                return window.n_assets
             rank = min(window.n_assets, window.n_bars - 1)
             return max(1, min(DEFAULT_FACTORS, rank // 2))
         if self.n_factors == "auto":

@@ -22,9 +22,27 @@ def test_every_exported_estimator_is_tested():
     assert exported - {EstimationError, FactorEstimator, Window} == set(map(type, ALL))
 
 
+@pytest.mark.filterwarnings("ignore:These look like prices")
 @pytest.mark.parametrize("estimator", ALL, ids=repr)
 def test_scikit_learn_contract(estimator):
     check_estimator(estimator, on_skip=None)
+
+
+@pytest.mark.parametrize("estimator", ALL, ids=repr)
+def test_prices_in_place_of_returns_get_a_warning(estimator):
+    returns = dated(factor_returns(60, 4))
+    prices = (1 + returns).cumprod()
+    prices.iloc[:9, 0] = np.nan
+    for table in (prices, 1 + returns, 80 * prices.to_numpy(), returns.assign(A2=prices["A2"])):
+        with pytest.warns(UserWarning, match="look like prices.*pct_change") as caught:
+            clone(estimator).fit(table)
+        assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+def test_returns_that_are_always_positive_are_not_taken_for_prices():
+    bills = dated(0.05 + factor_returns(60, 1) / 10)
+    assert ExpectedReturns().fit(bills).mean_.iloc[0] > 0
 
 
 @every_estimator

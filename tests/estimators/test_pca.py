@@ -54,10 +54,12 @@ def test_more_factors_than_the_rank_leave_the_floor():
 
 def test_a_large_mean_costs_no_accuracy():
     returns = factor_returns(60, 80)
-    assert_same_covariance(PCAFactorModel().fit(returns + 100), scikit_learn_pca(returns), 1e-10)
+    with pytest.warns(UserWarning, match="look like prices"):
+        model = PCAFactorModel().fit(returns + 100)
+    assert_same_covariance(model, scikit_learn_pca(returns), 1e-10)
 
 
-@pytest.mark.parametrize(("n_assets", "count"), [(1, 1), (3, 1), (7, 3), (12, 6), (50, 6)])
+@pytest.mark.parametrize(("n_assets", "count"), [(1, 1), (3, 3), (11, 11), (12, 6), (50, 6)])
 def test_the_default_number_of_factors_fits_the_universe(n_assets, count):
     assert PCAFactorModel().fit(factor_returns(60, n_assets)).loadings_.shape[1] == count
 
