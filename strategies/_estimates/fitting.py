@@ -13,9 +13,15 @@ from ...optimizers.internal import DenseCovariance, Positions, Risk, in_order
 from .._errors import ConfigError
 from .._market.market import Market
 
+# Their estimators refuse gaps, and some are random or name their results another way. They go
+# through the adapter on every window, so that one gap does not change how they are treated.
+_ADAPTED_LIBRARIES = ("sklearn", "skfolio")
+
 
 def fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], Risk]:
     """A function of the window's first bar, its last bar and the eligible assets."""
+    if _library_of(estimator) in _ADAPTED_LIBRARIES:
+        estimator = ScikitLearnAdapter(estimator)
     if can_roll(estimator):
         rolling, returns = estimator.rolling(market.panel.dates), market.panel.returns
 
@@ -27,13 +33,23 @@ def fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], Ri
 
     def refit(start: int, bar: int, columns: Positions) -> Risk:
         window = market.window(start, bar, columns)
-        # scikit-learn's own estimators refuse gaps, which the adapter fills.
-        adapt = type(estimator).__module__.startswith("sklearn.") and window.isna().any(axis=None)
-        model = ScikitLearnAdapter(estimator) if adapt else estimator
-        model.fit(window)
-        return _unlabelled(_fitted_risk(model), window.columns)
+        try:
+            estimator.fit(window)
+        except ValueError as error:
+            if window.isna().any(axis=None):
+                error.add_note(
+                    "The window has missing returns. If the estimator cannot take them, pass "
+                    "ScikitLearnAdapter(estimator), which fills them."
+                )
+            raise
+        return _unlabelled(_fitted_risk(estimator), window.columns)
 
     return refit
+
+
+def _library_of(estimator: Any) -> str:
+    """The package that wrote its `fit`. A subclass with a `fit` of its own is the user's."""
+    return str(getattr(estimator.fit, "__module__", "")).partition(".")[0]
 
 
 def _fitted_risk(estimator: Any) -> Risk:

@@ -83,7 +83,15 @@ class OwnEstimator(EstimatorSection):
         return id(self.estimator)  # two objects of the user's may describe themselves alike
 
     def build(self, tables: Mapping[str, pd.DataFrame]) -> Any:
-        return clone(self.estimator, safe=False)
+        estimator = clone(self.estimator, safe=False)
+        if isinstance(estimator, BaseEstimator):
+            unseeded = [
+                name
+                for name, value in estimator.get_params().items()
+                if name.rpartition("__")[2] == "random_state" and value is None
+            ]
+            estimator.set_params(**dict.fromkeys(unseeded, 0))  # a backtest must repeat
+        return estimator
 
     def inputs(self) -> dict[str, pd.DataFrame]:
         """Its dated tables, which its description shows only the ends of."""
