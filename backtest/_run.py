@@ -109,7 +109,7 @@ def run_into(
             batches = DiskBatches(folder.work, path)
             simulation = Simulation(strategy, estimates, batches)
             if resume:
-                _restore(simulation, batches, path)
+                _restore(simulation, batches, path, frame)
             try:
                 files = simulation.run(progress)
             except pa.ArrowInvalid as error:
@@ -133,11 +133,13 @@ def with_report(files: dict[str, bytes]) -> dict[str, bytes]:
         return files
 
 
-def _restore(simulation: Simulation, batches: DiskBatches, path: Path) -> None:
+def _restore(
+    simulation: Simulation, batches: DiskBatches, path: Path, frame: pd.DataFrame | None
+) -> None:
     try:
         if state := batches.resume():
             require_known_format(state, path)
-            simulation.provenance.require_same(state, path)
+            simulation.provenance.require_same(state, path, frame)
             simulation.restore(state)
     except BacktestError:
         raise

@@ -1,6 +1,7 @@
 """What `backtest` uses beyond the public names. It promises users nothing."""
 
 from ._config.file import parse_assignments
+from ._config.first_release import inputs_as_first_released
 from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
 from ._config.strategy import Settings, as_strategy, settings_of
@@ -34,6 +35,7 @@ __all__ = [
     "Status",
     "as_strategy",
     "frontier_inputs",
+    "inputs_as_first_released",
     "load_market",
     "load_panel",
     "one_blas_thread",

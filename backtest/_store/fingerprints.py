@@ -3,7 +3,6 @@
 import base64
 import hashlib
 from collections.abc import Iterator, Mapping
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -12,29 +11,56 @@ from numba import njit
 from numpy.typing import NDArray
 
 from ...estimators.internal import read_only
-from ...optimizers.internal import listed
+from ...optimizers.internal import Array, listed
+from .rounding import FILLED, Sums, find_revision, weights_of
 
 Hashes = NDArray[np.uint64]
 
-# Files are compared by what they hold, and a later end only adds rows.
-_FREE_KEYS = ("name", "data.end", "data.path")
+# The inputs that hold returns, which may come from prices that a vendor has rounded.
+_RETURNS = ("the data", "data.benchmark", "estimator.")
 
 
-def fingerprint(table: pd.DataFrame) -> dict[str, Any]:
-    """A hash for each row and each column, which empty cells and the column order do not affect."""
-    values = read_only(table.to_numpy(dtype=np.float64))
-    rows, names = _keys(table.index), [str(name) for name in table.columns.tolist()]
-    by_row, by_column = cell_hash_sums(values, values.view(np.uint64), rows, _keys(table.columns))
-    return {
-        "rows": _encode(rows),
-        "row_hashes": _encode(by_row),
-        "columns": {name: f"{h:x}" for name, h in zip(names, by_column.tolist(), strict=True) if h},
-    }
+class Fingerprint:
+    """Hashes and sums of each row and column, which empty columns and their order do not affect."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.values = values = read_only(_numbers(table))
+        self.names = [str(name) for name in table.columns.tolist()]
+        self.rows, columns = _keys(table.index), _keys(table.columns)
+        self.weights = weights_of(self.rows), weights_of(columns)
+        with np.errstate(over="ignore"):  # hashes wrap round, which plain Python warns of
+            self.row_hashes, hashes = _hashes(values, values.view(np.uint64), self.rows, columns)
+        self.sums = Sums(*_sums(values, *self.weights))
+        self._filled = np.flatnonzero(hashes)
+        self.columns = {self.names[i]: f"{hashes[i]:x}" for i in self._filled}
+
+    def stored(self) -> dict[str, Any]:
+        """What a checkpoint keeps. The column sums are in the order of `columns`."""
+        return {
+            "rows": _encode(self.rows),
+            "row_sums": _encode(self.sums.by_row),
+            "columns": self.columns,
+            "column_sums": _encode(self.sums.by_column[self._filled]),
+            "plain_column_sums": _encode(self.sums.plain_by_column[self._filled]),
+        }
+
+    def moves_from(self, old: Mapping[str, Any]) -> Sums:
+        def by_column(key: str) -> Array:
+            sums = dict(zip(old["columns"], _decode(old[key], "<f8"), strict=True))
+            return np.array([sums.get(name, 0.0) for name in self.names])
+
+        was = _decode(old["row_sums"], "<f8"), *map(by_column, ("column_sums", "plain_column_sums"))
+        return Sums(*(np.abs(now - then) for now, then in zip(self.sums, was, strict=True)))
 
 
-def digest(fingerprints: Mapping[str, Any]) -> str:
-    parts = (prints["rows"] + prints["row_hashes"] for _, prints in sorted(fingerprints.items()))
+def digest(fingerprints: Mapping[str, Fingerprint]) -> str:
+    parts = (_encode(one.rows) + _encode(one.row_hashes) for _, one in sorted(fingerprints.items()))
     return hashlib.sha256("".join(parts).encode()).hexdigest()
+
+
+def is_of_the_first_release(stored: Mapping[str, Any]) -> bool:
+    """Its fingerprints hold hashes and no sums."""
+    return "row_sums" not in stored
 
 
 def data_changes(
@@ -51,54 +77,58 @@ def data_changes(
             unused = [] if key == "the data" else listings.difference(list(old[key]["columns"]))
             past = table.loc[:last_day]
             past = past.drop(columns=unused, errors="ignore") if len(unused) else past
-            yield from _dated_changes(key, old[key], past)
+            yield from _dated_changes(key, old[key], Fingerprint(past))
         else:
-            known = table.loc[:, table.columns.isin(old["the data"]["columns"])]
-            if names := _changed_columns(old[key], fingerprint(known), old["the data"]["columns"]):
+            new, by_asset = Fingerprint(table), table.columns.equals(inputs["the data"].columns)
+            among = old["the data"]["columns"] if by_asset else old[key]["columns"] | new.columns
+            if names := _changed_columns(old[key], new, among):
                 yield f"{key} changed for {listed(names)}"
 
 
-def comparable(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The settings that results depend on, by dotted key."""
-    flat: dict[str, Any] = {}
-    for name, value in config.items():
-        if isinstance(value, Mapping):
-            flat |= comparable(value, f"{prefix}{name}.")
-        elif prefix + name not in _FREE_KEYS:
-            flat[prefix + name] = "a file" if isinstance(value, PurePath) else _text(value)
-    return flat
-
-
-def config_changes(
-    old: Mapping[str, Any], new: Mapping[str, Any], chosen: Mapping[str, Any]
-) -> Iterator[str]:
-    """`chosen` is the part of `new` that is not at its default.
-
-    A key that `old` lacks was added by a later release, so the old run had its default.
-    """
-    for key in sorted(old.keys() | chosen.keys()):
-        if old.get(key) != new.get(key):
-            yield f"{key} was {old.get(key) or 'not set'} and is now {new.get(key) or 'not set'}"
-
-
-def _text(value: Any) -> str | None:
-    return None if value is None else str(value)
-
-
-def _dated_changes(key: str, old: dict[str, Any], table: pd.DataFrame) -> Iterator[str]:
-    new = fingerprint(table)
-    was, now = _decode(old["rows"]), _decode(new["rows"])
-    if not np.array_equal(was, now):
-        day = np.setxor1d(was, now)[:1]
+def _dated_changes(key: str, old: dict[str, Any], new: Fingerprint) -> Iterator[str]:
+    was = _decode(old["rows"], "<u8")
+    if not np.array_equal(was, new.rows):
+        day = np.setxor1d(was, new.rows)[:1]
         verb = "lost" if np.isin(day, was).all() else "gained"
         yield f"{key} has {verb} the date {day.view('datetime64[D]')[0]}"
-    elif (changed := _decode(old["row_hashes"]) != _decode(new["row_hashes"])).any():
-        names = _changed_columns(old, new, old["columns"] | new["columns"])
-        yield f"{key} changed for {listed(names)}, first on {table.index[changed][0]:%Y-%m-%d}"
+    elif not (names := _changed_columns(old, new, old["columns"] | new.columns)):
+        return
+    elif is_of_the_first_release(old):
+        yield (
+            _changed(key, names, new.rows[_decode(old["row_hashes"], "<u8") != new.row_hashes])
+            + " (the version that stored this run cannot tell rounding from a revision; "
+            "if it is rounding, resume once on the old file first)"
+        )
+    elif gone_or_new := sorted(old["columns"].keys() ^ new.columns.keys()):
+        yield f"{key} changed for {listed(gone_or_new)}"
+    elif revision := find_revision(
+        new.moves_from(old), new.values, *new.weights, are_returns=key.startswith(_RETURNS)
+    ):
+        names = [new.names[column] for column in np.flatnonzero(revision.columns)]
+        yield _changed(key, names, new.rows[revision.rows])
 
 
-def _changed_columns(old: dict[str, Any], new: dict[str, Any], among: Any) -> list[str]:
-    return [name for name in among if old["columns"].get(name) != new["columns"].get(name)]
+def _changed(key: str, names: list[str], days: Hashes) -> str:
+    where = f" for {listed(names)}" if names else ""
+    when = f", first on {days.view('datetime64[D]')[0]}" if len(days) else ""
+    return f"{key} changed{where}{when}"
+
+
+def _changed_columns(old: dict[str, Any], new: Fingerprint, among: Any) -> list[str]:
+    return [name for name in among if old["columns"].get(name) != new.columns.get(name)]
+
+
+def _numbers(table: pd.DataFrame) -> Array:
+    """A cell of text, or anything else that is no number, stands as a hash from 0 to 1."""
+    is_number = np.array([kind.kind in "biuf" for kind in table.dtypes], bool)
+    if is_number.all():
+        return np.asarray(table.to_numpy(dtype=np.float64))
+    values = np.empty(table.shape)
+    values[:, is_number] = table.loc[:, is_number].to_numpy(dtype=np.float64)
+    codes, distinct = pd.factorize(table.loc[:, ~is_number].to_numpy(object).ravel())
+    hashes = np.append(_keys(pd.Index(distinct, object)) / 2.0**64, np.nan)  # empty cells have -1
+    values[:, ~is_number] = hashes[codes].reshape(len(table), (~is_number).sum())
+    return values
 
 
 def _keys(labels: pd.Index) -> Hashes:
@@ -108,18 +138,16 @@ def _keys(labels: pd.Index) -> Hashes:
     return np.frombuffer(b"".join(digests), "<u8").copy()
 
 
-def _encode(hashes: Hashes) -> str:
-    return base64.b64encode(hashes.astype("<u8").tobytes()).decode()
+def _encode(numbers: NDArray[Any]) -> str:
+    return base64.b64encode(numbers.astype(numbers.dtype.newbyteorder("<")).tobytes()).decode()
 
 
-def _decode(text: str) -> Hashes:
-    return np.frombuffer(base64.b64decode(text), "<u8")
+def _decode(text: str, kind: str) -> NDArray[Any]:
+    return np.frombuffer(base64.b64decode(text), kind)
 
 
 @njit(cache=True, nogil=True)
-def cell_hash_sums(
-    values: NDArray[np.float64], bits: Hashes, rows: Hashes, columns: Hashes
-) -> tuple[Hashes, Hashes]:
+def _hashes(values: Array, bits: Hashes, rows: Hashes, columns: Hashes) -> tuple[Hashes, Hashes]:
     """Sums, modulo 2⁶⁴, of SplitMix64(cell, row key, column key) over the cells that are filled."""
     by_row, by_column = np.zeros(len(rows), np.uint64), np.zeros(len(columns), np.uint64)
     for t in range(len(rows)):
@@ -133,3 +161,19 @@ def cell_hash_sums(
             by_column[i] += z
         by_row[t] = total
     return by_row, by_column
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _sums(values: Array, row_weights: Array, column_weights: Array) -> tuple[Array, Array, Array]:
+    """The fields of `Sums`."""
+    rows, columns = values.shape
+    by_row, by_column, plain = np.zeros(rows), np.zeros(columns), np.zeros(columns)
+    for t in range(rows):
+        total, weight = 0.0, row_weights[t]
+        for i in range(columns):
+            term = values[t, i] + FILLED if abs(values[t, i]) < np.inf else 0.0
+            total += term * column_weights[i]
+            by_column[i] += term * weight
+            plain[i] += term
+        by_row[t] = total
+    return by_row, by_column, plain

@@ -8,7 +8,8 @@ import contextlib
 import json
 import os
 import shutil
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -19,6 +20,12 @@ WORK = ".thetafolio-work"
 _LOCK = ".thetafolio-lock"
 _CONTENTS = "contents.json"
 _LITTER = {WORK, _LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+# Seconds between attempts at a file that is held open: two and a half in all.
+_PAUSES = tuple(0.01 * 2**attempt for attempt in range(8))
+
+
+class StoppedError(BacktestError):
+    """The work was stopped from outside, through no mistake in its input. It can be resumed."""
 
 
 class Folder:
@@ -47,8 +54,8 @@ class Folder:
                 yield
             except BaseException as error:
                 # An interruption or a full disk can be resumed; a mistake in the input cannot.
-                mistaken = isinstance(error, ValueError) and not resume
-                if mistaken or not self._unfinished():
+                stopped = isinstance(error, StoppedError) or not isinstance(error, ValueError)
+                if not ((stopped or resume) and self._unfinished()):
                     shutil.rmtree(self.work, ignore_errors=True)
                 raise
 
@@ -59,7 +66,7 @@ class Folder:
         try:
             for name, content in {**files, _CONTENTS: json.dumps(list(files)).encode()}.items():
                 replace_file(staging / name, content)
-            staging.rename(self.work / "ready")
+            _patiently(staging.rename, self.work / "ready")
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         self.settle()
@@ -92,20 +99,20 @@ class Folder:
         self.settle()
         if finished := self._finished():
             for name in reversed(self._names):
-                (self.path / name).unlink(missing_ok=True)
+                _remove(self.path / name)
         return finished
 
     def settle(self) -> None:
         """Move the files that are ready into place."""
         if not (ready := self._ready_names()):
             return
-        (self.work / "checkpoint.json").unlink(missing_ok=True)
+        _remove(self.work / "checkpoint.json")
         for name in self._names:
             if name not in ready:
-                (self.path / name).unlink(missing_ok=True)
+                _remove(self.path / name)
             elif (self.work / "ready" / name).exists():
-                (self.work / "ready" / name).replace(self.path / name)
-        shutil.rmtree(self.work)
+                _patiently((self.work / "ready" / name).replace, self.path / name)
+        _patiently(shutil.rmtree, self.work)
 
     def _unfinished(self) -> bool:
         return (self.work / "checkpoint.json").exists() or bool(self._ready_names())
@@ -168,8 +175,24 @@ def replace_file(path: Path, content: bytes | memoryview) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _patiently(draft.replace, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        _patiently(Path.unlink, path)
+
+
+def _patiently(action: Callable[[Path], object], path: Path) -> None:
+    """Windows refuses to move or remove a file while a virus scanner or a reader has it open."""
+    for pause in _PAUSES:
+        try:
+            action(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    action(path)

@@ -1,38 +1,59 @@
 """What a run was made from: stored with its results, and checked before it is resumed."""
 
 import functools
+import logging
 import platform
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+import pandas as pd
+
 from ...strategies import Strategy
-from ...strategies.internal import Market, settings_of
+from ...strategies.internal import Market, inputs_as_first_released, settings_of
 from .._errors import BacktestError
-from .fingerprints import comparable, config_changes, data_changes, digest, fingerprint
+from .fingerprints import Fingerprint, data_changes, digest, is_of_the_first_release
+from .settings import described, setting_changes, stored_settings
 from .tables import FORMAT_VERSION
 
 _PACKAGES = ("thetafolio", "numpy", "scipy", "pandas", "scikit-learn", "numba", "pyarrow")
-_FINGERPRINTS: WeakKeyDictionary[Market, dict[str, Any]] = WeakKeyDictionary()
+_REALIGNED = (
+    "Warning: the version that stored this run matched its side files or its cash rate to the "
+    "bars less exactly. The stored rows stay as they are; --overwrite computes them again"
+)
+
+
+class _Inputs(NamedTuple):
+    fingerprints: dict[str, Any]
+    digest: str
+
+
+_INPUTS: WeakKeyDictionary[Market, _Inputs] = WeakKeyDictionary()
 
 
 class Provenance:
     def __init__(self, strategy: Strategy, market: Market) -> None:
-        self._strategy, self._settings, self._market = strategy, settings_of(strategy), market
+        self._settings, self._market = settings_of(strategy), market
         self.identity: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "config": comparable(self._settings.model_dump(exclude={"sweep", "orders"})),
+            **stored_settings(self._settings, market.day(-1)),
             "last_day": market.day(-1),
-            "inputs": _fingerprints(market),
+            "inputs": _inputs(market).fingerprints,
         }
 
-    def require_same(self, checkpoint: dict[str, Any], folder: object) -> None:
-        settings = self._settings
-        chosen = comparable(settings.model_dump(exclude={"sweep", "orders"}, exclude_defaults=True))
-        changes = [
-            *config_changes(checkpoint["config"], self.identity["config"], chosen),
-            *data_changes(checkpoint["inputs"], self._market.inputs(), checkpoint["last_day"]),
-        ]
+    def require_same(
+        self, checkpoint: dict[str, Any], folder: object, frame: pd.DataFrame | None
+    ) -> None:
+        """`frame` is the data, if it was given in place of a file."""
+        old, last_day = checkpoint["inputs"], checkpoint["last_day"]
+        inputs = self._market.inputs()
+        changes = list(setting_changes(checkpoint, self._settings))
+        in_data = list(data_changes(old, inputs, last_day))
+        if in_data and is_of_the_first_release(old["the data"]):
+            inputs |= inputs_as_first_released(self._settings, self._market, frame)
+            if not (in_data := list(data_changes(old, inputs, last_day))) and not changes:
+                logging.getLogger("thetafolio").warning(_REALIGNED)
+        changes += in_data
         if changes:
             raise BacktestError(
                 f"{folder} cannot be resumed: {'; '.join(changes[:8])}. "
@@ -44,11 +65,9 @@ class Provenance:
         return {
             "format_version": FORMAT_VERSION,
             "name": self._settings.name,
-            "config": self._strategy.config,
-            "chosen": self._settings.model_dump(
-                mode="json", exclude={"sweep"}, exclude_defaults=True
-            ),
-            "data_hash": digest(self.identity["inputs"]),
+            "config": described(self._settings),
+            "chosen": described(self._settings, exclude_defaults=True),
+            "data_hash": _inputs(market).digest,
             "data": {
                 "source": market.source,
                 "assets": len(panel.assets),
@@ -62,10 +81,12 @@ class Provenance:
         }
 
 
-def _fingerprints(market: Market) -> dict[str, Any]:
-    if market not in _FINGERPRINTS:
-        _FINGERPRINTS[market] = {key: fingerprint(table) for key, table in market.inputs().items()}
-    return _FINGERPRINTS[market]
+def _inputs(market: Market) -> _Inputs:
+    """Made once for all the runs of a sweep that share the market."""
+    if market not in _INPUTS:
+        prints = {key: Fingerprint(table) for key, table in market.inputs().items()}
+        _INPUTS[market] = _Inputs({key: prints[key].stored() for key in prints}, digest(prints))
+    return _INPUTS[market]
 
 
 @functools.cache

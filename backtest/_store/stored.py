@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from .._errors import BacktestError
 from .folder import WORK, Folder
-from .tables import FORMAT_VERSION, HISTORIES, RUN_FILES
+from .tables import FIRST_HISTORIES, FORMAT_VERSION, HISTORIES, RUN_FILES, conformed
 
 
 class StoredRun:
@@ -88,12 +88,17 @@ class StoredRun:
 
 
 def arrow_table(run: StoredRun, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+    """A column that is asked for by name, and was added after the run was stored, is null."""
     file = f"{name}.parquet"
     try:
         source = pq.ParquetFile(pa.BufferReader(_content(run, file)))
-        return source.read(columns, use_threads=False)
+        table = source.read(columns, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(run, file, error) from None
+    if columns is None or name not in HISTORIES or table.num_columns == len(columns):
+        return table
+    fields = {field.name: field for field in (*HISTORIES[name], *table.schema)}
+    return conformed(table, pa.schema([fields[one] for one in columns if one in fields]))
 
 
 def _json(run: StoredRun, file: str) -> dict[str, Any]:
@@ -124,7 +129,7 @@ def open_run(path: str | PathLike[str]) -> StoredRun:
         raise BacktestError(f"{folder} {problem}; name a folder that `thetafolio run` wrote")
     result = StoredRun(files, folder)
     require_known_format(result.info, folder)
-    for name in HISTORIES:
+    for name in FIRST_HISTORIES:
         arrow_table(result, name, [])
     return result
 

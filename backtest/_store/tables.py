@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -58,6 +59,9 @@ HISTORIES = {
     "events": pa.schema({"date": _DATE, "asset": _TEXT, "kind": _TEXT, "detail": _TEXT}),
 }
 
+# Every run has these. One that was stored before another table was added lacks that table.
+FIRST_HISTORIES = ("returns", "weights", "trades", "rebalances", "events")
+
 LATEST_RISK = pa.schema(
     {
         "decision_date": _DATE,
@@ -81,14 +85,32 @@ RUN_FILES = (
 )
 
 
+def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With the schema's columns. One that was added after the rows were stored is null."""
+    stored = set(table.column_names)
+    columns = [
+        table[field.name] if field.name in stored else pa.nulls(len(table), field.type)
+        for field in schema
+    ]
+    return pa.table(columns, schema=schema)
+
+
 def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
     sink = pa.BufferOutputStream()
     repetitive = [field.name for field in schema if field.type in (_TEXT, _DATE)]
     with pq.ParquetWriter(sink, schema, use_dictionary=repetitive) as writer:
         for batch in batches:
             if len(batch):
-                writer.write_table(batch)
+                writer.write_table(_with_nulls(batch))
     return bytes(sink.getvalue().to_pybytes())
+
+
+def _with_nulls(table: pa.Table) -> pa.Table:
+    """DuckDB and Polars skip a null in an average, but not a NaN."""
+    for position, field in enumerate(table.schema):
+        if field.type == _NUMBER and np.isnan(values := table[position].to_numpy()).any():
+            table = table.set_column(position, field, pa.array(values, from_pandas=True))
+    return table
 
 
 def frame_to_parquet(frame: pd.DataFrame) -> bytes:

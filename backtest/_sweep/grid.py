@@ -12,6 +12,8 @@ from ...strategies import ConfigError, Strategy
 from ...strategies.internal import settings_of
 
 MAX_COMBINATIONS = 1_000_000
+# An address in memory would give a run another folder each time, and so defeat --resume.
+_ADDRESS = re.compile(r" at 0x[0-9A-Fa-f]+(?=>)")
 
 
 class Combination(NamedTuple):
@@ -78,10 +80,10 @@ def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Comb
 
 def label(value: Any) -> str:
     if isinstance(value, Mapping | list | bool):
-        return json.dumps(value, default=str, ensure_ascii=False)
+        return _ADDRESS.sub("", json.dumps(value, default=str, ensure_ascii=False))
     if hasattr(value, "fit") and not hasattr(value, "get_params"):
         return type(value).__qualname__
-    return str(getattr(value, "__qualname__", value))
+    return _ADDRESS.sub("", str(getattr(value, "__qualname__", value)))
 
 
 def describe(changes: Mapping[str, Any]) -> str:
@@ -92,7 +94,8 @@ def _labelled(key: str, values: list[Any]) -> Iterator[tuple[str, Any]]:
     seen: list[str] = []
     for value in values:
         text = label(value)
-        if text in seen and not (callable(value) or hasattr(value, "fit")):
+        is_object = callable(value) or hasattr(value, "fit") or _ADDRESS.search(repr(value))
+        if text in seen and not is_object:
             raise ConfigError(f"sweep: {key} lists {text} twice; remove one")
         seen.append(text)
         yield text if seen.count(text) == 1 else f"{text} {seen.count(text)}", value

@@ -25,6 +25,7 @@ from ...strategies.internal import (
 from .._engine.simulation import Progress
 from .._errors import BacktestError
 from .._store.provenance import Provenance, versions
+from .._store.settings import described
 from .._store.tables import FORMAT_VERSION, as_json, frame_to_parquet
 from . import workers
 from .assessment import assess
@@ -178,18 +179,18 @@ class _Inputs:
     """Keeps the last panel only, so that memory does not grow with the grid."""
 
     def __init__(self, strategy: Strategy, frame: pd.DataFrame | None) -> None:
-        self.strategy, self._frame = strategy, frame
+        self.strategy, self.frame = strategy, frame
         self._last: tuple[object, ReturnPanel] | None = None
 
     def _panel(self, strategy: Strategy) -> ReturnPanel:
         data = settings_of(strategy).data
         if self._last is None or self._last[0] != data:
-            self._last = (data, load_panel(data, self._frame))
+            self._last = (data, load_panel(data, self.frame))
         return self._last[1]
 
     def market(self, combination: Combination) -> Market:
         strategy = self.strategy.with_changes(combination.changes)
-        return load_market(settings_of(strategy), self._frame, self._panel(strategy))
+        return load_market(settings_of(strategy), self.frame, self._panel(strategy))
 
 
 def _by_market(grid: Sequence[Combination]) -> Iterator[list[Combination]]:
@@ -206,7 +207,7 @@ def _unfinished(grid: Sequence[Combination], inputs: _Inputs, store: Store) -> l
             if checkpoint := store.run_file(one.name, "checkpoint.json"):
                 market = market or inputs.market(one)
                 provenance = Provenance(inputs.strategy.with_changes(one.changes), market)
-                provenance.require_same(checkpoint, store.path)
+                provenance.require_same(checkpoint, store.path, inputs.frame)
                 if checkpoint["last_day"] == market.day(-1):
                     continue
             to_do.append(one)
@@ -283,7 +284,7 @@ def _sweep_files(
     files["sweep.json"] = as_json(
         {
             "format_version": FORMAT_VERSION,
-            "config": strategy.config,
+            "config": described(settings_of(strategy)),
             "keys": keys,
             "runs": store.owned(),
             "statistics": assessment.statistics if assessment else {},
