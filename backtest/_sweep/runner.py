@@ -29,6 +29,7 @@ from .._store.settings import described
 from .._store.tables import FORMAT_VERSION, as_json, frame_to_parquet
 from . import workers
 from .assessment import assess
+from .cluster import Cluster, connect
 from .grid import Combination, combinations, flatten
 from .store import Store
 from .tasks import Outcome, Task, reason
@@ -124,7 +125,7 @@ def sweep(
     ConfigError
         If the grid is empty, or one of its combinations is no valid strategy.
     BacktestError
-        If the folder cannot be used, the scheduler does not answer, or no data could be read.
+        If the folder cannot be used, the cluster cannot do the work, or no data could be read.
 
     Examples
     --------
@@ -240,9 +241,9 @@ def _pool(
 ) -> Iterator[tuple[Callable[[workers.Work], Iterator[Outcome]], int]]:
     """What performs the work, and how many tasks it takes at once."""
     if scheduler:
-        with contextlib.closing(workers.connect(scheduler)) as client:
-            slots = max(sum(client.nthreads().values()), 1)
-            yield lambda work: workers.with_dask(work, client), slots
+        with contextlib.closing(connect(scheduler)) as client:
+            cluster = Cluster(client)
+            yield cluster.perform, cluster.slots()
     elif jobs == 1:
         yield workers.in_this_process, 1
     else:

@@ -1,18 +1,16 @@
-"""Hand tasks to this process, to joblib or to Dask. Each gives outcomes as they are ready."""
+"""Hand tasks to this process or to joblib. Each gives outcomes as they are ready."""
 
-import itertools
-import warnings
+import contextlib
 from collections.abc import Iterable, Iterator
-from typing import Any
+from concurrent.futures import BrokenExecutor
 
 from ...strategies.internal import Market
-from .._errors import BacktestError
-from .tasks import Outcome, Task, perform, perform_on_one_thread, reason
+from .tasks import Outcome, Task, perform, perform_on_one_thread
 
 Work = Iterable[tuple[Task, Market]]
 
-_CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 60
+_TRIES_ALONE = 2
+_DIED = "its worker process died each time; it may be short of memory, so try fewer --jobs"
 
 
 def in_this_process(work: Work) -> Iterator[Outcome]:
@@ -21,82 +19,45 @@ def in_this_process(work: Work) -> Iterator[Outcome]:
 
 
 def with_joblib(work: Work, jobs: int) -> Iterator[Outcome]:
+    """A worker that dies takes the pool with it, and nobody knows which task was to blame.
+
+    So the combinations that were under way run again one at a time, and then the rest go on.
+    """
+    waiting = iter(work)
+    while True:
+        under_way: dict[int, tuple[Task, Market]] = {}
+        try:
+            yield from _in_a_pool(waiting, jobs, under_way)
+            return
+        except BrokenExecutor:
+            for task, market in list(under_way.values()):
+                for name, strategy in task.strategies.items():
+                    yield from _alone(task._replace(strategies={name: strategy}), market, jobs)
+
+
+def _alone(task: Task, market: Market, jobs: int) -> list[Outcome]:
+    for _ in range(_TRIES_ALONE):
+        with contextlib.suppress(BrokenExecutor):
+            return list(_in_a_pool([(task, market)], jobs, {}))
+    return [Outcome(name, None, _DIED) for name in task.strategies]
+
+
+def _in_a_pool(
+    work: Work, jobs: int, under_way: dict[int, tuple[Task, Market]]
+) -> Iterator[Outcome]:
     """joblib writes a large array once, and every worker maps that one copy."""
     from joblib import Parallel, delayed
 
+    def calls() -> Iterator[object]:
+        for number, item in enumerate(work):
+            under_way[number] = item
+            yield delayed(_perform_numbered)(number, *item)
+
     pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, backend="loky")
-    for outcomes in pool(delayed(perform_on_one_thread)(*item) for item in work):
+    for number, outcomes in pool(calls()):
+        del under_way[number]
         yield from outcomes
 
 
-def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise BacktestError(
-            "--scheduler needs Dask; in thetafolio's folder, run: pip install '.[cluster]'"
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise BacktestError(
-            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
-        ) from None
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise BacktestError(f"{address} has no worker; run `dask worker {address}`") from None
-    return client
-
-
-def with_dask(work: Work, client: Any) -> Iterator[Outcome]:
-    """A few tasks for each worker are in flight, so that finished runs do not pile up."""
-    from distributed import as_completed
-
-    names: dict[str, list[str]] = {}
-    submitted = _submit(work, client, names)
-    futures = as_completed(loop=client.loop)
-    while True:
-        room = 2 * max(sum(client.nthreads().values()), 1) - len(names)
-        futures.update(list(itertools.islice(submitted, max(room, 0))))
-        if not names:
-            return
-        future = next(futures)
-        try:
-            outcomes = future.result()
-        except Exception as error:
-            if client.status != "running":
-                raise BacktestError("the Dask scheduler is gone; go on with --resume") from None
-            outcomes = [Outcome(name, None, reason(error)) for name in names[future.key]]
-        del names[future.key]
-        future.release()
-        yield from outcomes
-
-
-def _submit(work: Work, client: Any, names: dict[str, list[str]]) -> Iterator[Any]:
-    sent, shared = None, None
-    for task, market in work:
-        if market is not sent:
-            # As a task, and not scattered, the scheduler can send it again if its workers die.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                sent, shared = market, client.submit(_itself, market, pure=False)
-        future = client.submit(_perform_packed, _Packed(task), shared, pure=False)
-        names[future.key] = list(task.strategies)
-        yield future
-
-
-class _Packed:
-    """Dask would look inside a tuple for tasks of its own."""
-
-    def __init__(self, task: Task) -> None:
-        self.task = task
-
-
-def _perform_packed(packed: _Packed, market: Market) -> list[Outcome]:
-    return perform_on_one_thread(packed.task, market)
-
-
-def _itself(market: Market) -> Market:
-    return market
+def _perform_numbered(number: int, task: Task, market: Market) -> tuple[int, list[Outcome]]:
+    return number, perform_on_one_thread(task, market)
