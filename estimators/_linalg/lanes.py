@@ -41,6 +41,16 @@ _LANES = _Lanes("thetafolio.lanes")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+class _PlainLanes(np.ndarray[Any, Any]):
+    """Lanes are values: after `a = b`, adding to a must leave b as it was."""
+
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self + other
+
+    def __isub__(self, other: Any) -> Any:  # type: ignore[misc]
+        return self - other
+
+
 def _instruction(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
     """`plain` does the same in numpy, and stands in where NUMBA_DISABLE_JIT is set."""
     return lambda typer: plain if vars(config)["DISABLE_JIT"] else intrinsic(typer)
@@ -59,7 +69,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
-@_instruction(lambda array, index: _eight(array, index).copy())
+@_instruction(lambda array, index: _eight(array, index).copy().view(_PlainLanes))
 def load(_: Any, array: Any, index: Any) -> Any:
     """The eight entries of a row from `index` on."""
 
@@ -79,7 +89,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, index, lanes), emit
 
 
-@_instruction(lambda value: np.full(WIDTH, value, float))
+@_instruction(lambda value: np.full(WIDTH, value, float).view(_PlainLanes))
 def spread(_: Any, value: Any) -> Any:
     """Eight copies of a number."""
 
@@ -92,7 +102,7 @@ def spread(_: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_instruction(np.sum)
+@_instruction(lambda lanes: np.asarray(lanes).sum())
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the eight."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from operator import attrgetter
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Annotated, Any, Self
 
 import pandas as pd
@@ -200,10 +200,13 @@ class Strategy:
 
     def __getstate__(self) -> tuple[Any, ...]:
         # The estimators' schemas are made at run time, so only the tables can travel to a worker.
-        return self._tables, self._folder, self._file
+        # Linux cannot make a WindowsPath, nor Windows a PosixPath, but any system makes pure ones.
+        state = self._tables, self._folder, self._file
+        return tuple(_with_paths_as(PurePosixPath, part) for part in state)
 
-    def __setstate__(self, state: tuple[dict[str, Any], Path, Path | None]) -> None:
-        self._check(*state, has_files=False)
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        tables, folder, file = (_with_paths_as(Path, part) for part in state)
+        self._check(tables, folder, file, has_files=False)
 
     @classmethod
     def _checked(cls, tables: dict[str, Any], folder: Path, file: Path | None) -> Self:
@@ -212,13 +215,24 @@ class Strategy:
     def _check(
         self, tables: dict[str, Any], folder: Path, file: Path | None, has_files: bool = True
     ) -> Self:
-        self._tables, self._folder, self._file = tables, folder.resolve(), file
+        self._tables, self._file = tables, file
+        self._folder = folder.resolve() if has_files else folder
         context = {"folder": self._folder, "has_files": has_files}
         try:
             self._settings = Settings.model_validate(tables, context=context)
         except ValidationError as error:
             raise ConfigError(f"{file}: {explain(error)}" if file else explain(error)) from None
         return self
+
+
+def _with_paths_as(kind: type[PurePath], value: Any) -> Any:
+    if isinstance(value, PurePath):
+        return kind(value.as_posix())
+    if type(value) is dict:
+        return {key: _with_paths_as(kind, item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_with_paths_as(kind, item) for item in value)
+    return value
 
 
 def settings_of(strategy: Strategy) -> Settings:

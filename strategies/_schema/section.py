@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -23,6 +23,9 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
             "escape. Write the path with forward slashes, or in single quotes"
         )
     folder = (info.context or {}).get("folder", Path.cwd())
+    if not folder.is_absolute():
+        # A worker was sent this by another kind of system. It only names the file, in run.json.
+        return Path(PureWindowsPath(str(folder), str(path)).as_posix())
     return Path(folder, path.expanduser()).resolve()
 
 
