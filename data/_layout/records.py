@@ -82,7 +82,7 @@ class Records:
 
     def numbers(self, columns: Sequence[int]) -> list[Values]:
         source, options = self.origin.source, self.options
-        texts = {column: _arrow(self.cells(column)) for column in self.other_columns}
+        texts = {column: _arrow(self.cells(column)) for column in (*columns, *self.other_columns)}
         wanted = [texts[column] for column in columns]
         mark = (
             options.decimal
