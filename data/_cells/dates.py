@@ -29,6 +29,7 @@ _SECONDS_A_DAY = 86_400
 _LAST_EXCEL_DAY, _LAST_UNIX_DAY = 79_999, 49_999
 SATURDAY, SUNDAY = 5, 6
 _FIRST_YEAR, _LAST_YEAR = 1700, 2200
+_TAIWAN_YEAR_ZERO = 1911  # its exchange writes 2024 as 113
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
 _SERIAL = re.compile(r"[1-9]\d{4}([.,]\d*)?")
 _DAYS_FROM_1900_TO_1904 = 1462
@@ -40,26 +41,28 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"([0-9]{4,19})(?:[.,]([0-9]+))?")
-_NUMERIC = re.compile(r"(\d{1,4}) ?[-/.年 ] ?(\d{1,2}) ?[-/.月 ] ?(\d{1,4})[.日]?", re.ASCII)
-_MONTH = re.compile(r"(\d{4})[-/mM](\d{1,2})|(\d{1,2})[-/](\d{4})", re.ASCII)
+_NUMERIC = re.compile(r"(\d{1,4}) ?[-/.年년 ] ?(\d{1,2}) ?[-/.月월 ] ?(\d{1,4})[.日일]?", re.ASCII)
+_MONTH = re.compile(r"(\d{4})[-/mM年년] ?(\d{1,2})[月월]?|(\d{1,2})[-/](\d{4})", re.ASCII)
 _QUARTER = re.compile(r"(\d{4})[- ]?[qQ]([1-4])", re.ASCII)
 _PARTS = re.compile(r"[0-9]+|[^\W\d_]+")
 _MONTH_NAMES = (
-    "january jan januar janv janvier ene enero gen gennaio januari janeiro",
-    "february feb februar fev fevr fevrier febrero febbraio februari fevereiro",
-    "march mar marz mrz mars marzo mrt maart marco",
-    "april apr avr avril abr abril aprile",
-    "may mai mayo mag maggio mei maio maj",
-    "june jun juni juin junio giu giugno junho",
-    "july jul juli juil juillet julio lug luglio julho",
-    "august aug aout ago agosto augustus",
-    "september sep sept septembre septiembre set settembre setembro",
-    "october oct okt oktober octobre octubre ott ottobre out outubro",
-    "november nov novembre noviembre novembro",
-    "december dec dez dezember decembre dic diciembre dicembre dezembro",
+    "january jan januar janv janvier ene enero gen gennaio januari janeiro янв sty oca",
+    "february feb februar fev fevr fevrier febrero febbraio februari fevereiro фев февр lut sub",
+    "march mar marz mrz mars marzo mrt maart marco мар март",
+    "april apr avr avril abr abril aprile апр kwi nis",
+    "may mai mayo mag maggio mei maio maj мая май",
+    "june jun juni juin junio giu giugno junho июн cze haz",
+    "july jul juli juil juillet julio lug luglio julho июл lip tem",
+    "august aug aout ago agosto augustus авг sie agu",
+    "september sep sept septembre septiembre set settembre setembro сен сент wrz eyl",
+    "october oct okt oktober octobre octubre ott ottobre out outubro окт paz eki",
+    "november nov novembre noviembre novembro ноя нояб lis kas",
+    "december dec dez dezember decembre dic diciembre dicembre dezembro дек gru ara des",
 )
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_FILLERS = re.compile(r"st|nd|rd|th|of|de|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
+_MONTHS = {
+    word(name): month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()
+}
+_FILLERS = re.compile(r"st|nd|rd|th|of|de|г|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
 
 
 def is_date(cell: str) -> bool:
@@ -188,6 +191,8 @@ def _readings(cell: str) -> Readings:
         first, second, third = parts.groups()
         if len(first) == 4:
             return _on(_ANY_ORDER, first, second, third)
+        if len(first) == 3 and first[0] == "1":
+            return _on(_ANY_ORDER, str(int(first) + _TAIWAN_YEAR_ZERO), second, third)
         return (
             _on("dmy", third, second, first)
             | _on("mdy", third, first, second)

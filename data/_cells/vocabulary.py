@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 _NOT_A_LETTER = re.compile(r"[\W_]+")
 _REMARK = re.compile(r"\s*[(\[（].*[)\]）]\s*$")
+_NUMBERED = re.compile(r"^\d[a-z]?\. (?=[a-z])")  # Alpha Vantage's `4. close`
 _PERCENT = re.compile(r"%|percent|(?<![a-z])(in|return|ret|rate|weight)[ _]?pct", re.IGNORECASE)
 
 
@@ -24,6 +25,7 @@ DATE = _words(
     "date dates dlycaldt mthcaldt caldt observationdate tradedate tradingdate pricedate datadate "
     "datetime timestamp asof asofdate datum fecha data dato day month period year time"
     " opentime 日期 交易日期 日付 データ日付 날짜 일자 дата tarih"
+    " effectivedate exchangedate trddt 净值日期 基準日 tanggal"
 )
 # These name the asset even where they hold numbers.
 IDENTIFIER = _words("permno gvkey")
@@ -31,19 +33,22 @@ ASSET = IDENTIFIER + _words(
     "ticker tickers symbol symbols asset assets tic tickersymbol instrument security stock ric "
     "isin cusip sedol assetid securityid secid identifier code tscode stockcode id fund coin "
     "symbolisin symboolisin symbolcusip symbool simbolo symbole slice financialinstrument "
-    "financialinstrumentdescription wkn tickerisin codice "
+    "financialinstrumentdescription wkn tickerisin codice simboloisin stkcd "
     "股票代码 证券代码 代码 銘柄コード コード 종목코드 тикер name company"
 )
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjcloseprice adjustedcloseprice adjprice "
     "adjustedprice adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex "
-    "調整後終値 수정종가"
+    "cierreajus cierreajustado berschluss bereinigterschlusskurs adjschluss clotureajustee "
+    "coursdeclotureajuste chiusuraaggiustata chiusurarettificata fechamentoajustado "
+    "aangepasteslotkoers 調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价"
 )
 CLOSE = _words(
     "close closeprice closingprice closelast closing pxlast lastprice price prices dlyclose dlyprc "
     "mthprc prccd prc last settle nav schlusskurs schluss zuletzt kurs dernier cloture cierre "
     "ultimo chiusura fechamento slotkoers laatste zamkniecie 收盘 收盘价 終値 收盤 收盤價 종가 "
-    "закрытие prccm"
+    "закрытие prccm priceclose navpershare clsprc clot senaste stangning stangningskurs sluttkurs "
+    "lukkekurs viimeisin terakhir simdi kapanış uzaviraci ostatnio цена 单位净值 基準価額"
 )
 # CRSP and Compustat give these as traded, so a split would look like a loss.
 UNADJUSTED = _words("prc dlyprc mthprc dlyclose prccd prccm")
@@ -62,7 +67,10 @@ _OTHER_FIELDS = _words(
     "eroffnung eroffn erster hoch tief ouv ouverture plushaut plusbas apertura abertura maximo "
     "minimo maxima minima massimo otwarcie najwyzszy najnizszy wolumen "
     "开盘 开盘价 最高 最高价 最低 最低价 成交额 振幅 涨跌幅 涨跌额 换手率 開盤價 最高價 最低價 "
-    "始値 高値 安値 前日比 시가 고가 저가 전일비 대비 등락률 거래대금"
+    "始値 高値 安値 前日比 시가 고가 저가 전일비 대비 등락률 거래대금 "
+    "pxbid pxask pxmid curmktcap smavg sharesoutstanding totalnetassets exdividends haut bas "
+    "oppning hogst lagst avaus ylin alin pembukaan tertinggi terendah acılıs yuksek dusuk откр "
+    "макс мин объем 累计净值 日增长率 分配金 純資産総額"
 )
 FIELDS = frozenset(ADJUSTED + CLOSE + RETURN + VOLUME + VALUE + OPEN_HIGH_LOW + _OTHER_FIELDS)
 
@@ -75,25 +83,34 @@ SHARES = _words(
     "shares share quantity qty ownedquantity quantityheld sharesheld sharesowned numberofshares "
     "noofshares numshares sharecount currentshares currentquantity units unitsheld position "
     "positions holding holdings anzahl stuck stuckzahl menge aantal antal antall quantite cantidad "
-    "quantita quantidade ilosc liczba mnozstvi 数量 保有数量 股数 수량"
+    "quant quantita quantidade ilosc liczba mnozstvi 数量 保有数量 股数 수량"
 )
 MONEY = _words(
     "marketvalue mktval mktvalue currentvalue totalvalue positionvalue value marktwert kurswert "
-    "wert waarde valeur montant valor valore controvalore wartosc hodnota localvalue 市值 評価額"
+    "wert waarde valeur montant valor valore controvalore wartosc hodnota varde værdi verdi "
+    "markvalue localvalue 市值 評価額"
 )
 # A table with one of these columns lists events, and not what is held.
 OF_TRADES = _words(
     "transactiontype transactiondate transactionid settlementdate rundate datetime buysell orderid "
-    "proceeds exdate paydate"
+    "proceeds tradeid ibcommission xferprice vestingdate"
 )
-QUOTE = (*CLOSE, *_words("shareprice currentprice marketprice markprice unitprice quote"))
+# So does one with these, unless it also says what each row is worth today.
+OF_DIVIDENDS = _words("exdate paydate")
+OF_TODAY = _words("currentvalue marketvalue mktval positionvalue lastprice currentprice")
+QUOTE = (
+    *CLOSE,
+    *_words("shareprice currentprice marketprice markprice mark unitprice quote"),
+    *_words("precio preciode preco prezzo koers cours"),
+)
 WEIGHT = _words("weight weights weightpct targetweight indexweight allocation")
 
 
 @functools.lru_cache(maxsize=20_000)
 def word(header: str) -> str:
     """A header in the form of the lists: `Adj. Close (USD)` gives `adjclose`."""
-    plain = _NOT_A_LETTER.sub("", _unaccented((_REMARK.sub("", header) or header).casefold()))
+    bare = _REMARK.sub("", _NUMBERED.sub("", header)) or header
+    plain = _NOT_A_LETTER.sub("", _unaccented(bare.casefold()))
     # A change is a return only with its percent sign.
     if "%" in header and plain in ("change", "chg", "var", ""):
         return "change%"

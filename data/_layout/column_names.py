@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from .._cells import vocabulary
+from .._cells.dates import is_plain_date
 from .._cells.names import clean_name, shorten
 from .._cells.numbers import is_number
 from .._cells.vocabulary import word
@@ -13,6 +14,7 @@ from .._formats.table import Row, Table
 
 _PRICES = frozenset(vocabulary.ADJUSTED + vocabulary.CLOSE)
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
+_ERROR = re.compile(r"#(NAME\?|VALUE!|REF!|N/A.*)")
 _FRACTION = re.compile(r"-?\d+[.,]\d+")
 _UNIT = re.compile(r"\W*|[(\[].*[)\]]|usd|eur|gb[px]|chf|jpy|shares|units?|percent", re.IGNORECASE)
 # Bloomberg has thousands of fields, all spelt like CUR_MKT_CAP.
@@ -52,7 +54,7 @@ def column_names(table: Table, date_column: int) -> tuple[Row, Row | None]:
             "name",
             "company",
         )
-        if labelled and all(line[column] for column in columns):
+        if labelled and all(line[c] and not is_plain_date(line[c]) for c in columns):
             last = line
             break
     return _split_names(last, columns) or (last, None)
@@ -77,7 +79,12 @@ def _header_lines(table: Table, date_column: int) -> list[Row]:
     ]
     if not lines or not is_text:
         return lines
-    if len(lines) > 1 and word(lines[-1][date_column]) == "currency":
+    if len(lines) > 1 and _has_failed(lines[-1], date_column):
+        table.origin.notes.append(
+            f"left out a row at the top, where {lines[-1][date_column]} stands for the date"
+        )
+        lines.pop()
+    if len(lines) > 1 and _says_nothing(lines[-1], date_column):
         lines.pop()
     cells = lines[-1][:date_column] + lines[-1][date_column + 1 :]
     corner = word(lines[-1][date_column])
@@ -90,6 +97,16 @@ def _header_lines(table: Table, date_column: int) -> list[Row]:
         )
     below_header = len(lines) > 1 and word(lines[-2][date_column]) in vocabulary.DATE
     return lines[:-1] if below_header and all(map(_UNIT.fullmatch, cells)) else lines
+
+
+def _has_failed(line: Row, date_column: int) -> bool:
+    """Bloomberg's formula is in the first date's cell, and shows an error without the add-in."""
+    return bool(_ERROR.fullmatch(line[date_column])) and any(map(is_number, line))
+
+
+def _says_nothing(line: Row, date_column: int) -> bool:
+    cells = filter(None, line[:date_column] + line[date_column + 1 :])
+    return word(line[date_column]) == "currency" or all(map(_ERROR.fullmatch, cells))
 
 
 def _two_lines(

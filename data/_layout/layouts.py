@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -42,6 +42,25 @@ class Plan:
     assets: list[str]
     field: str | None = None
     asset_column: int | None = None
+
+
+def rows_of_one_field(
+    dated: DatedRows, role: str, options: ReadOptions
+) -> tuple[DatedRows, ReadOptions]:
+    """Of a table with the columns date, ticker, field and value, as Bloomberg's libraries give."""
+    words = list(map(word, dated.names))
+    column = find(("field", "fields", "mnemonic"), words)
+    if column is None or "value" not in words or not _holds_only_text(dated, column):
+        return dated, options
+    origin, fields = dated.table.origin, _filled_cells(dated, column)
+    if word(options.field or "") == "value":
+        options = replace(options, field=None)
+    field = origin.facts["rows"] = fields[_choose_field(fields, role, options, origin.source)]
+    kept = pc.equal(dated.cells(column), field).fill_null(False).to_numpy()
+    value = dated.names[words.index("value")]
+    return replace(dated, rows=dated.rows[kept], days=dated.days[kept]), replace(
+        options, field=value
+    )
 
 
 def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many: bool) -> Plan:
@@ -236,7 +255,8 @@ def _is_one_asset(
     if not telling:
         has_trades = set(words) & set(vocabulary.OPEN_HIGH_LOW + vocabulary.VOLUME)
         return bool(has_trades) and not unknown and not any(name.isupper() for name in names)
-    if not unknown or one_of_many or set(vocabulary.OPEN_HIGH_LOW) <= set(words):
+    has_range = set(vocabulary.OPEN_HIGH_LOW) <= {one.removesuffix("price") for one in words}
+    if not unknown or one_of_many or has_range:
         return True
     if len(unknown) < len(names) / 2 and not any(name.isupper() for name in unknown):
         return True
@@ -301,7 +321,14 @@ def _choose_field(fields: list[str], role: str, options: ReadOptions, source: st
             Option("layout", "wide"),
             " if they are assets",
         )
-    if words.count(words[found]) > 1:
+    alike = [field for field, one in zip(fields, words, strict=True) if one == words[found]]
+    if len(set(alike)) > 1:
+        raise advising(
+            f"{source} has several columns called {some(alike)}; name each after its asset, or "
+            "choose one, as in ",
+            Option("field", alike[-1]),
+        )
+    if len(alike) > 1:
         raise _repeated_field(source, fields[found])
     return found
 

@@ -24,11 +24,17 @@ _WORDS = {
     "value": vocabulary.MONEY,
     "price": vocabulary.QUOTE,
 }
-# DEGIRO's word for shares. Elsewhere it means money, so the numbers must bear it out.
-AMOUNT = "amount"
+# DEGIRO's words for shares. Elsewhere they mean money, so the numbers must bear them out.
+AMOUNT = ("amount", "suma")
+CLOSING_CASH = ("endingcash", "endbarsaldo")
 _KNOWN = frozenset(
-    (AMOUNT, *vocabulary.OF_TRADES, *(one for words in _WORDS.values() for one in words))
-)
+    (*AMOUNT, *CLOSING_CASH, "clientaccountid", *vocabulary.OF_TRADES, *vocabulary.OF_DIVIDENDS)
+).union(*_WORDS.values())
+_NO_POSITION = ("total", "subtotal", "notes", "metainfo", "bos", "eos")
+# The lines with which a Flex query begins and ends a file, an account and a section.
+_ENVELOPE = ("BOF", "EOF", "BOA", "EOA", "BOS", "EOS")
+# Collateral and lent shares are listed like positions, so only the title tells them apart.
+_OPEN_POSITIONS = re.compile(r"^post$|(?=.*posi[tcz]).*(open|offen|ouvert|abiert|a[bp]ert)")
 
 
 @dataclass
@@ -43,18 +49,36 @@ class Section:
     @property
     def lists_trades(self) -> bool:
         words = set(map(word, self.header))
-        is_dated = bool(words & {"date", "time"})
-        return bool(words.intersection(vocabulary.OF_TRADES)) or (
-            is_dated and bool(words & {"action", "side"})
+        return bool(
+            words.intersection(vocabulary.OF_TRADES)
+            or {"tradedate", "tradeprice"} <= words
+            or (words & {"date", "time"} and words & {"action", "side"})
+            or (
+                words.intersection(vocabulary.OF_DIVIDENDS)
+                and words.isdisjoint(vocabulary.OF_TODAY)
+            )
         )
+
+    @property
+    def is_in_one_currency(self) -> bool:
+        """Whether the header says that the values are in the account's currency."""
+        column = self.columns.get("value")
+        return column is not None and bool(_ACCOUNT_VALUE.fullmatch(word(self.header[column])))
+
+
+def all_sections(filled: FilledRows, named: Mapping[str, str]) -> tuple[list[Section], bool]:
+    """Every table that has a header, and whether each line of the file is tagged with its kind."""
+    for kind in (1, 0):
+        if any(len(row) > 2 and word(row[kind]) == "header" for row in filled.rows):
+            return list(_tagged(filled.rows, kind)), True
+    return _headed(filled.rows, named), False
 
 
 def find_sections(
     filled: FilledRows, wanted: tuple[str, ...], named: Mapping[str, str], options: ReadOptions
 ) -> list[Section]:
     """The fullest tables that have a `wanted` role. `named` has the headers that the user gave."""
-    is_tagged = any(len(row) > 2 and word(row[1]) == "header" for row in filled.rows)
-    sections = list(_tagged(filled.rows) if is_tagged else _headed(filled.rows, named))
+    sections, is_tagged = all_sections(filled, named)
     if not sections:
         records = as_records(filled, options, "numbers")
         sections = [Section("", records.header, records.rows + records.nameless)]
@@ -76,14 +100,20 @@ def find_sections(
     if len(standing) < len(fitting) and not has_role:
         raise DataError(
             f"{filled.origin.source} lists transactions, and no positions. It may not go back to "
-            "the account's first day, so it is not added up; export the positions instead"
+            "the account's first day, so it is not added up; export the positions instead, or "
+            "list them under the headers asset and shares"
         )
+    if is_tagged:
+        standing = [s for s in standing if _OPEN_POSITIONS.match(word(s.title))] or standing
     best = max(map(fullness, standing))
     chosen = [section for section in standing if fullness(section) == best]
     if not any(best[: len(wanted)]):
         _take_the_unnamed_column(filled, chosen, wanted[0])
     for section in sections:
-        if not is_tagged and section.rows and not section.lists_trades and section not in chosen:
+        is_used = (
+            section in chosen or find(CLOSING_CASH, list(map(word, section.header))) is not None
+        )
+        if not is_tagged and section.rows and not section.lists_trades and not is_used:
             filled.origin.notes.append(
                 f"left out another table, of {counted(len(section.rows), 'row')} under "
                 f"{some([cell for cell in section.header if cell], 8)}"
@@ -91,14 +121,15 @@ def find_sections(
     return chosen
 
 
-def _tagged(rows: list[Row]) -> Iterator[Section]:
+def _tagged(rows: list[Row], kind_column: int) -> Iterator[Section]:
     """Each line begins with its table's title and its own kind, as at Interactive Brokers."""
     latest: dict[str, Section] = {}
-    for title, kind, *cells in (row for row in rows if len(row) > 2):
+    for row in (row for row in rows if len(row) > 2):
+        title, kind, cells = row[1 - kind_column], row[kind_column], row[2:]
         if word(kind) == "header":
             latest[word(title)] = Section(title, cells)
             yield latest[word(title)]
-        elif word(kind) not in ("total", "subtotal", "notes") and word(title) in latest:
+        elif word(kind) not in _NO_POSITION and word(title) in latest:
             latest[word(title)].rows.append(cells)
 
 
@@ -112,7 +143,7 @@ def _headed(rows: list[Row], named: Mapping[str, str]) -> list[Section]:
             if is_titled and sections and sections[-1].rows and " " in "".join(before):
                 sections[-1].rows.pop()
             sections.append(Section("".join(before) if is_titled else "", row))
-        elif sections:
+        elif sections and not (rows[0][0] == "BOF" and row[0] in _ENVELOPE):
             sections[-1].rows.append(row)
     return sections
 
@@ -129,22 +160,19 @@ def _roles(header: Row, named: Mapping[str, str]) -> dict[str, int]:
         if found is not None and found not in columns.values():
             columns[role], words[found] = found, ""
     if "value" in named:
-        words = ["" if one in (AMOUNT, *vocabulary.SHARES) else one for one in words]
+        words = ["" if one in (*AMOUNT, *vocabulary.SHARES) else one for one in words]
     # Holdings ($) is a value.
     words = [
-        "value" if one in (AMOUNT, *vocabulary.SHARES) and _IN_MONEY.search(cell) else one
+        "value" if one in (*AMOUNT, *vocabulary.SHARES) and _IN_MONEY.search(cell) else one
         for one, cell in zip(words, header, strict=True)
     ]
     in_account = tuple(filter(_ACCOUNT_VALUE.fullmatch, words))
     for role, usual in (_WORDS | {"value": in_account + vocabulary.MONEY}).items():
         if role not in named and (found := find(usual, words)) is not None:
             columns[role] = found
-    if (
-        AMOUNT in words
-        and {"value", "price"} <= columns.keys()
-        and "shares" not in {*columns, *named}
-    ):
-        columns["shares"] = words.index(AMOUNT)
+    amount = find(AMOUNT, words) if {"value", "price"} <= columns.keys() else None
+    if amount is not None and "shares" not in {*columns, *named}:
+        columns["shares"] = amount
     return columns
 
 

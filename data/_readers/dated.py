@@ -20,7 +20,7 @@ from .._formats.files import Source, open_source, source_name
 from .._formats.sizes import require_shape
 from .._formats.table import Origin
 from .._layout.headers import DatedRows, NoDates, find_dated_rows
-from .._layout.layouts import Plan, intraday, plan_reading
+from .._layout.layouts import Plan, intraday, plan_reading, rows_of_one_field
 from .._layout.values import read_field, read_values
 
 # Room for the days from 1700 to 2200. Those before 1970 are negative, and count from the end.
@@ -93,13 +93,14 @@ def read_table(
                 raise
             skipped.append(opened.origin.stem)
             continue
-        for dated in tables:
-            plan = plan_reading(dated, role, options, one_of_many or len(tables) > 1)
+        for whole in tables:
+            dated, chosen = rows_of_one_field(whole, role, options)
+            plan = plan_reading(dated, role, chosen, one_of_many or len(tables) > 1)
             dated.table.origin.facts["layout"] = _LAYOUTS[plan.layout]
             if plan.field:
                 dated.table.origin.facts["field"] = plan.field
             read = _read_wide if plan.asset_column is None else _read_long
-            parts.append(read(dated, plan, role, options, selection))
+            parts.append(read(dated, plan, role, chosen, selection))
     if not parts:
         raise DataError(f"no file in {name} has rows with a date and a number; check one by itself")
     selection.require_found(name)

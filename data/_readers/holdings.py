@@ -19,20 +19,20 @@ from .._errors import DataError, Message, Option, advising
 from .._formats.files import Source
 from .._formats.table import Origin, Row
 from .._layout.records import FilledRows, Records, label, read_rows
-from .._layout.statements import AMOUNT, Section, find_sections
+from .._layout.statements import AMOUNT, CLOSING_CASH, Section, all_sections, find_sections
 
 _CASH = re.compile(
-    r"\b(f?cash|money market|sweep|core position|liquidit\w+|bargeld|guthaben|efectivo)\b",
+    r"\b(f?cash|money market|sweep|deposit|core position|liquidit\w+|bargeld|guthaben|efectivo)\b",
     re.IGNORECASE,
 )
 _CURRENCY_CODE = re.compile(r"USD|EUR|GBP|CHF|JPY|CAD|AUD")
 _PENDING = re.compile(r"pending\b", re.IGNORECASE)
 _TOTAL = re.compile(
-    r"(accounts?|positions?|portfolio|grand|sub)?(totals?|totaal|totale|summe|gesamt)"
+    r"(accounts?|positions?|portfolio|overall|grand|sub)?(totals?|totaal|totale|summe|gesamt)"
 )
 _SIDE = ("side", "longshort", "ls", "direction")
 _REPORT_DATE = ("date", "datum", "asof", "asofdate", "reportdate")
-_CLOSING_CASH = ("endingcash", "endbarsaldo")
+_WHOLE_ACCOUNT = {"basesummary", "basecurrency"}
 _MONEY_SIGN = re.compile(r"[$€£¥]")
 # Shares times price is a row's value to within this share of it, as brokers round all three.
 _ROUNDING = 0.01
@@ -84,6 +84,7 @@ def read_holdings(
     lines = [line for section in sections for line in _lines(section, origin, options, known)]
     is_known = match_assets([line.asset for line in lines], known) >= 0
     positions, nameless, cash = list[_Line](), list[_Line](), list[float]()
+    currencies = set[str]()
     for line, is_asset in zip(lines, is_known, strict=True):
         if is_asset:
             positions.append(line)
@@ -91,6 +92,8 @@ def read_holdings(
             cash += _pending(line, origin, options)
         elif _is_cash(line):
             cash.append(line.shares if math.isnan(line.worth) else line.worth)
+            if cash[-1] and not line.section.is_in_one_currency:
+                currencies.update([*filter(_CURRENCY_CODE.fullmatch, line.cells)][-1:])
         else:
             (positions if line.asset else nameless).append(line)
     if nameless:
@@ -100,6 +103,9 @@ def read_holdings(
             f"does not count: {rows}"
         )
     cash = [amount for amount in cash if not math.isnan(amount)]
+    if len(currencies) > 1:
+        origin.notes.append(f"its cash is in {some(sorted(currencies))}, and was not added up")
+        cash = []
     stated = math.fsum(cash) if cash else _closing_cash(filled, options)
     return Holdings(_summed(positions, origin), stated, _notes(origin))
 
@@ -178,7 +184,7 @@ def _require_shares(lines: list[_Line], records: Records, column: int) -> None:
     """Refuse a column that was taken for shares, if its numbers show it to be money."""
     name = records.header[column]
     is_money = any(_MONEY_SIGN.search(line.cells[column]) and not _is_cash(line) for line in lines)
-    if word(name) == AMOUNT:
+    if word(name) in AMOUNT:
         prices = np.array([line.shares * line.price for line in lines])
         values = [c for c in records.other_columns if c != column]
         bare = [[re.sub(r"^[A-Z]{3} ", "", cell) for cell in row] for row in records.rows]
@@ -223,14 +229,22 @@ def _pending(line: _Line, origin: Origin, options: ReadOptions) -> list[float]:
 
 
 def _closing_cash(filled: FilledRows, options: ReadOptions) -> float | None:
-    """From a statement's cash report, whose first figures are for the whole account."""
+    """From a statement's cash report, where it is a column or a row.
+
+    In a column, each account has a row for all its currencies together. In a row, the first figure
+    is for the whole account.
+    """
+    cells = []
+    for section in all_sections(filled, {})[0]:
+        if (column := vocabulary.find(CLOSING_CASH, list(map(word, section.header)))) is not None:
+            rows = [row for row in section.rows if _WHOLE_ACCOUNT.intersection(map(word, row))]
+            rows = rows or (section.rows if len(section.rows) == 1 else [])
+            cells += [cell for row in rows for cell in row[column : column + 1]]
     for row in filled.rows:
-        words = list(map(word, row))
-        if (found := vocabulary.find(_CLOSING_CASH, words)) is not None:
-            amount = _number(next(filter(is_number, row[found:]), ""), filled.origin, options)
-            if not math.isnan(amount):
-                return amount
-    return None
+        if not cells and (found := vocabulary.find(CLOSING_CASH, list(map(word, row)))) is not None:
+            cells = [*filter(is_number, row[found:])][:1]
+    total = math.fsum(_number(cell, filled.origin, options) for cell in cells)
+    return total if cells and not math.isnan(total) else None
 
 
 def _number(cell: str, origin: Origin, options: ReadOptions) -> float:

@@ -71,6 +71,45 @@ EXPORTS = {
         {"AAA": 15},
         None,
     ),
+    "positions with the dates of their dividends": (
+        "Symbol,Quantity,Last Price,Current Value,Ex-Date,Amount Per Share,Pay Date,Type\n"
+        "SPAXX**,,,$500.00,,,,Cash,\nAAA,10,$100.00,$1000.00,Nov-10-2026,$0.26,Nov-13-2026,Cash,\n",
+        {"AAA": 10},
+        500,
+    ),
+    "collateral and grants beside the open positions": (
+        "Open Positions,Header,Symbol,Quantity,Close Price,Value\n"
+        "Open Positions,Data,AAA,10,100,1000\n"
+        "Collateral for Customer Borrowing,Header,Symbol,Quantity,Price,Value\n"
+        "Collateral for Customer Borrowing,Data,AAA,3,100,300\n"
+        "Grant Activity,Header,Symbol,Vesting Date,Quantity,Price,Value\n"
+        "Grant Activity,Data,IBKR,2027-01-02,1,60,60\n",
+        {"AAA": 10},
+        None,
+    ),
+    "a Flex query of two accounts, with section codes": (
+        "BOF,U1,Query,2,20261221\nBOS,CRTT,Cash Report\n"
+        "HEADER,CRTT,ClientAccountID,CurrencyPrimary,EndingCash\n"
+        "DATA,CRTT,U1,BASE_SUMMARY,500\nDATA,CRTT,U1,USD,500\nDATA,CRTT,U2,BASE_SUMMARY,7\n"
+        "EOS,CRTT,3,0\nHEADER,POST,ClientAccountID,Symbol,Quantity,MarkPrice,PositionValue\n"
+        "DATA,POST,U1,AAA,10,100,1000\nEOS,POST,1,1000\nEOF,U1\n",
+        {"AAA": 10},
+        507,
+    ),
+    "a Flex query without them": (
+        "ClientAccountID,CurrencyPrimary,EndingCash\nU1,BASE_SUMMARY,500\n"
+        "ClientAccountID,Symbol,Quantity\nU1,AAA,10\n"
+        "ClientAccountID,Symbol,TradeDate,Quantity,TradePrice\nU1,AAA,20261201,4,99\n",
+        {"AAA": 10},
+        500,
+    ),
+    "cash in currencies that cannot be added": (
+        "Currency,Symbol,Quantity,Close Price,Value\n"
+        "USD,AAA,10,100,1000\nUSD,USD,500,1,500\nJPY,JPY,90000,1,90000\n",
+        {"AAA": 10},
+        None,
+    ),
+    "a cash report without a figure": ("Symbol,Shares\nAAA,10\nEnding cash,\n", {"AAA": 10}, None),
     "a pie": (
         '"Slice","Name","Invested value","Value","Result","Owned quantity"\n'
         '"AMD","Advanced Micro",156.31,148.23,-8.08,1.9366\n'
@@ -103,6 +142,25 @@ def test_untidy_exports(write, name):
     text, shares, cash = EXPORTS[name]
     held = read_holdings(write(text))
     assert (held.table["shares"].to_dict(), held.cash) == (shares, cash)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Produkt,Symbol/ISIN,Anzahl,Schlußkurs,Wert,,Wert in EUR",
+        "Producto,Symbol/ISIN,Cantidad,Precio de ,Valor local,,Valor en EUR",
+        "Produit,Ticker/ISIN,Quantité,Clôture,Devise,,Montant en EUR",
+        "Prodotto,Codice,Quantità,Ultimo,Valore,,Valore in EUR",
+        "Produto,Símbolo/ISIN,Quant.,Preço,Valor,,Valor em EUR",
+        "Produkt,Symbol/ISIN,Suma,Kurs,Lokalna wartość,,Wartość w EUR",
+        "Produkt,Symbol/ISIN,Množství,Uzavírací,Hodnota,,Hodnota v EUR",
+        "Produkt,Symbol/ISIN,Antal,Stängning,Lokalt värde,,Värde i SEK",
+    ],
+)
+def test_degiro_in_its_languages(write, header):
+    rows = 'CASH & CASH FUND & F,,,,EUR,"5,00","5,00"\nA INC,US01,10,"11,00",USD,"110,00","99,00"'
+    held = read_holdings(write(f"{header}\n{rows}\n"))
+    assert (held.table.loc["US01"].tolist(), held.cash) == ([10, 99, 11], 5)
 
 
 @pytest.mark.parametrize(
@@ -149,6 +207,8 @@ def test_money_is_not_read_as_shares(write, header):
         ("Symbol,Amount,Price,Value\nA,900,100,1000\n", "does not look like a number of shares"),
         ("Symbol,Holding\nA,$5000\n", "does not look like a number of shares"),
         ("Action,Time,Ticker,No. of shares\nMarket buy,2024-01-12,A,1\n", "lists transactions"),
+        ("Symbol,TradeDate,Quantity,TradePrice\nA,20240112,1,9\n", "lists transactions"),
+        ("Symbol,Ex Date,Pay Date,Quantity\nA,2024-01-12,2024-01-15,1\n", "lists transactions"),
         ("date,asset,shares\n2024-01-12,A,1\n2024-01-15,A,2\n", "several dates"),
         ("asset,shares\nA,1\nA,2\n", "several rows for A"),
         (2 * "asset,name,shares\nA,Alpha,1\n", "several rows for A"),

@@ -137,3 +137,54 @@ def test_serial_dates_count_from_1904_if_the_workbook_does(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     assert read_panel(tmp_path / "a.xlsx").dates[0] == pd.Timestamp("2024-01-16")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "assets"),
+    [
+        (",A,B\nDates,#NAME?,#NAME?", "2024-01-{day},{close},7", "A B"),
+        (",A,B\nDates,PX_LAST,PX_LAST\n#NAME?,9,7", "2024-01-{day},{close},7", "A B"),
+        (
+            "date,security,field,value",
+            "2024-01-{day},A,PX_VOLUME,5\n2024-01-{day},A,PX_LAST,{close}\n2024-01-{day},B,PX_LAST,7",
+            "A B",
+        ),
+        ("Date,PX_LAST,PX_BID", "2024-01-{day},{close},7", "table"),
+        ("Date,Last Price,Volume,SMAVG (15)", "2024-01-{day},{close},7,7", "table"),
+        ('As of:,"Jan 19, 2024"\nEffective date ,SPX', "2024-01-{day},{close}", "SPX"),
+        (
+            "As Of,NAV per Share,Ex-Dividends,Shares Outstanding",
+            "2024-01-{day},{close},,7",
+            "table",
+        ),
+        ("date,1. open,4. close,5. adjusted close", "2024-01-{day},7,7,{close}", "table"),
+        ("Fecha,Cierre*,Cierre ajus.**", "{day}/01/2024,7,{close}", "table"),
+        ("Datum,Schluss*,Ber. Schluss**", "{day}.01.2024,7,{close}", "table"),
+        ("date,ouv,haut,bas,clot,vol", "{day}/01/2024,7,7,7,{close},7", "table"),
+        (
+            "Date,Open Price,High Price,Low Price,Close Price,A,B",
+            "{day}/01/2024,7,7,7,{close},7,7",
+            "table",
+        ),
+        ("날짜,종가,오픈,고가,저가", "2024년 01월 {day}일,{close},7,7,7", "table"),
+        ("日期,開盤價,收盤價", "113/01/{day},7,{close}", "table"),
+        ("Дата,Цена", "{day} янв. 2024 г.,{close}", "table"),
+        ("Stkcd,Trddt,Opnprc,Clsprc", "01,2024-01-{day},7,{close}\n02,2024-01-{day},7,7", "01 02"),
+    ],
+)
+def test_more_vendors(write, header, row, assets):
+    rows = [row.format(day=day, close=close) for day, close in ((15, 10.5), (16, 11.5))]
+    table = read_dated(write("\n".join([header, *rows])), "prices")
+    assert list(table.columns) == assets.split()
+    assert table.iloc[:, 0].rename(lambda day: f"{day:%F}").to_dict() == {
+        "2024-01-15": 10.5,
+        "2024-01-16": 11.5,
+    }
+
+
+def test_a_column_of_fields_can_be_chosen_from(write):
+    rows = [f"2024-01-{d},A,{f}" for d in (15, 16) for f in (f"PX_LAST,{d}", f"PX_VOLUME,{9 * d}")]
+    path = write("\n".join(["date,ticker,field,value", *rows]))
+    assert read_dated(path, "volume")["A"].tolist() == [135, 144]
+    with pytest.raises(DataError, match="PX_LAST, PX_VOLUME"):
+        read_panel(path, field="PE_RATIO")
