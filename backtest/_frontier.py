@@ -55,7 +55,7 @@ def _trace(strategy: Strategy) -> tuple[Traced, dict[str, Any]]:
     if settings.data.simulated:
         cautions.insert(0, "the prices are simulated")
     if left_out := inputs.left_out:
-        cautions.insert(0, f"the frontier leaves out constraints.{', '.join(sorted(left_out))}")
+        cautions.insert(0, f"the frontier leaves out {', '.join(sorted(left_out))}")
     try:
         marked["tangency"] = frontier.tangency(cash)
     except InfeasibleError:

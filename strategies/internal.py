@@ -4,16 +4,18 @@ from ._config.file import parse_assignments
 from ._config.first_release import inputs_as_first_released
 from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
-from ._config.strategy import Settings, as_strategy, settings_of
+from ._config.settings import Settings
+from ._config.strategy import as_strategy, settings_of
 from ._estimates.eligibility import ABSENT, REASONS, RISKLESS
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
 from ._market.market import Market
 from ._policies import policy_for
-from ._policies.allocator import SAME_WEIGHT, SharedSolution
+from ._policies.allocator import SharedSolution
 from ._policies.decision import Decision, Status
 from ._policies.frontier import frontier_inputs
 from ._policies.policy import Policy
+from ._policies.turnover import SAME_WEIGHT
 from ._schema.data import DataSection
 from ._schema.section import suggestion
 

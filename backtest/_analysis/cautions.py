@@ -17,6 +17,7 @@ TROUBLES = {
     "turnover_relaxed": "had to exceed max_turnover",
     "above_target": "left the predicted volatility above its target, because of max_turnover",
     "delayed": "could not be made in full on the day, and waited for an asset's next price",
+    "incomplete": "could not choose all that [select] asks for",
     "below_fee": "left out trades that were smaller than their fees",
 }
 _FORECAST_ERROR = 1.25
@@ -26,12 +27,18 @@ _MOST_NAMED = 3
 def run_cautions(result: StoredRun) -> Iterator[str]:
     """About how the run was made. The warnings on its data are in run.json."""
     config = result.info["config"]
-    decisions = columns(result, "rebalances", "status gap")
+    decisions = columns(result, "rebalances", "status gap unscored")
     if config["data"]["simulated"]:
         yield "The prices are simulated: these figures say nothing about a real market."
     for status, trouble in TROUBLES.items():
         if count := int((decisions["status"] == status).sum()):
             yield f"{count:,} of the rebalances {trouble}; see rebalances.parquet."
+    if len(unscored := decisions["unscored"][decisions["unscored"] > 0]):
+        most = counted(int(unscored.max()), "asset")
+        yield (
+            f"At {counted(len(unscored), 'rebalance')}, up to {most} had no score, and could not "
+            "be chosen; see events.parquet."
+        )
     rows = columns(result, "returns", "cost benchmark traded nav")
     if not rows["cost"].any():
         yield "No trading costs were charged, so real returns would be lower."

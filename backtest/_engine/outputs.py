@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     latest_risk: pa.Table
     checkpoint: dict[str, Any]
     seconds: dict[str, float]
+    warnings: list[str]
     in_bars: dict[str, dict[str, int]]  # the settings that depend on the frequency
 
 
@@ -45,6 +46,7 @@ def result_files(
     files["checkpoint.json"] = json.dumps(outcome.checkpoint).encode()
     description = provenance.describe()
     description["data"] |= {"period": market.timeline.period}
+    description["data"]["warnings"] += outcome.warnings
     for table, values in outcome.in_bars.items():
         description["config"][table] |= values
     files["metrics.json"] = as_json(measure(StoredRun(files | {"run.json": as_json(description)})))

@@ -33,7 +33,7 @@ class Recorder:
         """Record the targets. Gives the row of the rebalances, to be added when it has traded."""
         solution, targets, forecast = decision.solution, decision.targets, decision.forecast
         dates = {"decision_date": decision.estimate.bar, "trade_date": trade_bar}
-        theta = solution.theta if solution else None
+        theta, selection = solution.theta if solution else None, decision.selection
         holdings = effective_holdings = None
         if targets is not None:
             held = targets.nonzero()[0]
@@ -58,6 +58,8 @@ class Recorder:
             "gap": solution and solution.gap,
             "theta": None if theta is None or len(theta) > MAX_STORED_FACTORS else theta,
             "detail": decision.detail,
+            "selected": selection and len(selection.columns),
+            "unscored": selection and len(selection.unscored),
         }
 
     def take(self) -> dict[str, pa.Table]:
@@ -70,7 +72,7 @@ class Recorder:
         schema, entries = HISTORIES[name], self._entries[name]
         if not entries:
             return schema.empty_table()
-        columns: list[Any] = [[entry[key] for entry in entries] for key in schema.names]
+        columns: list[Any] = [[entry.get(key) for entry in entries] for key in schema.names]
         if np.ndim(entries[0].get("asset", 0)):
             sizes = [len(entry["asset"]) for entry in entries]
             columns = [

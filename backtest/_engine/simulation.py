@@ -107,7 +107,8 @@ class Simulation:
         self._account.advance(len(self._market.panel.dates) - 1)
         self._account.close_row()
         if not self._account.invested:
-            reason = self._recorder.take()["rebalances"]["detail"][-1]
+            reason = self._recorder.take()["rebalances"]["detail"][-1].as_py()
+            reason = reason or "the optimizer gave None"
             raise BacktestError(f"no rebalance gave a portfolio. The last one: {reason}")
         window = self._settings.window
         outcome = Outcome(
@@ -116,6 +117,7 @@ class Simulation:
             latest_risk=self._latest_risk,
             checkpoint=self._final,
             seconds=self._seconds,
+            warnings=self.policy.warnings,
             in_bars={
                 "window": {"length": window.bars, "max_stale": window.max_stale},
                 "data": {"delist_after": self._settings.data.delist_after},
@@ -124,11 +126,11 @@ class Simulation:
         return result_files(outcome, self._market, self.provenance, self._batches)
 
     def _require_a_return_to_earn(self) -> None:
-        length, lag = self._settings.warm_up, self._settings.rebalance.lag
-        if length + lag >= (count := len(self._market.panel.dates)):
+        (bar, cause, remedy), lag = self.policy.opening, self._settings.rebalance.lag
+        if bar + 1 + lag >= (count := len(self._market.panel.dates)):
             raise BacktestError(
-                f"window.length = {length} and rebalance.lag = {lag} leave none "
-                f"of the data's {count} returns to earn; shorten the window, or add history"
+                f"{cause} and rebalance.lag = {lag} leave none of the data's "
+                f"{count - self._market.opened} returns to earn; {remedy}"
             )
 
     def _save_if_due(self, bar: int) -> None:
@@ -165,7 +167,7 @@ def policy_today(strategy: Strategy, estimates: Estimates) -> Policy:
     """The strategy's policy, ready to decide on the last bar of the data."""
     settings = settings_of(strategy).at(estimates.market.periods_per_year)
     policy = policy_for(settings, estimates)
-    has_record = settings.warm_up + settings.rebalance.lag < len(estimates.market.panel.dates)
+    has_record = policy.opening.bar + 1 + settings.rebalance.lag < len(estimates.market.panel.dates)
     if not (policy.has_memory and has_record):
         return policy
     simulation = Simulation(strategy, estimates)

@@ -176,6 +176,7 @@ def orders(
             *explain.cash_warnings(account, cash),
             *explain.trade_warnings(decision, account, shares, worth),
             *explain.decision_warnings(decision, settings, market, left / worth),
+            *policy.warnings,
         ),
         reason="" if shares.any() else explain.why_no_orders(decision, account, worth),
     )

@@ -54,6 +54,8 @@ HISTORIES = {
             "gap": _NUMBER,
             "theta": pa.list_(_NUMBER),
             "detail": _TEXT,
+            "selected": pa.int64(),
+            "unscored": pa.int64(),
         }
     ),
     "events": pa.schema({"date": _DATE, "asset": _TEXT, "kind": _TEXT, "detail": _TEXT}),

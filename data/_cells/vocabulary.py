@@ -103,6 +103,7 @@ QUOTE = (
     *_words("shareprice currentprice marketprice markprice mark unitprice quote"),
     *_words("precio preciode preco prezzo koers cours"),
 )
+SCORE = _words("score scores signal zscore alpha")
 WEIGHT = _words("weight weights weightpct targetweight indexweight allocation")
 
 

@@ -25,6 +25,8 @@ _ROLES = {
     "returns": vocabulary.RETURN + vocabulary.VALUE,
     "close": vocabulary.CLOSE + vocabulary.ADJUSTED + vocabulary.VALUE,
     "volume": vocabulary.VOLUME + vocabulary.VALUE,
+    "weight": vocabulary.WEIGHT + vocabulary.VALUE,
+    "score": vocabulary.SCORE + vocabulary.VALUE,
     "anything": _PRICES + vocabulary.RETURN + vocabulary.VALUE,
 }
 _CLOCK = re.compile(r"\s*\d{1,2}:\d\d")

@@ -166,7 +166,16 @@ def _read_long(
     table.ravel()[cells] = values
     if np.count_nonzero(table == table) < len(cells):
         rows = np.flatnonzero(filled)
-        if len(clashes := np.flatnonzero(table.ravel()[cells] != values)):
+        clashes = np.flatnonzero(table.ravel()[cells] != values)
+        if len(clashes) and role == "weight":
+            # A fund lists a holding once for each line of it, and those weights add up.
+            table.ravel()[cells] = np.bincount(cells, values)[cells]
+            twice = dict.fromkeys(assets[cell % len(assets)] for cell in cells[clashes].tolist())
+            origin.notes.append(
+                f"summed the rows that repeat a name on a date: {some(list(twice))}"
+            )
+            return Dated(origin, days, assets, table)
+        if len(clashes):
             pair = rows[cells == cells[clashes[0]]]
             raise _repeated(dated, spellings[codes[pair[0]]], pair[0], pair[-1])
         _note_repeats(dated, rows[pd.Index(cells).duplicated()])

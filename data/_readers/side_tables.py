@@ -27,6 +27,7 @@ from .dated import date_index, read_table
 
 __all__ = [
     "is_dated",
+    "is_wide",
     "match_assets",
     "read_by_asset",
     "read_dated",
@@ -58,18 +59,28 @@ def side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
 @side_file
 def read_groups(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
-    """Columns `asset` and `group`. An asset may have several rows."""
+    """Columns `asset` and `group`, and `date` if an asset has rows for several.
+
+    An asset may be in several groups at once.
+    """
     records = read_records(path, options, "text")
-    column = _column(records, vocabulary.GROUP, records.other_columns, "the groups")
+    dates = records.named(vocabulary.DATE)
+    others = [column for column in records.other_columns if column != dates]
+    column = _column(records, vocabulary.GROUP, others or records.other_columns, "the groups")
     groups = records.cells(column)
     spelling = {form: forms[0] for forms in look_alikes(dict.fromkeys(groups)) for form in forms}
+    rows = pd.DataFrame({"asset": records.assets, "group": groups}, dtype=str)
+    rows["group"] = rows["group"].replace(spelling)
+    if dates not in (None, column) and len(set(records.assets)) < len(
+        set(zip(records.assets, records.cells(dates), strict=True))
+    ):
+        rows["date"] = date_index(records.days([dates])[0])
+        for asset in rows["asset"][rows["date"].isna()][:1]:
+            raise DataError(f"{records.origin.source}: a row for {asset} has no date; add it")
     # NA is North America as often as it is nothing.
-    rows = dict.fromkeys(
-        (asset, spelling.get(group, group))
-        for asset, group in zip(records.assets, groups, strict=True)
-        if group == "NA" or not is_missing(group)
-    )
-    return noted(pd.DataFrame(list(rows), columns=["asset", "group"], dtype=str), records.origin)
+    named = [group for group in rows["group"].unique() if group == "NA" or not is_missing(group)]
+    rows = rows[rows["group"].isin(named)].drop_duplicates(ignore_index=True)
+    return noted(rows, records.origin)
 
 
 @side_file
@@ -176,6 +187,14 @@ def is_dated(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
         labels = {word("".join(row[column : column + 1])) for row in table.above[-1:]}
         return bool(labels & {"", *vocabulary.DATE}) or is_plain_date(table.sample(column)[0])
     return False
+
+
+def is_wide(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
+    """Whether it is a dated table with a column for each asset."""
+    try:
+        return read_table(path, "anything", options).origin.facts["layout"].startswith("wide")
+    except DataError:
+        return False
 
 
 def noted(result: Result, origin: Origin) -> Result:

@@ -14,7 +14,7 @@ from .._market.market import Market
 from .._schema.data import BenchmarkFile, SideFile
 from .loading import read_closes
 from .names import Names
-from .strategy import Settings
+from .settings import Settings
 
 _PERIODS = {52: "W-SUN", 12: "M", 4: "Q", 1: "Y"}
 

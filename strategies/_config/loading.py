@@ -10,10 +10,13 @@ from ...data.internal import Timeline, short_warnings
 from ...data.internal import side_tables as side
 from .._errors import ConfigError
 from .._market.market import Market
+from .._market.opening import first_price_bars, with_opening_bar
+from .._market.past import GIVEN_WEIGHTS
 from .._schema.data import DataSection, SideFile
 from .._schema.section import files_named
+from .given_weights import given_weights
+from .settings import Settings
 from .side_files import SideFiles
-from .strategy import Settings
 
 # The default window is meant to be a year. One that is this long was not chosen on purpose.
 _SURPRISING_YEARS = 9
@@ -28,17 +31,27 @@ def load_market(
 ) -> Market:
     """`frame` takes the place of data.path, and `panel` is its result if it was read already."""
     panel = panel or load_panel(settings.data, frame)
-    timeline = Timeline(panel.dates, exact=settings.data.dates == "exact")
+    exact = settings.data.dates == "exact"
+    timeline = Timeline(panel.dates, exact=exact)
     frequency = settings.data.periods_per_year or timeline.per_year
     window_warnings = _check_window(settings, frequency, len(panel.dates))
+    listed, panel_warnings = first_price_bars(panel), short_warnings(panel)
+    if opened := settings.needs_no_history:
+        panel, listed = with_opening_bar(panel, timeline, listed), listed + 1
+        timeline = Timeline(panel.dates, exact=exact)
     settings = settings.at(frequency)
     data, views = settings.data, settings.expected_returns
     files, tables = SideFiles(panel, timeline, data), {}
-    if data.groups:
-        tables["data.groups"] = files.groups(data.groups)
+    if groups := files.groups(data.groups) if data.groups else None:
+        tables["data.groups"] = groups.as_numbers()
     if data.exposures:
-        exposures = side.read_by_asset(data.exposures.path, None, data.exposures.options)
-        tables["data.exposures"] = files.aligned(files.noted(exposures).T, "data.exposures")
+        names = [name for name in settings.constraints.exposures if name not in settings.signals]
+        tables |= files.exposures(data.exposures, names)
+    for name, signal in settings.signals.items():
+        if signal.table() is not None:
+            tables[f"signals.{name}"] = files.scores(signal, f"signals.{name}")
+    if (given := settings.optimizer.dated_file()) is not None:
+        tables[GIVEN_WEIGHTS] = given_weights(given, files, panel.dates, timeline, data)
     if data.volumes:
         tables["data.volumes"] = files.value_traded(
             data.volumes, lambda: read_closes(data, frame, panel.assets)
@@ -53,13 +66,16 @@ def load_market(
         source="a DataFrame" if frame is not None or data.path is None else data.path.name,
         periods_per_year=frequency,
         timeline=timeline,
-        cash=files.cash(min(settings.warm_up, len(panel.dates)) - 1, frequency),
+        cash=files.cash(frequency),
+        listed=listed,
+        opened=opened,
+        groups=groups,
         benchmark=files.benchmark(data.benchmark) if data.benchmark else None,
         members=files.members(data.membership) if data.membership else None,
         tables=tables,
         factors=settings.estimator.inputs(),
         warnings=(
-            *short_warnings(panel),
+            *panel_warnings,
             *window_warnings,
             *_dating(settings, timeline),
             *files.warnings,
@@ -69,6 +85,8 @@ def load_market(
 
 def _check_window(settings: Settings, frequency: float, available: int) -> list[str]:
     """Refuse a window that is longer than the data, and warn of a default that is very long."""
+    if not settings.has_window:
+        return []
     length, advice = settings.window.at(frequency).bars, ""
     if "length" not in settings.window.model_fields_set and length > _SURPRISING_YEARS * frequency:
         advice = (

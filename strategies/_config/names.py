@@ -9,65 +9,65 @@ from numpy.typing import NDArray
 from ...data import DataError
 from ...data.internal import counted, with_amounts
 from ...data.internal import side_tables as side
-from ...optimizers.internal import listed
-from .._schema.data import SideFile
+from ...optimizers.internal import Positions, listed
 
 
 class Names:
     """`warnings` gathers whatever was left unmatched or left out."""
 
     def __init__(self, assets: pd.Index) -> None:
-        self._assets = assets
+        self.assets = assets
         self.warnings: list[str] = []
 
     def noted(self, table: Any) -> Any:
         self.warnings += table.attrs.pop("notes", [])
         return table
 
-    def aligned(self, table: pd.DataFrame, key: str) -> pd.DataFrame:
+    def aligned(self, table: pd.DataFrame, key: str, *, are_weights: bool = False) -> pd.DataFrame:
         """With a column for each asset of the panel, in one block of memory."""
         positions = self.positions(table.columns, key)
         found = positions >= 0
         if (twice := pd.Index(positions).duplicated(keep=False) & found).any():
             raise DataError(f"{key}: {listed(table.columns[twice])} name the same asset; keep one")
         if not found.all():
-            self._report_unmatched(table.loc[:, ~found], key)
-        values = np.full((len(table), len(self._assets)), np.nan)
+            self._report_unmatched(
+                table.loc[:, ~found], key, are_weights or key.endswith("weights")
+            )
+        values = np.full((len(table), len(self.assets)), np.nan)
         values[:, positions[found]] = table.to_numpy(float)[:, found]
         if np.isinf(values).any():
-            culprits = listed(self._assets[np.isinf(values).any(axis=0)])
+            culprits = listed(self.assets[np.isinf(values).any(axis=0)])
             raise DataError(f"{key} is infinite for {culprits}; correct that")
-        return pd.DataFrame(values, table.index, self._assets, copy=False)
+        return pd.DataFrame(values, table.index, self.assets, copy=False)
 
-    def groups(self, file: SideFile) -> pd.DataFrame:
-        rows = self.noted(side.read_groups(file.path, file.options))
+    def grouped(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Positions, Positions]:
+        """Groups by assets, and the asset and the group of each row."""
         positions = self.positions(rows["asset"], "data.groups")
         codes, names = rows["group"].factorize()
-        member = np.zeros((len(names), len(self._assets)))
+        member = np.zeros((len(names), len(self.assets)))
         member[codes[positions >= 0], positions[positions >= 0]] = 1.0
         if (alone := ~member.any(axis=0)).any():
             self.warnings.append(
-                f"data.groups has no group for {listed(self._assets[alone])}; "
+                f"data.groups has no group for {listed(self.assets[alone])}; "
                 "no group limit covers them"
             )
         if len(strangers := rows["asset"][positions < 0].unique()):
             self.warnings.append(_left_out("data.groups", len(strangers), listed(strangers)))
-        return pd.DataFrame(member, names, self._assets, copy=False)
+        return pd.DataFrame(member, names, self.assets, copy=False), positions, codes
 
     def positions(self, names: Any, key: str) -> NDArray[np.int64]:
-        positions = np.asarray(side.match_assets(names, self._assets))
+        positions = np.asarray(side.match_assets(names, self.assets))
         if not (positions >= 0).any():
             raise DataError(
                 f"{key} names none of the data's assets: it has {listed(names, 3) or 'none'}, "
-                f"and the data has {listed(self._assets, 3)}"
+                f"and the data has {listed(self.assets, 3)}"
             )
         return positions
 
-    def _report_unmatched(self, table: pd.DataFrame, key: str) -> None:
+    def _report_unmatched(self, table: pd.DataFrame, key: str, are_weights: bool) -> None:
         """Each name with its value, from the row in which they matter most."""
         sizes = table.abs().sum(axis=1).to_numpy()
         row = table.iloc[sizes.argmax()] if len(table) else pd.Series(np.nan, table.columns)
-        are_weights = key.endswith("weights")
         names = with_amounts(row.items(), ".2%" if are_weights else ",.6g")
         warning = _left_out(key, len(row), names)
         if are_weights:

@@ -1,6 +1,7 @@
 """The files that stand beside the prices, aligned on the panel's assets and bars."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...data.internal import side_tables as side
 from ...optimizers.internal import Array, listed
 from .._errors import ConfigError
 from .._market import cash
+from .._market.groups import Changes, Groups
 from .._schema.data import BenchmarkFile, DataSection, ReadingKeys, SideFile, VolumeFile
 from .names import Names
 
@@ -28,9 +30,45 @@ class SideFiles(Names):
 
     def by_asset(self, file: Any, column: str, key: str) -> pd.DataFrame:
         """Rows by date, or a single row that holds for every date."""
-        if side.is_dated(file.path, file.options):
-            return self.aligned(self.noted(side.read_dated(file.path, None, file.options)), key)
-        return self.aligned(self.noted(side.read_by_asset(file.path, column, file.options)).T, key)
+        return self.aligned(self.read_by_asset(file.path, column, file), key)
+
+    def read_by_asset(self, source: Any, column: str, keys: ReadingKeys) -> pd.DataFrame:
+        if side.is_dated(source, keys.options):
+            role = None if column == "expected_return" else column
+            return self.noted(side.read_dated(source, role, keys.options))
+        return self.noted(side.read_by_asset(source, column, keys.options)).T
+
+    def scores(self, signal: Any, key: str) -> pd.DataFrame:
+        """A value holds until that asset's next."""
+        source = signal.table()
+        if isinstance(source, pd.Series) and source.index.nlevels == 1:
+            table = pd.to_numeric(source).rename(str).to_frame().T.reset_index(drop=True)
+        else:
+            table = self.read_by_asset(source, "score", signal)
+        if not len(table := self.aligned(table, key).dropna(how="all")):
+            raise DataError(f"{key} has no score for any asset of the data; check its values")
+        return table.ffill().copy()
+
+    def exposures(self, file: SideFile, names: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """One table with a row for each exposure or, if they are dated, a table for each name."""
+        key = "data.exposures"
+        try:
+            exposures = side.read_by_asset(file.path, None, file.options)
+            return {key: self.aligned(self.noted(exposures).T, key)}
+        except DataError:
+            if not side.is_dated(file.path, file.options):
+                raise
+        tables = {}
+        for name in names:
+            try:
+                table = side.read_dated(file.path, None, replace(file.options, field=name))
+            except DataError:
+                if len(names) > 1 or not side.is_wide(file.path, file.options):
+                    raise
+                # A column for each asset leaves no room for the exposure's name.
+                table = side.read_dated(file.path, None, file.options)
+            tables[f"{key}.{name}"] = self.aligned(self.noted(table), key).ffill().copy()
+        return tables
 
     def expected_returns(self, file: Any) -> pd.DataFrame:
         key = "expected_returns.path"
@@ -49,6 +87,18 @@ class SideFiles(Names):
             )
         return table.copy()
 
+    def groups(self, file: SideFile) -> Groups:
+        rows = self.noted(side.read_groups(file.path, file.options))
+        ever, assets, codes = self.grouped(rows)
+        if "date" not in rows:
+            return Groups(ever)
+        known = np.flatnonzero(assets >= 0)
+        known = known[rows["date"].to_numpy()[known].argsort(kind="stable")]
+        dates = pd.DatetimeIndex(rows["date"].iloc[known])
+        places, distinct = dates.factorize()
+        bars = self._timeline.first_knowing(distinct)[places]
+        return Groups(ever, Changes(dates, bars, assets[known], codes[known]))
+
     def members(self, file: SideFile) -> NDArray[np.bool_]:
         spells = self.noted(side.read_membership(file.path, file.options))
         positions, dates = self.positions(spells["asset"], "data.membership"), self._dates
@@ -56,7 +106,7 @@ class SideFiles(Names):
             self._timeline.first_knowing(spells[end], finer=False) for end in ("start", "end")
         )
         first[spells["start"].isna()], stop[spells["end"].isna()] = 0, len(dates)
-        members = np.zeros((len(dates), len(self._assets)), bool)
+        members = np.zeros((len(dates), len(self.assets)), bool)
         for position, start, end in zip(positions, first, stop, strict=True):
             if position >= 0:
                 members[start:end, position] = True
@@ -65,9 +115,9 @@ class SideFiles(Names):
                 f"the data has no prices for {len(unpriced):,} of the period's members "
                 f"({listed(unpriced)}), which may mean survivorship bias"
             )
-        if (never := ~np.isin(np.arange(len(self._assets)), positions)).any():
+        if (never := ~np.isin(np.arange(len(self.assets)), positions)).any():
             self.warnings.append(
-                f"data.membership does not name {listed(self._assets[never])}, so they are not held"
+                f"data.membership does not name {listed(self.assets[never])}, so they are not held"
             )
         return members
 
@@ -75,7 +125,7 @@ class SideFiles(Names):
         key, timeline = "data.volumes", self._timeline
         volumes = self.aligned(self.noted(side.read_dated(file.path, "volume", file.options)), key)
         if (negative := (volumes < 0).any()).any():
-            raise DataError(f"{key} is negative for {listed(self._assets[negative])}; correct that")
+            raise DataError(f"{key} is negative for {listed(self.assets[negative])}; correct that")
         if self._is_coarser(volumes.index):
             self.warnings.append(
                 f"{key} has fewer dates than the data, so each value is taken as one bar's volume"
@@ -88,20 +138,15 @@ class SideFiles(Names):
                     'as in volumes = { path = "volumes.csv", kind = "value" }'
                 )
             values = values * timeline.latest(closes(), exact=self._is_exact(self._data))
-        return pd.DataFrame(values, self._dates, self._assets)
+        return pd.DataFrame(values, self._dates, self.assets)
 
-    def cash(self, first_decision: int, periods_per_year: float) -> cash.Cash:
+    def cash(self, periods_per_year: float) -> cash.Cash:
         file, timeline = self._data.cash_rate, self._timeline
         if not isinstance(file, SideFile):
             return cash.at_a_fixed_rate(file, timeline, periods_per_year)
         published = self.noted(read_rates(file.path, file.options))
         rates = Rates(published, **published.attrs["basis"])
         own = Timeline(published.index, exact=self._is_exact(file) and not rates.averaged)
-        if (first := cash.in_force_from(rates, own, timeline)) > timeline.ends[first_decision]:
-            raise DataError(
-                f"data.cash_rate begins on {first}, after the first decision on "
-                f"{self._dates[first_decision]:%Y-%m-%d}; add earlier rates, or set data.start"
-            )
         if own.ends[-1] < timeline.ends[-1] - _STALE_RATE:
             self.warnings.append(
                 f"data.cash_rate ends on {own.days[-1]}; its last rate is used after"
@@ -130,7 +175,7 @@ class SideFiles(Names):
 
     def _refuse_a_column(self, file: BenchmarkFile) -> None:
         name, path = file.path.name, self._data.path
-        if name in self._assets and not file.path.exists():
+        if name in self.assets and not file.path.exists():
             saved = path.name if path else "prices.csv"
             raise ConfigError(
                 f"data.benchmark names a file, and {name} is a column of the data; write "

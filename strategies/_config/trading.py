@@ -21,6 +21,7 @@ from .._schema.section import Count, Number, Section, suggestion
 
 BasisPoints = Annotated[Number, Field(ge=0, le=1000)]
 _POLICIES = ("stop", "hold")
+_SCHEDULES = (*get_args(Period), "never")
 
 
 def _parse_policy(value: Any, info: ValidationInfo) -> Any:
@@ -38,7 +39,7 @@ def _dump_policy(policy: Any, info: Any) -> Any:
 
 
 class RebalanceSection(Section):
-    every: Period | int = "month"
+    every: Period | Literal["never"] | int = "month"
     lag: Count = Field(default=1, ge=0)
     band: Number = Field(default=0.0, ge=0, lt=1)
     on_failure: Annotated[
@@ -54,11 +55,11 @@ class RebalanceSection(Section):
     @field_validator("every", mode="before")
     @classmethod
     def _period_or_bars(cls, value: Any) -> Any:
-        if value in get_args(Period) or (type(value) is int and value > 0):
+        if value in _SCHEDULES or (type(value) is int and value > 0):
             return value
         raise ValueError(
             f"must be a period or a positive number of bars, not {value!r}; "
-            + suggestion(value, get_args(Period))
+            + suggestion(value, _SCHEDULES)
         )
 
 

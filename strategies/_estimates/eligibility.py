@@ -4,18 +4,20 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...optimizers.internal import Array
+from ...optimizers.internal import Array, Positions
 from .._market.market import Market
 from .._schema.window import WindowSection
 
 # These numbers are stored in checkpoints, so a new one goes at the end.
-ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER, RISKLESS = range(7)
+ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER, RISKLESS, NO_SCORE = range(8)
+NOT_SELECTED = -1  # only an optimizer is told this one
 REASONS = {
     NO_PRICE: "no price on the decision date",
     SHORT_HISTORY: "too little history in the window",
     STALE: "the price does not move",
     NOT_A_MEMBER: "not a member",
     RISKLESS: "the return is the same on every bar, so it has no risk to model",
+    NO_SCORE: "no score",
 }
 # The longest holidays, such as China's New Year, shut a market for this many calendar days.
 _LONGEST_HOLIDAY = 10
@@ -24,10 +26,13 @@ _SAME_RETURN = 1e-12
 
 
 class Screen:
-    """Running counts over the window, so that a new bar costs one pass over the assets."""
+    """Running counts over the window, so that a new bar costs one pass over the assets.
 
-    def __init__(self, window: WindowSection, delist_after: int, market: Market) -> None:
-        self._rules = (window.required_history, window.min_moving, window.max_stale)
+    Without a window, a current price is enough.
+    """
+
+    def __init__(self, window: WindowSection | None, delist_after: int, market: Market) -> None:
+        self._rules = window and (window.required_history, window.min_moving, window.max_stale)
         self._market, self._delist_after = market, delist_after
         self._counts = np.zeros((4, len(market.panel.assets)), np.int64)
         self._last = np.full(len(market.panel.assets), np.nan)
@@ -42,9 +47,12 @@ class Screen:
     def verdicts(self, start: int, bar: int) -> NDArray[np.int8]:
         """A code for each asset, for the window from `start` to `bar`. Bars must not go back."""
         past, members = self._market.panel.returns[: bar + 1], self._market.members
-        slide_counts(past, self._start, start, self._stop, self._counts, self._last)
-        self._start, self._stop = start, len(past)
-        verdicts = judge(self._last, self._counts, self._recent[bar], *self._rules)
+        if self._rules is None:
+            verdicts = judge_prices(past, self._recent[bar], self._market.first_tradable)
+        else:
+            slide_counts(past, self._start, start, self._stop, self._counts, self._last)
+            self._start, self._stop = start, len(past)
+            verdicts = judge(self._last, self._counts, self._recent[bar], *self._rules)
         if members is not None:
             verdicts[~members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
         return verdicts
@@ -94,6 +102,18 @@ def judge(
             verdicts[i] = STALE
         elif run >= observed:
             verdicts[i] = RISKLESS
+    return verdicts
+
+
+@njit(cache=True, nogil=True)
+def judge_prices(past: Array, recent: int, first_bars: Positions) -> NDArray[np.int8]:
+    verdicts = np.full(len(first_bars), ABSENT, np.int8)
+    for i in range(len(first_bars)):
+        t = len(past) - 1
+        if first_bars[i] <= t:
+            while t > recent and np.isnan(past[t, i]):
+                t -= 1
+            verdicts[i] = ELIGIBLE if past[t, i] > -1.0 else NO_PRICE
     return verdicts
 
 

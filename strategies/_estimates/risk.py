@@ -25,14 +25,6 @@ from ... import estimators
 from ...data import read_panel
 from .._schema.section import FilePath, Section, files_named, look_up
 
-ESTIMATORS: dict[str, type] = {
-    "pca": estimators.PCAFactorModel,
-    "adaptive": estimators.AdaptiveFactorModel,
-    "shrinkage": estimators.ShrinkageFactorModel,
-    "sample": estimators.SampleCovariance,
-    "regression": estimators.RegressionFactorModel,
-    "sklearn": estimators.ScikitLearnAdapter,
-}
 _KEYS = {"n_factors": "factors"}
 _ReturnsFile = Annotated[Path, Strict(False), *get_args(FilePath)[1:]]
 
@@ -40,6 +32,7 @@ _ReturnsFile = Annotated[Path, Strict(False), *get_args(FilePath)[1:]]
 class EstimatorSection(Section):
     kind: str
     estimator_class: ClassVar[type]
+    models_risk: ClassVar[bool] = True
 
     @property
     def key(self) -> object:
@@ -70,6 +63,14 @@ class _NamedEstimator(EstimatorSection):
         if (info.context or {}).get("has_files", True):
             self.build(self.inputs()).check_settings()
         return self
+
+
+class NoEstimator(EstimatorSection):
+    kind: str = "none"
+    models_risk = False
+
+    def build(self, tables: Mapping[str, pd.DataFrame]) -> Any:
+        return None
 
 
 class OwnEstimator(EstimatorSection):
@@ -107,10 +108,23 @@ class OwnEstimator(EstimatorSection):
         return repr(estimator) if hasattr(estimator, "get_params") else type(estimator).__qualname__
 
 
+ESTIMATORS: dict[str, type] = {
+    "pca": estimators.PCAFactorModel,
+    "adaptive": estimators.AdaptiveFactorModel,
+    "shrinkage": estimators.ShrinkageFactorModel,
+    "sample": estimators.SampleCovariance,
+    "regression": estimators.RegressionFactorModel,
+    "sklearn": estimators.ScikitLearnAdapter,
+    "none": NoEstimator,
+}
+
+
 @functools.cache
 def section_for(kind: str) -> type[EstimatorSection]:
     estimator_class = ESTIMATORS[kind]
-    hints = get_type_hints(estimator_class.__init__)  # type: ignore[misc]
+    if issubclass(estimator_class, EstimatorSection):
+        return estimator_class
+    hints = get_type_hints(estimator_class.__init__)
     fields: dict[str, Any] = {
         _KEYS.get(name, name): (_in_a_file(hints[name]), parameter.default)
         for name, parameter in inspect.signature(estimator_class).parameters.items()

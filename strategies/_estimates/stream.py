@@ -15,7 +15,7 @@ from ...optimizers import DenseCovariance, FactorModel, OptimizerError
 from ...optimizers.internal import Positions, Risk
 from .._market.market import Market
 from .._schema.window import WindowSection
-from .eligibility import ELIGIBLE, Screen, why_none
+from .eligibility import ELIGIBLE, NOT_SELECTED, Screen, why_none
 from .fitting import fitter
 from .risk import EstimatorSection
 from .threads import in_turns, one_blas_thread
@@ -32,7 +32,8 @@ _NONE = 1e-30
 class Estimate:
     """The window has `length` returns and ends at `bar`. `columns` are the eligible assets.
 
-    Where there is no risk model, `failure` says why.
+    Where there is no risk model, `failure` says why. If only some of the eligible assets are left
+    in it, `whole` has them all.
     """
 
     bar: int
@@ -42,6 +43,18 @@ class Estimate:
     risk: Risk | None
     failure: str
     seconds: float
+    whole: "Estimate | None" = None
+
+    def narrowed(self, columns: Positions) -> "Estimate":
+        """With these of the eligible assets alone."""
+        if len(columns) == len(self.columns):
+            return self
+        risk = None if self.risk is None else self.risk.take(self.columns.searchsorted(columns))
+        verdicts = self.verdicts.copy()
+        verdicts[self.columns], verdicts[columns] = NOT_SELECTED, ELIGIBLE
+        return replace(
+            self, verdicts=verdicts, columns=columns, risk=risk, whole=self.whole or self
+        )
 
     def including(self, riskless: NDArray[np.bool_]) -> "Estimate":
         """With these assets eligible too. They join the risk model with no risk."""
@@ -63,9 +76,9 @@ class Estimate:
 
 
 class Recipe(NamedTuple):
-    """All the settings that estimates depend on."""
+    """All the settings that estimates depend on. There is no `window` if nothing reads one."""
 
-    window: WindowSection
+    window: WindowSection | None
     estimator: EstimatorSection
     delist_after: int
 
@@ -135,7 +148,9 @@ class Feed:
             estimator.check_settings()
             estimator.set_params(factor_returns=market.on_bars(estimator.factor_returns))
         pace = pace_of(estimator)
-        is_large = window.bars * len(market.panel.assets) >= _RETURNS_WORTH_A_THREAD
+        is_large = (window.bars if window else 0) * len(
+            market.panel.assets
+        ) >= _RETURNS_WORTH_A_THREAD
 
         def make(bars: Sequence[int]) -> Iterator[Estimate]:
             stream = _in_order(market, self._recipe, estimator, bars)
@@ -159,15 +174,17 @@ def _in_order(
     market: Market, recipe: Recipe, estimator: Any, bars: Sequence[int]
 ) -> Iterator[Estimate]:
     window, screen = recipe.window, Screen(recipe.window, recipe.delist_after, market)
-    fit = fitter(market, estimator)
+    fit = None if estimator is None else fitter(market, estimator)
     for bar in bars:
         began = time.perf_counter()
-        start = 0 if window.expanding else bar + 1 - window.bars
+        start = 0 if window is None or window.expanding else bar + 1 - window.bars
         verdicts = screen.verdicts(start, bar)
         columns = (verdicts == ELIGIBLE).nonzero()[0]
         risk, failure = None, ""
         if len(columns) == 0:
             failure = why_none(verdicts)
+        elif fit is None:
+            failure = 'estimator.kind = "none" gives no risk model'
         else:
             try:
                 risk = fit(start, bar, columns)

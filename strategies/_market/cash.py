@@ -15,12 +15,14 @@ class Cash(NamedTuple):
 
     `expected` is the return for a bar of the usual length, at the rate that is known at the close.
     `published` is the same for the rate as its file dates it, which identifies that file.
+    `since` is the close from which a file's first rate is earned.
     """
 
     years: Array
     earned: Array
     expected: Array
     published: Array
+    since: np.datetime64 | None = None
 
 
 def at_a_fixed_rate(rate: float, timeline: Timeline, periods_per_year: float) -> Cash:
@@ -38,7 +40,7 @@ def at_dated_rates(rates: Rates, own: Timeline, timeline: Timeline, per_year: fl
     growth = np.where(in_force < 0, 0.0, np.log1p(yields)[in_force]) * np.diff(in_years(days))
     if rates.earned:
         # Each row's return is spread over the days since the row before.
-        began = np.array([in_force_from(rates, own, timeline)])
+        began = np.array([_in_force_from(rates, own, timeline)])
         lengths = np.diff(np.concatenate([began, known])) / _DAY
         covered = (days[1:] > began) & (days[1:] <= known[-1])
         daily = np.log1p(yields) / own.per_year / lengths
@@ -56,10 +58,11 @@ def at_dated_rates(rates: Rates, own: Timeline, timeline: Timeline, per_year: fl
         earned=earned,
         expected=per_bar(yields, np.searchsorted(known, ends, "right") - 1),
         published=per_bar(rates.published.to_numpy(), as_dated),
+        since=_in_force_from(rates, own, timeline),
     )
 
 
-def in_force_from(rates: Rates, own: Timeline, timeline: Timeline) -> np.datetime64:
+def _in_force_from(rates: Rates, own: Timeline, timeline: Timeline) -> np.datetime64:
     """The close from which the first rate is earned."""
     known = _known_from(rates, own, timeline)
     if rates.earned and own.period is not None and own.period != "week":

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...optimizers.internal import Array, Positions, listed
 from .._errors import ConfigError
 from .._schema.section import suggestion
 from .cash import Cash
+from .groups import Groups
 
 _VOLUME_BARS = 21
 _VOLATILITY_BARS = 63
@@ -25,6 +27,8 @@ class Market:
     """`tables` holds the other files by their key, with a column for each asset of the panel.
 
     Its rows are dates, or the names of groups or exposures. `factors` holds the estimator's files.
+    `listed` is the bar of each asset's first price. If `opened`, bar 0 is the close before the
+    data's first return.
     """
 
     panel: ReturnPanel
@@ -32,6 +36,9 @@ class Market:
     periods_per_year: float
     timeline: Timeline
     cash: Cash
+    listed: Positions
+    opened: bool = False
+    groups: Groups | None = None
     benchmark: Array | None = None
     members: NDArray[np.bool_] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -49,14 +56,35 @@ class Market:
             panel.returns[rows, columns], panel.dates[rows], panel.assets[columns], copy=False
         )
 
+    def bar_of_return(self, count: int) -> int:
+        """The first bar by whose close there are this many returns."""
+        return max(count - 1 + self.opened, 0)
+
+    @cached_property
+    def first_tradable(self) -> Positions:
+        """The first bar on which each asset has a number in the panel."""
+        if self.opened and self.panel.reading.opening is not None:
+            return self.listed
+        return np.where(self.opened & (self.listed == 0), 0, self.listed + 1)
+
+    def has_begun(self, bar: int) -> NDArray[np.bool_]:
+        return np.asarray(self.first_tradable <= bar)
+
+    def row_bars(self, key: str) -> Positions:
+        """The first bar at which each row of a table is known."""
+        if key not in self._first_bars:
+            index = self.tables[key].index
+            is_dated = isinstance(index, pd.DatetimeIndex)
+            bars = self.timeline.first_knowing(index) if is_dated else np.zeros(1, np.int64)
+            self._first_bars[key] = bars
+        return self._first_bars[key]
+
+    def first_known(self, key: str) -> int:
+        return int(self.row_bars(key)[0])
+
     def latest(self, key: str, bar: int) -> Array:
         """The last row of a table that is not dated after the bar; NaN where there is none."""
-        table = self.tables[key]
-        row = 0
-        if isinstance(table.index, pd.DatetimeIndex):
-            if key not in self._first_bars:
-                self._first_bars[key] = self.timeline.first_knowing(table.index)
-            row = int(self._first_bars[key].searchsorted(bar, "right")) - 1
+        table, row = self.tables[key], int(self.row_bars(key).searchsorted(bar, "right")) - 1
         return np.full(table.shape[1], np.nan) if row < 0 else np.array(table.to_numpy()[row])
 
     def on_bars(self, returns: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
@@ -93,8 +121,8 @@ class Market:
         return bars
 
     def main_groups(self) -> list[str | None]:
-        """Each asset's first group, if it has one."""
-        groups = self.tables.get("data.groups")
+        """Each asset's first group at the end, if it has one."""
+        groups = self.groups.at(len(self.panel.dates) - 1) if self.groups else None
         if groups is None or groups.empty:
             return [None] * len(self.panel.assets)
         names, member = groups.index.tolist(), groups.to_numpy() > 0

@@ -4,6 +4,8 @@ A slice of the panel would not do, because a NumPy view keeps the whole array in
 rows are copied to a tape as their dates arrive, and a decision gets a view of that tape.
 """
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +15,26 @@ from numpy.typing import NDArray
 from ...optimizers import InvalidProblemError
 from ...optimizers.internal import Array, Positions
 from .._errors import ConfigError
+from .._schema.section import suggestion
+from .growth import Growth
 from .market import Market, require_values
+from .opening import opening_day
+
+
+class TooEarly(Exception):
+    """A signal that is being tried asked for more `returns` than exist yet."""
+
+    def __init__(self, returns: int) -> None:
+        self.returns = returns
 
 
 class Known(NamedTuple):
     """What is known at one close, for every asset of the panel.
 
     `dates` and `returns` end at that close, and are None unless some part of the strategy needs
-    them. `rows` has the row in force of each side file that gives a value for each asset.
+    them. With them come the last `prices`, and `ages`: the bars since each asset's first price.
+    `rows` has the row in force of each side file that gives a value for each asset. With
+    `whole_windows`, asking for more bars than exist raises `TooEarly`.
     """
 
     date: np.datetime64
@@ -31,11 +45,25 @@ class Known(NamedTuple):
     groups: pd.DataFrame | None
     periods_per_year: float
     cash_return: float
+    prices: Array | None = None
+    ages: Positions | None = None
+    opened: bool = False
+    scores: Mapping[str, Array] = MappingProxyType({})
+    whole_windows: bool = False
 
     def last_returns(self, bars: int) -> Array:
         if self.returns is None:
             raise undeclared("past returns", "returns")
-        return self.returns[max(len(self.returns) - bars, 0) :]
+        available = len(self.returns) - self.opened
+        if bars > available and self.whole_windows:
+            raise TooEarly(bars)
+        return self.returns[len(self.returns) - min(bars, available) :]
+
+    def score(self, name: str) -> Array:
+        if name not in self.scores:
+            remedy = suggestion(name, self.scores) if self.scores else "define it under [signals]"
+            raise ConfigError(f"there is no signal {name!r} to read here; {remedy}")
+        return self.scores[name]
 
     def benchmark_weights(self, columns: Positions) -> Array:
         """Scaled to sum to 1 over the eligible assets, as the others have no risk model."""
@@ -51,7 +79,7 @@ class Known(NamedTuple):
 
 
 class Past:
-    """All that an objective can see of the data. It ends at the decision, and is read-only.
+    """All that a signal or an objective can see. It ends at the decision, and is read-only.
 
     The engine makes one for each decision. Every result follows `assets`, and is a copy.
 
@@ -61,6 +89,8 @@ class Past:
         The close at which the decision is made.
     assets : pandas.Index
         The assets that may be held.
+    holdings : pandas.Series
+        Their weights before this rebalance, after drifting with prices. A signal cannot read it.
     periods_per_year : float
         The bars in a year, such as 252 or 12.
     cash_return : float
@@ -79,10 +109,19 @@ class Past:
     {1}
     """
 
-    __slots__ = ("_columns", "_known")
+    __slots__ = ("_columns", "_holdings", "_known")
 
-    def __init__(self, known: Known, columns: Positions) -> None:
-        self._known, self._columns = known, columns
+    def __init__(self, known: Known, columns: Positions, holdings: Array | None = None) -> None:
+        self._known, self._columns, self._holdings = known, columns, holdings
+
+    @property
+    def holdings(self) -> pd.Series:
+        if self._holdings is None:
+            raise ConfigError(
+                "past.holdings is only for a weight function, or an objective whose needs() has "
+                "holdings=True. A signal cannot depend on what is held"
+            )
+        return pd.Series(self._holdings, self.assets, name="weight", copy=True)
 
     @property
     def date(self) -> pd.Timestamp:
@@ -118,7 +157,59 @@ class Past:
         ConfigError
             If `bars` is not a positive whole number, or the `Needs` lack `returns`.
         """
-        return self._frame(self._known.last_returns(_count(bars)))
+        known = self._known
+        rows = known.last_returns(_count(bars))[:, self._columns]
+        if known.opened:
+            rows[self._before(len(rows), 1)] = np.nan
+        return self._frame(rows)
+
+    def prices(self, bars: int) -> pd.DataFrame:
+        """The latest prices, with any dividends and splits in them. Returns compound from 1.
+
+        Parameters
+        ----------
+        bars : int
+            How many rows are wanted. There are fewer if the data is shorter.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Dates by assets, ending at `date`. A gap holds the last price, and the dates before an
+            asset's first price hold NaN.
+
+        Raises
+        ------
+        ConfigError
+            If `bars` is not a positive whole number, or the `Needs` lack `returns`.
+        """
+        known, columns = self._known, self._columns
+        growth = 1 + np.nan_to_num(known.last_returns(_count(bars) - 1)[::-1, columns])
+        if known.prices is None:
+            raise undeclared("past prices", "returns")
+        to_today = np.vstack([np.ones(len(columns)), growth]).cumprod(axis=0)[::-1]
+        rows = known.prices[columns] / to_today
+        rows[self._before(len(rows), 0)] = np.nan
+        return self._frame(rows)
+
+    def signal(self, name: str) -> pd.Series:
+        """The scores of one of the strategy's signals.
+
+        Parameters
+        ----------
+        name : str
+            Its name under [signals].
+
+        Returns
+        -------
+        pandas.Series
+            A score for each of `assets`, or NaN where there is none.
+
+        Raises
+        ------
+        ConfigError
+            If there is no such signal.
+        """
+        return pd.Series(self._known.score(name)[self._columns], self.assets, name=name)
 
     def groups(self) -> pd.DataFrame | None:
         """Groups by assets, with 1 for a member and 0 for the rest. None without `data.groups`."""
@@ -129,10 +220,16 @@ class Past:
         """The weights of `data.benchmark_weights`, or equal ones, scaled to sum to 1."""
         return self._known.benchmark_weights(self._columns)
 
+    def _before(self, rows: int, age: int) -> NDArray[np.bool_]:
+        """For each of the latest rows, the assets whose first price was not `age` bars old yet."""
+        assert self._known.ages is not None
+        return np.asarray(self._known.ages[self._columns] - np.arange(rows)[::-1, None] < age)
+
     def _frame(self, rows: Array) -> pd.DataFrame:
-        assert self._known.dates is not None
-        dates = pd.DatetimeIndex(self._known.dates[-len(rows) :].copy(), name="date")
-        return pd.DataFrame(rows[:, self._columns], dates, self.assets, copy=False)
+        dates = self._known.dates
+        assert dates is not None
+        index = pd.DatetimeIndex(dates[len(dates) - len(rows) :].copy(), name="date")
+        return pd.DataFrame(rows, index, self.assets, copy=False)
 
 
 class History:
@@ -143,24 +240,43 @@ class History:
 
     def __init__(self, market: Market, bars: int) -> None:
         self._market, self._dates = market, market.panel.dates.to_numpy()
-        self._tapes = (_Tape(self._dates, bars), _Tape(market.panel.returns, bars)) if bars else ()
-        self._files = [key for key in market.tables if key in _READ_BY_ROW]
+        self._files = [key for key in market.tables if key.startswith(_READ_BY_ROW)]
+        self._returns = _Tape(market.panel.returns, bars) if bars else None
+        self._has_prices = bars >= len(self._dates)
+        if bars:
+            # The prices go one close further back than the returns.
+            before = opening_day(market.panel, market.timeline)
+            dates = self._dates if market.opened else np.insert(self._dates, 0, before)
+            self._days = _Tape(dates, bars + 1)
+        opening = market.panel.reading.opening
+        self._growth = Growth(market.panel.returns)
+        self._first_prices = 1.0 if opening is None else opening.first_prices
 
     def at(self, bar: int) -> Known:
-        market, tapes = self._market, self._tapes
-        return Known(
+        market, tape = self._market, self._returns
+        known = Known(
             date=self._dates[bar],
             assets=market.panel.assets,
-            dates=tapes[0].up_to(bar) if tapes else None,
-            returns=tapes[1].up_to(bar) if tapes else None,
+            dates=self._days.up_to(bar + 1 - market.opened) if tape else None,
+            returns=tape.up_to(bar) if tape else None,
             rows={key: market.latest(key, bar) for key in self._files},
-            groups=market.tables.get("data.groups"),
+            groups=market.groups and market.groups.at(bar),
             periods_per_year=market.periods_per_year,
             cash_return=float(market.cash.expected[bar]),
+            opened=market.opened,
+        )
+        if not self._has_prices:
+            return known
+        # Nothing may tell of a listing that is yet to come.
+        is_listed = market.has_begun(bar)
+        return known._replace(
+            prices=np.where(is_listed, self._growth.at(bar) * self._first_prices, np.nan),
+            ages=np.where(is_listed, bar - market.listed, -1),
         )
 
 
-_READ_BY_ROW = ("data.benchmark_weights", "expected_returns.path")
+GIVEN_WEIGHTS = "optimizer.path"
+_READ_BY_ROW = ("data.benchmark_weights", "data.exposures.", "expected_returns.path", GIVEN_WEIGHTS)
 
 
 class _Tape:

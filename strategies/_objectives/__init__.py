@@ -8,13 +8,15 @@ from pydantic import ValidationInfo
 from .._schema.section import look_up
 from .base import Objective
 from .function import OwnFunction
+from .given import FixedWeights, GivenWeights
 from .quadratic import MaxDiversification, MaxSharpe, MeanVariance, MinTrackingError, MinVariance
 from .risk_parity import RiskParity
-from .rules import EqualWeight, FixedWeights, HierarchicalRiskParity, InverseVolatility
+from .rules import EqualWeight, HierarchicalRiskParity, InverseVolatility, ScoreWeighted
 
 OBJECTIVES: dict[str, type[Objective]] = {
     "equal_weight": EqualWeight,
     "fixed_weights": FixedWeights,
+    "given_weights": GivenWeights,
     "hierarchical_risk_parity": HierarchicalRiskParity,
     "inverse_volatility": InverseVolatility,
     "max_diversification": MaxDiversification,
@@ -23,6 +25,7 @@ OBJECTIVES: dict[str, type[Objective]] = {
     "min_tracking_error": MinTrackingError,
     "min_variance": MinVariance,
     "risk_parity": RiskParity,
+    "score_weighted": ScoreWeighted,
 }
 
 

@@ -10,15 +10,18 @@ from pydantic import Field, model_validator
 
 from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Positions, Risk, Start, per_asset
-from .._estimates.eligibility import ABSENT, REASONS
+from .._estimates.eligibility import ABSENT, NOT_SELECTED, REASONS
 from .._estimates.means import ExpectedReturnsSection
 from .._estimates.stream import Estimate
 from .._market.past import Known, Past, undeclared
-from .._schema.constraints import ALL_CONSTRAINTS, BOUNDS
-from .._schema.needs import Needs
+from .._schema.constraints import ALL_CONSTRAINTS, BOUNDS, CONVEX
+from .._schema.needs import EVERY_SIGNAL, Needs
 from .._schema.section import Number, Section
 
 __all__ = ["ALL_CONSTRAINTS", "BOUNDS", "Objective", "Programme", "Situation", "SolvedObjective"]
+
+LEFT_BY_SELECT = "not selected"
+_WHY_NOT = REASONS | {ABSENT: "no returns in the window", NOT_SELECTED: LEFT_BY_SELECT}
 
 
 class Situation:
@@ -31,7 +34,7 @@ class Situation:
     past : Past
         The data up to the decision.
     assets : pandas.Index
-        The assets that may be held.
+        The assets that may be held: those that are eligible, and that [select] chose.
     risk : FactorModel or DenseCovariance
         Their risk model. Reading it fails the rebalance if none could be estimated.
     holdings : numpy.ndarray
@@ -55,7 +58,7 @@ class Situation:
     0.5
     """
 
-    __slots__ = ("_estimate", "_holdings", "_known", "_means", "limits", "start")
+    __slots__ = ("_estimate", "_holdings", "_known", "_means", "_scale", "limits", "start")
 
     def __init__(
         self,
@@ -66,13 +69,14 @@ class Situation:
         limits: Limits,
         start: Start | None,
         holdings: Array | None,
+        scale: float = 1.0,
     ) -> None:
         self._known, self._estimate, self._means, self._holdings = known, estimate, means, holdings
-        self.limits, self.start = limits, start
+        self.limits, self.start, self._scale = limits, start, scale
 
     @property
     def past(self) -> Past:
-        return Past(self._known, self.columns)
+        return Past(self._known, self.columns, self._holdings)
 
     @property
     def risk(self) -> Risk:
@@ -93,7 +97,7 @@ class Situation:
     def holdings(self) -> Array:
         if self._holdings is None:
             raise undeclared("the holdings", "holdings")
-        return self._holdings
+        return self._holdings / self._scale
 
     @property
     def mandate(self) -> Limits:
@@ -108,6 +112,14 @@ class Situation:
         """The returns in the strategy's window: dates by assets, with NaN in the gaps."""
         return self.past.returns(self._estimate.length)
 
+    def scores(self, name: str) -> Array:
+        """The same as `past.signal(name)`, as an array."""
+        return self._known.score(name)[self.columns]
+
+    def side_row(self, key: str) -> pd.Series:
+        """The row in force of the side file with this key, for every asset of the data."""
+        return pd.Series(self._known.rows[key], self._known.assets, copy=True)
+
     def groups(self) -> pd.DataFrame | None:
         """The same as `past.groups()`."""
         return self.past.groups()
@@ -115,7 +127,7 @@ class Situation:
     def why_not(self, asset: str) -> str | None:
         """Why the asset of this name may not be held, or None if it may."""
         verdict = int(self._estimate.verdicts[self._known.assets.get_loc(asset)])
-        return (REASONS | {ABSENT: "no returns in the window"}).get(verdict)
+        return _WHY_NOT.get(verdict)
 
     def by_rule(self, weights: Any, rule: str) -> Solution:
         """Wrap weights that follow from a formula, with no solver involved.
@@ -156,6 +168,8 @@ class Objective(Section):
 
     Annotated class attributes become its parameters, which are checked and stored with the
     results. `honours` is the set of keys of [constraints] that it obeys; any other is refused.
+    With `is_rule = True` it takes every convex constraint, as its weights are moved to the nearest
+    allowed ones.
 
     Parameters
     ----------
@@ -184,6 +198,9 @@ class Objective(Section):
     warm_start: bool = True
 
     honours: ClassVar[frozenset[str]] = frozenset()
+    is_rule: ClassVar[bool] = False
+    # Whether its weights may hold cash and shorts, which constraints then leave it unless they say.
+    chooses_net: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -191,8 +208,12 @@ class Objective(Section):
         return {"kind": cls.__name__, **table} if isinstance(table, Mapping) else table
 
     def needs(self) -> Needs:
-        """What it needs in order to decide. The default is every past return."""
-        return Needs(returns=True)
+        """What it needs in order to decide. The default is every past return, and the signals."""
+        return Needs(returns=True, signals={EVERY_SIGNAL})
+
+    def accepts(self) -> frozenset[str]:
+        """The keys of [constraints] that a strategy may give it."""
+        return self.honours | CONVEX if self.is_rule else self.honours
 
     def check(self, past: Past) -> None:
         """Refuse settings that do not fit the data, before the run.
@@ -218,8 +239,9 @@ class Objective(Section):
 
         Returns
         -------
-        Solution, array, Series or mapping
-            The weights of `situation.assets`, as shares of the portfolio. The rest is cash.
+        Solution, array, Series, mapping or None
+            The weights of `situation.assets`, as shares of the portfolio. The rest is cash. None
+            keeps the holdings.
 
         Raises
         ------
@@ -231,6 +253,18 @@ class Objective(Section):
     def holds_riskless(self) -> bool:
         """Whether it can hold an asset, such as a deposit, whose return never varies."""
         return False
+
+    def cautions(self) -> list[str]:
+        """What a reader of the results should know about its settings."""
+        return []
+
+    def required_assets(self) -> Collection[str]:
+        """The assets that it cannot do without. With no window, the run waits for their prices."""
+        return ()
+
+    def dated_file(self) -> Any:
+        """Its own table, if that names a file of targets whose dates are the decisions."""
+        return None
 
     def named_assets(self) -> Collection[str]:
         """The assets that it is told to hold, and so may hold even if their prices stand still."""
@@ -248,6 +282,7 @@ class SolvedObjective(Objective):
     cost_weight: Number = Field(default=0.0, ge=0)
 
     honours: ClassVar[frozenset[str]] = ALL_CONSTRAINTS
+    chooses_net: ClassVar[bool] = False
 
     def trades_a_year(self) -> float:
         return self.cost_weight

@@ -21,6 +21,7 @@ def _not_empty(shares: dict[str, float]) -> dict[str, float]:
 
 Share = Annotated[Number, Field(ge=0)]
 Shares = Annotated[dict[str, Share], AfterValidator(_not_empty)]
+Weights = Annotated[dict[str, Number], AfterValidator(_not_empty)]
 
 
 def require_known(key: str, names: Iterable[str], known: pd.Index, source: str) -> None:

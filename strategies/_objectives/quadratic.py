@@ -92,6 +92,7 @@ class MaxDiversification(Objective):
     """The highest Σ σᵢxᵢ / √(xᵀΣx): the Sharpe ratio, with volatilities in place of means."""
 
     honours = ALL_CONSTRAINTS
+    chooses_net = False
 
     def needs(self) -> Needs:
         return Needs(risk=True)

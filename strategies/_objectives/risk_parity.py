@@ -26,6 +26,7 @@ class RiskParity(Objective):
     if_ineligible: Literal["fail", "rescale"] = "fail"
 
     honours = BOUNDS
+    chooses_net = False
 
     @field_validator("group_budgets", mode="before")
     @classmethod

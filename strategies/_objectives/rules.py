@@ -1,23 +1,26 @@
 """Weights that follow from a formula."""
 
-import math
-from typing import Literal, Self
-
 import numpy as np
-from pydantic import model_validator
 
-from ...optimizers import Solution, hierarchical_risk_parity, min_variance
-from ...optimizers.internal import Linkage, identity, long_only_bounds, scaled_into, volatilities
-from .._market.past import Past
+from ...optimizers import InvalidProblemError, Solution, hierarchical_risk_parity, min_variance
+from ...optimizers.internal import (
+    Linkage,
+    identity,
+    listed,
+    long_only_bounds,
+    scaled_into,
+    volatilities,
+)
 from .._schema.needs import Needs
 from .base import BOUNDS, Objective, Situation
-from .named import Shares, absent, looked_up, not_eligible, require_known
-
-# Three weights of 0.333 are meant to sum to 1. The second term is for binary rounding.
-_ROUNDED_TOTAL = 1e-3 + 1e-12
 
 
-class EqualWeight(Objective):
+class _Rule(Objective):
+    is_rule = True
+    chooses_net = False
+
+
+class EqualWeight(_Rule):
     """The weights nearest to equal that the bounds allow."""
 
     honours = BOUNDS
@@ -36,7 +39,7 @@ class EqualWeight(Objective):
         return situation.by_rule(weights, self.kind)
 
 
-class InverseVolatility(Objective):
+class InverseVolatility(_Rule):
     """Weights in proportion to 1 / volatility, except for those that a bound holds."""
 
     honours = BOUNDS
@@ -49,7 +52,7 @@ class InverseVolatility(Objective):
         return situation.by_rule(scaled_into(1 / volatilities(situation.risk), *bounds), self.kind)
 
 
-class HierarchicalRiskParity(Objective):
+class HierarchicalRiskParity(_Rule):
     linkage: Linkage = "single"
 
     def needs(self) -> Needs:
@@ -59,37 +62,22 @@ class HierarchicalRiskParity(Objective):
         return hierarchical_risk_parity(situation.risk, self.linkage)
 
 
-class FixedWeights(Objective):
-    """`if_ineligible` says where the weight goes of an asset that cannot be held."""
-
-    weights: Shares
-    if_ineligible: Literal["fail", "cash", "rescale"] = "fail"
-
-    @model_validator(mode="after")
-    def _fully_invested(self) -> Self:
-        total = math.fsum(self.weights.values())
-        if abs(total - 1) > _ROUNDED_TOTAL:
-            raise ValueError(f"weights sum to {total:.6g}, not 1; write decimals: 0.6 for 60%")
-        return self
-
-    def named_assets(self) -> list[str]:
-        return [name for name, weight in self.weights.items() if weight]
-
-    def check(self, past: Past) -> None:
-        require_known("weights", self.weights, past.assets, "the data")
+class ScoreWeighted(_Rule):
+    signal: str
 
     def needs(self) -> Needs:
-        return Needs()
+        return Needs(signals={self.signal})
+
+    def holds_riskless(self) -> bool:
+        return True
 
     def allocate(self, situation: Situation) -> Solution:
-        assets = situation.assets
-        weights = looked_up(self.weights, assets, 0.0) / math.fsum(self.weights.values())
-        missing = absent(self.weights, assets)
-        if not missing:
-            return situation.by_rule(weights, self.kind)
-        if self.if_ineligible == "cash":
-            return situation.by_rule(weights, f"{self.kind}_with_cash")
-        if self.if_ineligible == "rescale" and weights.any():
-            return situation.by_rule(weights / weights.sum(), f"{self.kind}_rescaled")
-        choices = '"cash" or "rescale"' if weights.any() else '"cash"'
-        raise not_eligible("weights", missing[0], situation.why_not(missing[0]), choices)
+        scores = situation.scores(self.signal)
+        if (scores < 0).any() or not scores.any():
+            culprits = listed(situation.assets[scores <= 0])
+            raise InvalidProblemError(
+                f"weights cannot be in proportion to {self.signal}, which is not positive for "
+                f"{culprits}; leave those out with select.require = "
+                f"{{ {self.signal} = {{ min = 1e-9 }} }}"
+            )
+        return situation.by_rule(scores / scores.sum(), self.kind)

@@ -1,6 +1,6 @@
 """When to decide, and what: from estimates and holdings to target weights."""
 
-from .._config.strategy import Settings
+from .._config.settings import Settings
 from .._estimates.stream import Estimates
 from .allocator import SharedSolution
 from .policy import Policy

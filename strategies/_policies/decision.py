@@ -1,7 +1,9 @@
 """What a rebalance decides."""
 
 import math
+from collections.abc import Mapping
 from enum import StrEnum
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...optimizers import Solution
 from ...optimizers.internal import Array
+from .._estimates.selection import Selection
 from .._estimates.stream import Estimate
 
 
@@ -21,6 +24,8 @@ class Status(StrEnum):
     ABOVE_TARGET = "above_target"
     DELAYED = "delayed"
     BELOW_FEE = "below_fee"
+    INCOMPLETE = "incomplete"
+    KEPT = "kept"
     HOLD = "hold"
     FALLBACK = "fallback"
 
@@ -37,7 +42,8 @@ class Decision(NamedTuple):
     """`targets` covers every asset of the panel, or is None if nothing is to be traded.
 
     `detail` says why the book is not what the settings ask for, if it is not. `kept` marks the
-    holdings that an optimizer that weighs costs chose not to trade.
+    holdings that an optimizer that weighs costs chose not to trade. `scores` has each signal's
+    values for every asset, and `selection` is there if the strategy reads any to choose assets.
     """
 
     estimate: Estimate
@@ -48,6 +54,8 @@ class Decision(NamedTuple):
     turnover: float = 0.0
     detail: str = ""
     kept: NDArray[np.bool_] | None = None
+    scores: Mapping[str, Array] = MappingProxyType({})
+    selection: Selection | None = None
 
     def noting(self, status: Status, detail: str) -> "Decision":
         """With one more way in which the book is not as asked. The first gives the status."""

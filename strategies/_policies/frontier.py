@@ -2,20 +2,23 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...optimizers.internal import Array, Limits, Positions, Risk
-from .._config.strategy import Settings
+from .._config.settings import Settings
 from .._errors import RebalanceError
+from .._estimates.signals.scores import Scores
 from .._estimates.stream import Estimates
 from .._market.market import Market
-from .._market.past import History
 from .._schema.constraints import BOUNDS
+from .._schema.selection import SelectSection
 from .limits import LimitsByDate
 
-_HONOURED = BOUNDS | {"groups", "exposures", "max_gross"}
+_HONOURED = BOUNDS | {"groups", "exposures", "max_gross", "net", "max_active_weight"}
 
 
 class FrontierInputs(NamedTuple):
-    """For one bar. `left_out` are the keys of [constraints] that a frontier cannot obey."""
+    """For one bar. `left_out` are the settings that a frontier cannot obey."""
 
     columns: Positions
     risk: Risk
@@ -31,12 +34,20 @@ def frontier_inputs(settings: Settings, market: Market) -> FrontierInputs:
         estimate = estimates.feed(settings.recipe, ()).at(last)
     if estimate.risk is None:
         raise RebalanceError(f"there is no frontier on {market.day(last)}: {estimate.failure}")
-    known, means = History(market, estimate.length).at(last), settings.expected_returns
-    limits = LimitsByDate(settings.constraints.only(_HONOURED), market, means)
+    known = Scores(settings.signals, market, estimate.length).at(last, estimate.columns)
+    constraints, means = settings.constraints.only(_HONOURED), settings.expected_returns
+    scored = estimate.columns
+    for name in (means.needs() | settings.needs_of(None, constraints)).named_signals:
+        scored = scored[~np.isnan(known.scores[name][scored])]
+    estimate = estimate.narrowed(scored)
+    if estimate.risk is None or not len(scored):
+        raise RebalanceError(f"there is no frontier on {market.day(last)}: no asset has a score")
+    whole_book = settings.model_copy(update={"select": SelectSection()})
+    left_out = {f"constraints.{key}" for key in settings.constraints.given - _HONOURED}
     return FrontierInputs(
         columns=estimate.columns,
         risk=estimate.risk,
-        limits=limits.at(known, estimate),
+        limits=LimitsByDate(constraints, whole_book, market).at(known, estimate),
         mean=means.of(known, estimate),
-        left_out=settings.constraints.given - _HONOURED,
+        left_out=frozenset(left_out | ({"[select]"} if settings.select.is_active else set())),
     )

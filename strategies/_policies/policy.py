@@ -5,17 +5,22 @@ from typing import Any, Protocol
 from ...optimizers.internal import Array
 from .._estimates.stream import Estimate
 from .decision import Decision
+from .schedule import Opening
 
 
 class Policy(Protocol):
-    """`bars` are those on which it decides.
+    """`bars` are those on which it decides. `opening` says which is the first, and why.
 
     `has_memory` is true if its targets depend on how its own earlier decisions turned out. It must
-    then be run through the past before it can give today's.
+    then be run through the past before it can give today's. `reads_holdings` is true if they
+    depend on what is held. `warnings` are about its settings.
     """
 
     bars: list[int]
+    opening: Opening
     has_memory: bool
+    reads_holdings: bool
+    warnings: list[str]
 
     def estimate(self, bar: int) -> Estimate:
         """The part of a decision that ignores the holdings."""

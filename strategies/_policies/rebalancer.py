@@ -1,8 +1,8 @@
 """The policy of one strategy: from an estimate and today's holdings to target weights."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,16 @@ import numpy as np
 from ...estimators import EstimationError
 from ...optimizers import OptimizerError, Solution
 from ...optimizers.internal import Array, ConflictError, Positions, Start, listed
-from .._config.strategy import Settings
+from .._config.settings import Settings
 from .._errors import RebalanceError
+from .._estimates.eligibility import NO_SCORE
+from .._estimates.signals.scores import Scores
 from .._estimates.stream import Estimate, Estimates
-from .._market.past import History
 from .._schema.constraints import BOUNDS
-from .allocator import SAME_WEIGHT, Allocator, SharedSolution
+from .allocator import Allocator, Occasion, SharedSolution
 from .decision import Decision, Forecast, Status
+from .schedule import decision_bars, opening_of, passed_over
+from .turnover import SAME_WEIGHT
 from .volatility import Calibration
 
 _FAILURES = (OptimizerError, EstimationError)
@@ -41,13 +44,16 @@ class Rebalancer:
             settings.optimizer, settings.constraints, settings, market, shared
         )
         self._fallbacks = list(self._loosening_fallbacks())
-        self._history = History(market, settings.bars_read(len(market.panel.dates)))
+        self._scores = Scores(settings.signals, market, settings.bars_read(len(market.panel.dates)))
         self._last: Start | None = None
         self._calibration = Calibration(market.periods_per_year)
         self._calibrated = settings.calibrated
         self.has_memory = self._calibrated and settings.risk.target_volatility is not None
-        bars = market.timeline.schedule(settings.warm_up - 1, rebalance.every)
-        self.bars: list[int] = bars[bars + rebalance.lag < len(market.panel.dates)].tolist()
+        self.reads_holdings = self._allocator.reads_holdings or rebalance.band > 0
+        self.opening = opening_of(settings, market, self._scores)
+        given = settings.optimizer.dated_file() is not None
+        self.bars = decision_bars(self.opening.bar, rebalance, market, given=given)
+        self.warnings = settings.cautions() + (passed_over(self.opening, market) if given else [])
         self._feed = estimates.feed(settings.recipe, self.bars)
 
     def estimate(self, bar: int) -> Estimate:
@@ -101,29 +107,52 @@ class Rebalancer:
         settings = self._settings
         if (objective := settings.rebalance.fallback) is not None:
             honoured = settings.constraints.given & objective.honours
-            for keys in dict.fromkeys((honoured, honoured & BOUNDS, frozenset[str]())):
+            net = settings.constraints.given & objective.accepts() & {"net"}
+            for keys in dict.fromkeys((honoured | net, honoured & BOUNDS | net, net)):
                 yield Allocator(objective, settings.constraints.only(keys), settings, self._market)
 
     def _decide_by(self, allocator: Allocator, estimate: Estimate, held: Array | None) -> Decision:
-        estimate, limit = allocator.universe(estimate), allocator.constraints.max_turnover
-        columns, start = estimate.columns, None
-        if allocator.objective.warm_start and self._last is not None:
-            start = Start(self._last.weights[columns], self._last.multipliers)
-        solve = partial(allocator.allocate, self._history.at(estimate.bar), estimate, held, start)
-        solution, scale = self._scaled(solve, estimate, held, limit)
+        estimate, selector = allocator.universe(estimate), allocator.selector
+        known = self._scores.at(
+            estimate.bar, selector.candidates(estimate) if selector else estimate.columns
+        )
+        selection = selector.select(known, estimate, held) if selector else None
+        start = self._last if allocator.objective.warm_start else None
+        decision = self._weigh(allocator, Occasion(known, estimate, selection, held, start))
+        if not known.scores and selection is None:
+            return decision
+        decision = decision._replace(scores=known.scores, selection=selection)
+        if selection is not None and len(selection.unscored):
+            verdicts = estimate.verdicts.copy()
+            verdicts[selection.unscored] = NO_SCORE
+            decision = decision._replace(estimate=replace(estimate, verdicts=verdicts))
+        if selection is not None and selection.shortfall:
+            decision = decision.noting(Status.INCOMPLETE, selection.shortfall)
+        return decision
+
+    def _weigh(self, allocator: Allocator, occasion: Occasion) -> Decision:
+        estimate, held, limit = occasion.estimate, occasion.held, allocator.constraints.max_turnover
+        if (scaled := self._scaled(allocator, occasion, limit)) is None:
+            return self._keep(estimate, held, Status.KEPT, None)
+        solution, scale = scaled
         targets = _spread(solution.weights, estimate)
-        self._last = Start(targets, solution.multipliers)
+        last = Start(targets, solution.multipliers)
         if scale != 1.0:
             targets = targets * scale
 
-        if held is not None and self._within_band(targets, held, columns):
-            # A turnover limit keeps each step short, however far away the optimum is.
-            unlimited = targets
-            if limit is not None:
-                best, best_scale = self._scaled(solve, estimate, held, None)
-                unlimited = _spread(best.weights * best_scale, estimate)
-            if self._within_band(unlimited, held, columns):
-                return self._keep(estimate, held, Status.WITHIN_BAND, solution)
+        is_within_band = self._within_band(targets, occasion)
+        # A turnover limit keeps each step short, however far away the optimum is.
+        if (
+            is_within_band
+            and limit is not None
+            and (best := self._scaled(allocator, occasion, None))
+        ):
+            is_within_band = self._within_band(
+                _spread(best[0].weights * best[1], estimate), occasion
+            )
+        self._last = last
+        if is_within_band:
+            return self._keep(estimate, held, Status.WITHIN_BAND, solution)
         changes = np.abs(targets if held is None else targets - held)
         weighs_costs = allocator.weighs_costs and held is not None
         decision = Decision(
@@ -135,24 +164,37 @@ class Rebalancer:
             turnover=float(changes.sum()),
             kept=(changes < _UNTOUCHED) & (targets != 0) if weighs_costs else None,
         )
-        return decision if held is None or limit is None else self._owned_up(decision, held, limit)
+        return (
+            decision if held is None or limit is None else self._owned_up(decision, occasion, limit)
+        )
 
-    def _within_band(self, targets: Array, held: Array, columns: Positions) -> bool:
+    def _within_band(self, targets: Array, occasion: Occasion) -> bool:
         """Whether every weight is near its target, that of cash too, and none must be sold."""
-        if not (band := self._settings.rebalance.band):
+        if not (band := self._settings.rebalance.band) or occasion.held is None:
             return False
-        changes = targets - held
+        changes = targets - occasion.held
         furthest = max(np.abs(changes).max(), abs(changes.sum()))
-        return bool(furthest <= band and not np.delete(held, columns).any())
+        return bool(furthest <= band and not len(self._leaving(occasion)))
 
-    def _owned_up(self, decision: Decision, held: Array, limit: float) -> Decision:
+    def _leaving(self, occasion: Occasion) -> Positions:
+        """The holdings that may not stay."""
+        _, estimate, selection, held, _ = occasion
+        assert held is not None
+        if selection is None:
+            return np.setdiff1d(held.nonzero()[0], estimate.columns)
+        may_stay = selection.may_hold()
+        if self._settings.select.bottom is not None:
+            may_stay &= selection.sides * held >= 0
+        return np.flatnonzero((held != 0) & ~may_stay)
+
+    def _owned_up(self, decision: Decision, occasion: Occasion, limit: float) -> Decision:
         """With a status to say so if the turnover limit gave way or overrode another setting."""
         target, forecast = self._settings.risk.target_volatility, decision.forecast.calibrated
         if decision.turnover > limit + SAME_WEIGHT:
             decision = decision.noting(
                 Status.TURNOVER_RELAXED,
                 f"turnover is {decision.turnover:.2%}, above max_turnover = {limit:.2%}, "
-                f"because {self._forced_trades(decision.estimate, held)}",
+                f"because {self._forced_trades(occasion)}",
             )
         if target is not None and forecast > target * _ON_TARGET:
             decision = decision.noting(
@@ -163,28 +205,40 @@ class Rebalancer:
         return decision
 
     def _scaled(
-        self,
-        solve: Callable[..., Solution],
-        estimate: Estimate,
-        held: Array | None,
-        limit: float | None,
-    ) -> tuple[Solution, float]:
+        self, allocator: Allocator, occasion: Occasion, limit: float | None
+    ) -> tuple[Solution, float] | None:
         """The solution within a turnover limit, and the scale at which to hold it."""
-        rules = self._settings.risk
+        rules, estimate, held = self._settings.risk, occasion.estimate, occasion.held
+        present = 1.0 if rules.target_volatility is None else self._present_scale(occasion)
+        if (solution := allocator.allocate(occasion, present, max_turnover=limit)) is None:
+            return None
         if rules.target_volatility is None:
-            return solve(max_turnover=limit), 1.0
-        present = 1.0 if held is None or held.sum() <= 0 else float(held.sum())
-        solution = solve(present, max_turnover=limit)
+            return solution, 1.0
         if estimate.risk is None:
             raise EstimationError(estimate.failure)
         volatility = self._forecast(estimate, solution.weights, solution.variance).calibrated
         wanted = rules.target_volatility / volatility if volatility > 0 else math.inf
         if held is not None and limit is not None:
             # Half of the turnover may go to a change of scale, and the weights get the rest.
-            wanted = min(max(wanted, present - limit / 2), present + limit / 2)
+            step = limit / 2
+            if not self._settings.is_fully_invested:
+                step /= float(np.abs(solution.weights).sum()) or 1.0
+            wanted = min(max(wanted, present - step), present + step)
             wanted = rules.capped(wanted, solution.weights)
-            solution = solve(wanted, max_turnover=limit)
+            solution = allocator.allocate(occasion, wanted, max_turnover=limit) or solution
         return solution, rules.capped(wanted, solution.weights)
+
+    def _present_scale(self, occasion: Occasion) -> float:
+        """The multiple of the objective's weights that the holdings amount to."""
+        if (held := occasion.held) is None:
+            return 1.0
+        scale = float(held.sum())
+        if not self._settings.is_fully_invested:
+            usual = (
+                self._settings.select.gross if self._last is None else abs(self._last.weights).sum()
+            )
+            scale = float(np.abs(held).sum() / usual) if usual else 1.0
+        return scale if scale > 0 else 1.0
 
     def _keep(
         self, estimate: Estimate, held: Array | None, status: Status, solution: Solution | None
@@ -204,10 +258,11 @@ class Rebalancer:
             share = 1 - float(np.dot(model.delta * weights, weights)) / variance
         return Forecast(raw, raw * self._calibration.ratio if self._calibrated else raw, share)
 
-    def _forced_trades(self, estimate: Estimate, held: Array) -> str:
-        leaving = np.setdiff1d(held.nonzero()[0], estimate.columns)
-        if len(leaving):
+    def _forced_trades(self, occasion: Occasion) -> str:
+        if len(leaving := self._leaving(occasion)):
             return f"{listed(self._market.panel.assets[leaving])} may not be held"
+        held = occasion.held
+        assert held is not None
         return f"the holdings sum to {held.sum():.2%}, and must reach their target"
 
 

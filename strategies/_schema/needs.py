@@ -3,6 +3,8 @@
 from collections.abc import Set
 from dataclasses import dataclass
 
+EVERY_SIGNAL = "*"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
@@ -23,6 +25,9 @@ class Needs:
     files : set of str
         The keys of the side files that it reads, such as "data.groups". A strategy that does not
         name one of them is refused before the run.
+    signals : set of str
+        The signals that it reads. The first decision waits for them, and an asset that lacks one
+        of these scores is left out. "*" waits for every signal, and leaves no asset out.
 
     Examples
     --------
@@ -38,6 +43,12 @@ class Needs:
     mean: bool = False
     holdings: bool = False
     files: Set[str] = frozenset()
+    signals: Set[str] = frozenset()
+
+    @property
+    def named_signals(self) -> frozenset[str]:
+        """The signals that it cannot do without."""
+        return frozenset(self.signals) - {EVERY_SIGNAL}
 
     def __or__(self, other: "Needs") -> "Needs":
         return Needs(
@@ -47,4 +58,5 @@ class Needs:
             mean=self.mean or other.mean,
             holdings=self.holdings or other.holdings,
             files=frozenset(self.files) | frozenset(other.files),
+            signals=frozenset(self.signals) | frozenset(other.signals),
         )

@@ -29,7 +29,7 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     return Path(folder, path.expanduser()).resolve()
 
 
-def _refuse_percent(value: float) -> float:
+def refuse_percent(value: float) -> float:
     if abs(value) > 4:
         raise ValueError(f"is a decimal, so write {value / 100:g} for {value:g}%")
     return value
@@ -39,7 +39,7 @@ FilePath = Annotated[Path, AfterValidator(_resolve)]
 # Strict, so that `true` is never read as 1.
 Count = Annotated[int, Field(strict=True)]
 Number = Annotated[float, Field(strict=True)]
-Rate = Annotated[Number, AfterValidator(_refuse_percent)]
+Rate = Annotated[Number, AfterValidator(refuse_percent)]
 
 
 class Section(BaseModel):

@@ -140,8 +140,8 @@ def test_daily_fixed_weights_earn_the_weighted_return():
         ("risk_parity", {"groups": {"x": {"max": 0.2}}}),
         ("risk_parity", {"max_turnover": 0.1}),
         ("inverse_volatility", {"max_holdings": 3}),
-        ("hierarchical_risk_parity", {"max_weight": 0.3}),
-        (SIXTY_FORTY, {"max_weight": 0.5}),
+        ("hierarchical_risk_parity", {"min_holding": 0.03}),
+        (SIXTY_FORTY, {"max_holdings": 1}),
     ],
 )
 def test_a_constraint_that_cannot_be_honoured_is_refused(optimizer, constraints):

@@ -282,7 +282,7 @@ def test_a_benchmark_that_labels_periods_otherwise_is_not_shifted(ours, theirs):
         ({"constraints": {"max_turnover": 20}}, "0.2 for 20%"),
         ({"constraints": {"max_gross": 1.6}}, "negative min_weight"),
         ({"constraints": {"exposures": {"beta": {"max": 1}}}}, "needs data.exposures"),
-        ({"constraints": {"max_turnover": 0.2}, "optimizer": "equal_weight"}, "cannot be honoured"),
+        ({"constraints": {"max_turnover": 0.2}, "optimizer": "risk_parity"}, "cannot be honoured"),
         ({"costs": {"fee": 1}}, "capital"),
         ({"risk": {"max_leverage": 2}}, "target_volatility"),
         ({"rebalance": {"on_failure": "hodl"}}, "did you mean 'hold'"),

@@ -1,0 +1,143 @@
+"""All the tables of a strategy, and what they need between them."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from .._estimates.means import ExpectedReturnsSection
+from .._estimates.risk import EstimatorSection, NoEstimator, parse_estimator
+from .._estimates.signals.kinds import Signal, parse_signal
+from .._estimates.signals.scores import in_order
+from .._estimates.stream import Recipe
+from .._objectives import parse_objective
+from .._objectives.base import Objective
+from .._schema.constraints import ConstraintsSection
+from .._schema.data import DataSection
+from .._schema.needs import EVERY_SIGNAL, Needs
+from .._schema.section import Number, Section, files_named
+from .._schema.selection import SelectSection
+from .._schema.window import WindowSection
+from . import checks
+from .orders import OrdersSection
+from .trading import CostsSection, RebalanceSection, RiskSection
+
+_Estimator = Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)]
+_Optimizer = Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objective)]
+_Signal = Annotated[SerializeAsAny[Signal], BeforeValidator(parse_signal)]
+# At this many bars a year, no span rounds to nothing.
+_DAILY = 365
+
+
+class Settings(Section):
+    name: str = "Strategy"
+    capital: Number = Field(default=1.0, gt=0)
+    data: DataSection = Field(default_factory=DataSection)
+    window: WindowSection = Field(default_factory=WindowSection)
+    signals: dict[str, _Signal] = Field(default_factory=dict)
+    select: SelectSection = Field(default_factory=SelectSection)
+    estimator: _Estimator = Field(default={}, validate_default=True)
+    optimizer: _Optimizer = Field(default={}, validate_default=True)
+    expected_returns: ExpectedReturnsSection = Field(default_factory=ExpectedReturnsSection)
+    constraints: ConstraintsSection = Field(default_factory=ConstraintsSection)
+    risk: RiskSection = Field(default_factory=RiskSection)
+    rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
+    costs: CostsSection = Field(default_factory=CostsSection)
+    orders: OrdersSection = Field(default_factory=OrdersSection)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        is_given = self.optimizer.dated_file() is not None
+        if is_given and "estimator" not in self.model_fields_set and not checks.needs_risk(self):
+            self = self.model_copy(update={"estimator": NoEstimator()})
+        for problem in checks.problems(self):
+            raise ValueError(problem)
+        return self
+
+    def cautions(self) -> list[str]:
+        """About keys that have no effect, or one that may surprise."""
+        return [*self.optimizer.cautions(), *checks.idle_keys(self)]
+
+    def at(self, periods_per_year: float) -> Self:
+        """With spans, and the defaults that are lengths of time, in bars of this frequency."""
+        tables = {
+            "window": self.window.at(periods_per_year),
+            "data": self.data.at(periods_per_year),
+        }
+        return self.model_copy(update=tables)
+
+    def needs_of(self, objective: Objective | None, constraints: ConstraintsSection) -> Needs:
+        needs = Needs(
+            mean=constraints.min_return is not None,
+            signals=constraints.exposures.keys() & self.signals.keys(),
+        )
+        needs = needs if objective is None else needs | objective.needs()
+        return needs | self.expected_returns.needs() if needs.mean else needs
+
+    @property
+    def needs(self) -> Needs:
+        """What the optimizer, its fallback and the constraints need between them."""
+        needs, fallback = self.needs_of(self.optimizer, self.constraints), self.rebalance.fallback
+        return needs if fallback is None else needs | self.needs_of(fallback, self.constraints)
+
+    @property
+    def signals_read(self) -> list[str]:
+        """Those that a decision depends on. The report shows any others too."""
+        names = self.needs.signals | self.select.signals.keys()
+        read = in_order(self.signals, names - {EVERY_SIGNAL})
+        reads_any = EVERY_SIGNAL in names or any(self.signals[n].reads_the_past for n in read)
+        return in_order(self.signals) if reads_any else read
+
+    @property
+    def has_window(self) -> bool:
+        needs = self.needs
+        reads_means = needs.mean and self.expected_returns.reads_returns
+        return self.estimator.models_risk or needs.returns or reads_means
+
+    @property
+    def warm_up(self) -> int:
+        """The returns that the window and the objective need before the first decision."""
+        return max(self.window.bars if self.has_window else 0, self.needs.bars)
+
+    @property
+    def needs_no_history(self) -> bool:
+        """Whether it could decide at the first price."""
+        if self.has_window or self.needs.bars:
+            return False
+        return not any(self.signals[name].history(_DAILY) for name in self.signals_read)
+
+    @property
+    def is_fully_invested(self) -> bool:
+        """Whether the weights are meant to sum to 1, before any volatility target."""
+        objective, has_limit = self.optimizer, self.constraints.max_turnover is not None
+        varies = objective.is_rule and objective.chooses_net and has_limit
+        return not (varies or self.select.is_active or self.constraints.net is not None)
+
+    def bars_read(self, available: int) -> int:
+        """How many of the latest returns a decision may read, when the data has `available`."""
+        needs = self.needs
+        if needs.returns:
+            return available
+        if needs.mean and self.expected_returns.reads_returns:
+            return available if self.window.expanding else self.window.bars
+        return 0
+
+    @property
+    def recipe(self) -> Recipe:
+        window = self.window if self.has_window else None
+        return Recipe(window, self.estimator, self.data.delist_after)
+
+    @property
+    def market_key(self) -> str:
+        """Equal for strategies that can run on the same `Market`."""
+        views, files = self.expected_returns, files_named(self.estimator)
+        history = self.has_window and self.window.length, self.needs.bars, self.needs_no_history
+        scores = {name: key for name, one in self.signals.items() if (key := one.table_key)}
+        given = self.optimizer.dated_file()
+        exposures = self.data.exposures and sorted(self.constraints.exposures)
+        return repr((self.data, history, views.path and views, files, scores, given, exposures))
+
+    @property
+    def calibrated(self) -> bool:
+        chosen = self.risk.calibrate
+        return self.estimator.kind == "adaptive" if chosen is None else chosen

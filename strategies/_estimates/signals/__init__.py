@@ -1,0 +1,1 @@
+"""Signals: from the past to one score for each asset."""
