@@ -94,11 +94,16 @@ def _dated_changes(key: str, old: dict[str, Any], new: Fingerprint) -> Iterator[
     elif not (names := _changed_columns(old, new, old["columns"] | new.columns)):
         return
     elif is_of_the_first_release(old):
-        yield (
-            _changed(key, names, new.rows[_decode(old["row_hashes"], "<u8") != new.row_hashes])
-            + " (the version that stored this run cannot tell rounding from a revision; "
-            "if it is rounding, resume once on the old file first)"
-        )
+        hashes = _decode(old["row_hashes"], "<u8")
+        differs = hashes != new.row_hashes
+        if key == "data.cash_rate":
+            differs &= ~_is_a_neighbouring_root(hashes, new)
+        if differs.any():
+            yield (
+                _changed(key, names, new.rows[differs])
+                + " (the version that stored this run cannot tell rounding from a revision; "
+                "if it is rounding, resume once on the old file first)"
+            )
     elif gone_or_new := sorted(old["columns"].keys() ^ new.columns.keys()):
         yield f"{key} changed for {listed(gone_or_new)}"
     elif revision := find_revision(
@@ -106,6 +111,16 @@ def _dated_changes(key: str, old: dict[str, Any], new: Fingerprint) -> Iterator[
     ):
         names = [new.names[column] for column in np.flatnonzero(revision.columns)]
         yield _changed(key, names, new.rows[revision.rows])
+
+
+def _is_a_neighbouring_root(hashes: Hashes, rates: Fingerprint) -> NDArray[np.bool_]:
+    """A bar's rate is a root of the year's growth, and processors differ in a root's last bit."""
+    dates = pd.DatetimeIndex(rates.rows.view("datetime64[D]"))
+    below, above = (
+        Fingerprint(pd.DataFrame(np.nextafter(1 + rates.values, side) - 1, dates, rates.names))
+        for side in (0, 2)
+    )
+    return np.asarray((hashes == below.row_hashes) | (hashes == above.row_hashes))
 
 
 def _changed(key: str, names: list[str], days: Hashes) -> str:

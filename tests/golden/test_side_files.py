@@ -3,10 +3,12 @@
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from thetafolio.backtest import BacktestError, load, run
+from thetafolio.backtest._store.fingerprints import Fingerprint, _encode, data_changes
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +41,20 @@ def test_a_revised_side_file_is_still_refused(file, key):
     table.to_csv(file)
     with pytest.raises(BacktestError, match=f"resumed: data.{key} changed"):
         resume("ends")
+
+
+@pytest.mark.parametrize("side", [0, 2])
+def test_another_processors_roots_are_no_change(side):
+    rates = pd.DataFrame(
+        {"the rate": np.linspace(0.999, 1.004, 9)}, pd.bdate_range("2020", periods=9)
+    )
+    was = Fingerprint(rates - 1)
+    stored = {key: _encode(getattr(was, key)) for key in ("rows", "row_hashes")}
+    old = dict.fromkeys(("the data", "data.cash_rate"), stored | {"columns": was.columns})
+
+    def changes(growth):
+        inputs = {"the data": rates - 1, "data.cash_rate": growth - 1}
+        return list(data_changes(old, inputs, "2021"))
+
+    assert changes(np.nextafter(rates, side)) == []
+    assert "data.cash_rate changed" in changes(rates + 1e-9)[0]
