@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._analysis.difference import Comparison, compare
     from ._errors import BacktestError
     from ._orders.orders import Orders, orders
     from ._report.writing import report
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `thetafolio --help` imports no numerical library.
 _MODULES = {
     "BacktestError": "_errors",
+    "Comparison": "_analysis.difference",
+    "compare": "_analysis.difference",
     "Orders": "_orders.orders",
     "orders": "_orders.orders",
     "Result": "_result",
@@ -24,7 +27,19 @@ _MODULES = {
     "sweep": "_sweep.runner",
 }
 
-__all__ = ["BacktestError", "Orders", "Result", "Sweep", "load", "orders", "report", "run", "sweep"]
+__all__ = [
+    "BacktestError",
+    "Comparison",
+    "Orders",
+    "Result",
+    "Sweep",
+    "compare",
+    "load",
+    "orders",
+    "report",
+    "run",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> Any:

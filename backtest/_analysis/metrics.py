@@ -13,7 +13,7 @@ from .track import Track, columns, growth
 Metrics = dict[str, Any]
 
 _TAIL = 0.05
-_ROUNDING = 1e-13  # a spread or a fall below this is the ledger's rounding, and no risk
+ROUNDING = 1e-13  # a spread or a fall below this is the ledger's rounding, and no risk
 _OF_BENCHMARK = ("total_return", "cagr", "volatility", "sharpe", "sortino", "max_drawdown")
 
 
@@ -112,7 +112,7 @@ def benchmark_metrics(track: Track) -> Metrics:
     own = _or_unknown(shared.returns - shared.cash)
     theirs = _or_unknown(shared.benchmark - shared.cash)
     active, deviation = own - theirs, theirs - theirs.mean()
-    beta = own @ deviation / (deviation @ deviation) if spread(theirs) > _ROUNDING else math.nan
+    beta = own @ deviation / (deviation @ deviation) if spread(theirs) > ROUNDING else math.nan
     alone = return_metrics(shared.benchmark, periods_per_year, shared.cash, shared.years)
     with np.errstate(all="ignore"):
         return _defined(
@@ -144,7 +144,7 @@ def underwater(values: Array) -> Array:
 def drawdowns(values: Array, most: int) -> list[Drawdown]:
     """The deepest falls, each from a peak until that peak is regained."""
     fall = underwater(values)
-    edges = np.flatnonzero(np.diff(np.append(fall < -_ROUNDING, False)))
+    edges = np.flatnonzero(np.diff(np.append(fall < -ROUNDING, False)))
     if len(edges) == 0:
         return []
     peaks, ends = edges[::2], edges[1::2] + 1
@@ -171,7 +171,7 @@ def _sharpe_error(excess: Array, sharpe: float) -> float:
 
 
 def _ratio(reward: float, risk: float) -> float:
-    return reward / risk if risk > _ROUNDING else math.nan
+    return reward / risk if risk > ROUNDING else math.nan
 
 
 def _or_unknown(values: Array) -> Array:

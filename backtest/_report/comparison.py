@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .._analysis.alignment import on_common_dates
 from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
 from .._analysis.track import Track
 from .._analysis.wording import METRICS, counted, frequency, period_name, span
-from .._errors import BacktestError
 from .._store.stored import StoredRun
 from .blocks import Section, Table, metric, number
 from .charts import colour
+from .evidence import difference_section
 from .page import page
 from .performance import (
     Curve,
@@ -44,6 +45,7 @@ def comparison_page(results: Sequence[StoredRun]) -> bytes:
     drawn = [*curves, *benchmark]
     charts = [drawdown_chart(drawn, wide=True), *rolling_charts(drawn)]
     sections = [
+        difference_section(names, tracks),
         Section("Performance", [*charts, _year_table(drawn), _correlation_table(curves)]),
         Section("All figures", [_figure_table(names, metrics, shared)]),
         Section("Assumptions", _assumption_tables(names, results, whole)),
@@ -73,19 +75,6 @@ def distinct_names(results: Sequence[StoredRun]) -> list[str]:
             for name, ending in zip(names, endings, strict=True)
         ]
     return names
-
-
-def on_common_dates(tracks: Sequence[Track], names: Sequence[str]) -> list[Track]:
-    """Within the span that all cover, on the dates of the run that has the fewest."""
-    first, last = max(x.dates[0] for x in tracks), min(x.dates[-1] for x in tracks)
-    within = [x.dates[(x.dates >= first) & (x.dates <= last)] for x in tracks]
-    coarsest = min(range(len(tracks)), key=lambda i: len(within[i]))
-    if len(within[coarsest]) < 2:
-        spans = (f"{name} covers {span(x.dates)}" for name, x in zip(names, tracks, strict=True))
-        raise BacktestError(
-            f"the runs have no period in common ({'; '.join(spans)}); report on them one by one"
-        )
-    return [x.on(within[coarsest], tracks[coarsest].periods_per_year) for x in tracks]
 
 
 def _alignment_cautions(tracks: Sequence[Track], dates: pd.DatetimeIndex) -> list[str]:

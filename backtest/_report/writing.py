@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._errors import BacktestError
 from .._store.folder import replace_file
-from .._store.stored import StoredRun, open_run
+from .._store.stored import StoredRun, as_run
 
 Run = StoredRun | str | PathLike[str]
 
@@ -49,7 +49,7 @@ def report(runs: Run | Iterable[Run], to: str | PathLike[str] | None = None) -> 
     if to is not None and Path(to).suffix.lower() not in (".html", ".htm"):
         raise BacktestError(f"{to} is no name for a report; name a file that ends in .html")
     several = isinstance(runs, Iterable) and not isinstance(runs, str)
-    results = [_as_result(run) for run in (runs if several else [runs])]  # type: ignore[union-attr]
+    results = [as_run(run) for run in (runs if several else [runs])]  # type: ignore[union-attr]
     if not results:
         raise BacktestError("there is nothing to report on; name at least one run")
     if len(results) == 1:
@@ -60,11 +60,3 @@ def report(runs: Run | Iterable[Run], to: str | PathLike[str] | None = None) -> 
     path.parent.mkdir(parents=True, exist_ok=True)
     replace_file(path, content)
     return path
-
-
-def _as_result(run: object) -> StoredRun:
-    if isinstance(run, StoredRun):
-        return run
-    if isinstance(run, str | PathLike):
-        return open_run(run)
-    raise BacktestError(f"a result or its folder is needed, not {type(run).__name__}")

@@ -134,6 +134,14 @@ def open_run(path: str | PathLike[str]) -> StoredRun:
     return result
 
 
+def as_run(run: object) -> StoredRun:
+    if isinstance(run, StoredRun):
+        return run
+    if isinstance(run, str | PathLike):
+        return open_run(run)
+    raise BacktestError(f"a result or its folder is needed, not {type(run).__name__}")
+
+
 def require_known_format(stored: Mapping[str, Any], folder: Path) -> None:
     version = stored.get("format_version")
     if version != FORMAT_VERSION:
