@@ -83,7 +83,7 @@ SHARES = _words(
     "shares share quantity qty ownedquantity quantityheld sharesheld sharesowned numberofshares "
     "noofshares numshares sharecount currentshares currentquantity units unitsheld position "
     "positions holding holdings anzahl stuck stuckzahl menge aantal antal antall quantite cantidad "
-    "quant quantita quantidade ilosc liczba mnozstvi 数量 保有数量 股数 수량"
+    "stucknom quant quantita quantidade ilosc liczba mnozstvi 数量 保有数量 股数 수량"
 )
 MONEY = _words(
     "marketvalue mktval mktvalue currentvalue totalvalue positionvalue value marktwert kurswert "
@@ -93,9 +93,12 @@ MONEY = _words(
 # A table with one of these columns lists events, and not what is held.
 OF_TRADES = _words(
     "transactiontype transactiondate transactionid settlementdate rundate datetime buysell orderid "
-    "proceeds tradeid ibcommission xferprice vestingdate"
+    "proceeds tradeid ibcommission xferprice vestingdate settledate transcode exectime "
+    "datumzeit fechahora dateheure dataora idorden idordre idordine iddaordem"
 )
-# So does one with these, unless it also says what each row is worth today.
+# Beside a date, these mark events too.
+TIME_OF_DAY = _words("time uhrzeit zeit tijd heure hora ora tid czas cas")
+# So do these, unless it also says what each row is worth today.
 OF_DIVIDENDS = _words("exdate paydate")
 OF_TODAY = _words("currentvalue marketvalue mktval positionvalue lastprice currentprice")
 QUOTE = (

@@ -48,6 +48,7 @@ class Records:
     """`header` holds empty names if the table has none. Every one of `rows` names an asset.
 
     `nameless` has the rows of numbers that name none, if the caller is to report them.
+    `elsewhere` has the file's other tables, which may show its decimal mark.
     """
 
     origin: Origin
@@ -56,6 +57,7 @@ class Records:
     rows: list[Row]
     asset_column: int
     nameless: list[Row] = field(default_factory=list)
+    elsewhere: list[Row] = field(default_factory=list)
 
     @property
     def assets(self) -> Row:
@@ -87,6 +89,7 @@ class Records:
         mark = (
             options.decimal
             or shown_mark([*wanted, *texts.values()])
+            or shown_mark([_arrow([c for row in self.elsewhere for c in row if is_number(c)])])
             or unshown_mark(wanted, source, self.origin.separator, scale_free=False)
         )
         numbers = []
@@ -153,7 +156,8 @@ def read_records(source: Source, options: ReadOptions, holds: Content) -> Record
 
 def label(row: Row) -> str:
     """What to call a row that names no asset: its longest text that is no account's number."""
-    return max((c for c in row if is_text(c) and not _CODE.fullmatch(c)), key=len, default="a row")
+    texts = (c for c in row if is_text(c) and not _CODE.fullmatch(c) and not is_plain_date(c))
+    return max(texts, key=len, default="a row")
 
 
 def as_records(filled: FilledRows, options: ReadOptions, holds: Content) -> Records:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from .._cells import vocabulary
+from .._cells.dates import is_date
 from .._cells.names import counted, shorten, some
 from .._cells.numbers import is_number
 from .._cells.options import ReadOptions
@@ -18,6 +19,7 @@ _ACCOUNT_VALUE = re.compile(
     rf"({'|'.join(vocabulary.MONEY)})(in|en|em|v|w|i)?(usd|eur|gbp|chf|[a-z]{{2}}k|pln|cad|aud|jpy)"
 )
 _IN_MONEY = re.compile(r"[$€£¥]|\b(USD|EUR|GBP|CHF|JPY|CAD|AUD)\b")
+_OTHER_FIGURE = re.compile(r"cost|price|gain|weight|alloc|percent|%", re.IGNORECASE)
 _WORDS = {
     "asset": vocabulary.ASSET,
     "shares": vocabulary.SHARES,
@@ -30,6 +32,13 @@ CLOSING_CASH = ("endingcash", "endbarsaldo")
 _KNOWN = frozenset(
     (*AMOUNT, *CLOSING_CASH, "clientaccountid", *vocabulary.OF_TRADES, *vocabulary.OF_DIVIDENDS)
 ).union(*_WORDS.values())
+_DEAL = re.compile(
+    r"((market|limit|stop) )?(buy|sell|bought|sold|(ver)?kauf|(ver)?koop|achat|vente|compra|venta)"
+    r"( - \w+| to (open|close)| short)?",
+    re.IGNORECASE,
+)
+# Where no column has a symbol, an asset goes by its name.
+_NAMES = ("fundname", "investmentname", "securityname", "product", "description")
 _NO_POSITION = ("total", "subtotal", "notes", "metainfo", "bos", "eos")
 # The lines with which a Flex query begins and ends a file, an account and a section.
 _ENVELOPE = ("BOF", "EOF", "BOA", "EOA", "BOS", "EOS")
@@ -49,14 +58,18 @@ class Section:
     @property
     def lists_trades(self) -> bool:
         words = set(map(word, self.header))
+        if words.intersection(vocabulary.OF_TRADES) or {"tradedate", "tradeprice"} <= words:
+            return True
+        if words & {"date", "time"} and words & {"action", "side"}:
+            return True
+        # Positions can show a dividend's date, a quote's time and an analyst's "Buy" too.
+        if not words.isdisjoint(vocabulary.OF_TODAY):
+            return False
+        times = words.intersection(vocabulary.TIME_OF_DAY)
         return bool(
-            words.intersection(vocabulary.OF_TRADES)
-            or {"tradedate", "tradeprice"} <= words
-            or (words & {"date", "time"} and words & {"action", "side"})
-            or (
-                words.intersection(vocabulary.OF_DIVIDENDS)
-                and words.isdisjoint(vocabulary.OF_TODAY)
-            )
+            words.intersection(vocabulary.OF_DIVIDENDS)
+            or (times and (words - times).intersection(vocabulary.DATE))
+            or any(any(map(_DEAL.fullmatch, row)) and any(map(_is_day, row)) for row in self.rows)
         )
 
     @property
@@ -182,10 +195,20 @@ def _place_the_assets(sections: list[Section]) -> None:
     for section in (section for section in sections if "asset" not in section.columns):
         width = len(section.header)
         filled = (c for c in range(width) if any(any(row[c : c + 1]) for row in section.rows))
-        free = [column for column in filled if column not in section.columns.values()]
+        free = [
+            column
+            for column in filled
+            if column not in section.columns.values()
+            and not any(_is_day("".join(row[column : column + 1])) for row in section.rows)
+        ]
         if has_symbols or not free:
             section.header, free = [*section.header, ""], [width]
-        section.columns["asset"] = free[0]
+        section.columns["asset"] = free[find(_NAMES, [word(section.header[c]) for c in free]) or 0]
+
+
+def _is_day(cell: str) -> bool:
+    """A code such as 202401 is no date here."""
+    return not is_number(cell) and is_date(cell)
 
 
 def _take_the_unnamed_column(filled: FilledRows, sections: list[Section], role: str) -> None:
@@ -224,7 +247,9 @@ def _lacking(
         for n, cells in zip(section.header, filled, strict=False)
         if n and any(map(is_number, cells))
     ]
-    example = shorten((numeric or names)[-1])
+    # An example that is copied must not turn costs or weights into shares.
+    unknown = [name for name in numeric if role == "price" or not _OTHER_FIGURE.search(name)]
+    example = shorten(unknown[-1]) if unknown else "ITS HEADER"
     in_money = (" or, if it holds money, ", Option("value", example)) if role == "shares" else ()
     return advising(
         f"{source}: it is not clear which column holds the {role}, among {some(names, 20)}; "

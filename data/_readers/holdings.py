@@ -22,7 +22,8 @@ from .._layout.records import FilledRows, Records, label, read_rows
 from .._layout.statements import AMOUNT, CLOSING_CASH, Section, all_sections, find_sections
 
 _CASH = re.compile(
-    r"\b(f?cash|money market|sweep|deposit|core position|liquidit\w+|bargeld|guthaben|efectivo)\b",
+    r"\b(f?cash|money market|sweep|deposit|core position|liquidit\w+|bargeld|guthaben|efectivo"
+    r"|bank ?account)\b|^us dollars?$",
     re.IGNORECASE,
 )
 _CURRENCY_CODE = re.compile(r"USD|EUR|GBP|CHF|JPY|CAD|AUD")
@@ -81,7 +82,7 @@ def read_holdings(
     filled = read_rows(source, options)
     origin, known = filled.origin, list(known)
     sections = find_sections(filled, ("shares", "value"), columns or {}, options)
-    lines = [line for section in sections for line in _lines(section, origin, options, known)]
+    lines = [line for section in sections for line in _lines(section, filled, options, known)]
     is_known = match_assets([line.asset for line in lines], known) >= 0
     positions, nameless, cash = list[_Line](), list[_Line](), list[float]()
     currencies = set[str]()
@@ -118,7 +119,7 @@ def read_quotes(
     origin, prices, unpriced = filled.origin, dict[str, float](), list[str]()
     for section in find_sections(filled, ("price",), columns or {}, options):
         roles = {role: section.columns[role] for role in ("asset", "price")}
-        for line in _lines(replace(section, columns=roles), origin, options, []):
+        for line in _lines(replace(section, columns=roles), filled, options, []):
             if math.isnan(line.price):
                 unpriced += [line.asset] if line.asset and not _is_cash(line) else []
             elif not line.asset:
@@ -134,9 +135,12 @@ def _notes(origin: Origin) -> list[Message]:
     return [Message(f"{origin.source}: ", note) for note in origin.notes]
 
 
-def _lines(section: Section, origin: Origin, options: ReadOptions, known: list[str]) -> list[_Line]:
+def _lines(
+    section: Section, filled: FilledRows, options: ReadOptions, known: list[str]
+) -> list[_Line]:
     """The rows that hold something, without totals, remarks, and the lots beneath a summary."""
     header, columns, asset = section.header, section.columns, section.columns["asset"]
+    origin = filled.origin
     rows = [row + [""] * (len(header) - len(row)) for row in section.rows]
     for row in (row for row in rows if row[asset] in ("-", "--", "n/a", "null")):
         row[asset] = ""
@@ -149,9 +153,10 @@ def _lines(section: Section, origin: Origin, options: ReadOptions, known: list[s
     for row in (row for row in rows if any(row[max(width, max(columns.values()) + 1) :])):
         raise DataError(
             f"{origin.source}: the row of {shorten(row[asset] or label(row))} has more cells than "
-            "the header; if numbers hold the separator, as in 1,234.5, put them in quotes"
+            "the header; put quotes around any name or number that holds the separator, such as "
+            "1,234.5"
         )
-    records = Records(origin, options, header, rows, asset)
+    records = Records(origin, options, header, rows, asset, elsewhere=filled.rows)
     roles = [role for role in ("shares", "value", "price") if role in columns]
     numbers = {role: np.full(len(rows), np.nan) for role in ("shares", "value", "price")}
     numbers[roles[0]] = records.numbers([columns[roles[0]]])[0]

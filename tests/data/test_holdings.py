@@ -109,6 +109,23 @@ EXPORTS = {
         {"AAA": 10},
         None,
     ),
+    "funds without symbols": (
+        "Plan Number,Plan Name,Fund Name,Shares,Price\n0765,X PLAN,Stocks,1,9\n0765,X PLAN,Bonds,2,9\n",
+        {"Stocks": 1, "Bonds": 2},
+        None,
+    ),
+    "a decimal mark that only another table shows": (
+        "Cash Report,Header,Summary,Total\nCash Report,Data,Ending Cash,470.25\n"
+        'Open Positions,Header,Symbol,Quantity\nOpen Positions,Data,AAA,"1,010"\n',
+        {"AAA": 1010},
+        470.25,
+    ),
+    "an analyst's advice, and cash at a bank": (
+        "Symbol,Name,Acquired,Rating,Quantity,Market Value\nAAA,A,2024-01-12,Sell,10,1000\n"
+        ",EURO BANKACCOUNT,,,,7\n",
+        {"AAA": 10},
+        7,
+    ),
     "a cash report without a figure": ("Symbol,Shares\nAAA,10\nEnding cash,\n", {"AAA": 10}, None),
     "a pie": (
         '"Slice","Name","Invested value","Value","Result","Owned quantity"\n'
@@ -209,6 +226,11 @@ def test_money_is_not_read_as_shares(write, header):
         ("Action,Time,Ticker,No. of shares\nMarket buy,2024-01-12,A,1\n", "lists transactions"),
         ("Symbol,TradeDate,Quantity,TradePrice\nA,20240112,1,9\n", "lists transactions"),
         ("Symbol,Ex Date,Pay Date,Quantity\nA,2024-01-12,2024-01-15,1\n", "lists transactions"),
+        ("Date,Type,Symbol,Quantity\n2024-01-12,Sell,A,4\n", "lists transactions"),
+        ("Date,Ticker,Type,Quantity\n2024-01-12T10:00,A,BUY - MARKET,4\n", "lists transactions"),
+        ("Fecha,Hora,ISIN,Precio,Valor\n12-01-2024,10:00,A,9,-90\n", "lists transactions"),
+        ("T,Header,Symbol,Datum/Zeit,Menge\nT,Data,A,2024-01-12,2\n", "lists transactions"),
+        ("Symbol,Cost Basis,Weight\nA,900,0.5\n", 'shares = "ITS HEADER"'),
         ("date,asset,shares\n2024-01-12,A,1\n2024-01-15,A,2\n", "several dates"),
         ("asset,shares\nA,1\nA,2\n", "several rows for A"),
         (2 * "asset,name,shares\nA,Alpha,1\n", "several rows for A"),
