@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ._calendar import YEAR_DAYS, periods_per_year
@@ -39,6 +40,7 @@ _STALE_BARS, _LONG_GAP, _SPARSE_SHARE = 10, 6, 0.1
 # A price is pinned if its last 20 moves are 5 times smaller than those of the 250 bars before.
 # An asset that usually moves by less than 0.3% a bar, such as a money fund, is quiet anyway.
 _PINNED_BARS, _PINNED_LOOKBACK, _PINNED_FACTOR, _QUIET_MOVE = 20, 270, 5, 0.003
+_LEAD_BARS, _LEAD_MARGIN = 12, 0.3
 _MOST_NOTES, _MOST_FINDINGS = 4, 100_000
 
 
@@ -121,6 +123,22 @@ def examine(panel: ReturnPanel) -> Examination:
     if not panel.reading.from_french:  # portfolios, which never end
         whole += _survivors(first, last, days)
     return Examination(list(map(Message, whole)), findings)
+
+
+def bars_ahead(returns: Values, series: Values) -> int:
+    """1 if a series moves a bar before the panel's mean, -1 if a bar after it, and otherwise 0.
+
+    That shows two files that date the same period differently, in a way that no label reveals.
+    """
+    sample = returns[:, :: max(1, returns.shape[1] // 50)]
+    counts = (sample == sample).sum(axis=1)
+    ours = pd.Series(np.nansum(sample, axis=1) / np.where(counts, counts, np.nan)).rank()
+    theirs = pd.Series(series).rank()
+    with np.errstate(all="ignore"):
+        links = {by: ours.corr(theirs.shift(by), min_periods=_LEAD_BARS) for by in (0, 1, -1)}
+    # Chance gives a correlation a standard error of 1 / √bars.
+    margin = max(_LEAD_MARGIN, 3 / np.sqrt(max(theirs.count(), 1)))
+    return next((by for by in (1, -1) if links[by] > abs(links[0]) + margin), 0)
 
 
 def _scan(returns: Values) -> _Scan:

@@ -4,7 +4,7 @@ from ._calendar import Period, as_days, in_years, period_bounds, periods_per_yea
 from ._cells.exchanges import currency_warnings, time_zone
 from ._cells.names import counted, some, split_names, with_amounts
 from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
-from ._checks import Finding, examine, short_warnings
+from ._checks import Finding, bars_ahead, examine, short_warnings
 from ._errors import Message, Option, message_of
 from ._readers import side_tables
 from ._readers.holdings import Holdings, read_holdings, read_quotes
@@ -29,6 +29,7 @@ __all__ = [
     "Timeline",
     "Units",
     "as_days",
+    "bars_ahead",
     "counted",
     "csv_text",
     "currency_warnings",

@@ -6,7 +6,7 @@ from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
 from ._config.settings import Settings
 from ._config.strategy import as_strategy, settings_of
-from ._estimates.eligibility import ABSENT, REASONS, RISKLESS
+from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
 from ._market.market import Market
@@ -21,6 +21,7 @@ from ._schema.section import suggestion
 
 __all__ = [
     "ABSENT",
+    "NO_PRICE",
     "REASONS",
     "RISKLESS",
     "SAME_WEIGHT",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...optimizers.internal import listed
-from ...strategies.internal import REASONS, RISKLESS
+from ...strategies.internal import NO_PRICE, REASONS, RISKLESS
 from .._store.stored import StoredRun, arrow_table
 from .metrics import Metrics
 from .track import columns
@@ -79,6 +79,14 @@ def _event_cautions(result: StoredRun) -> Iterator[str]:
         yield (
             f"{listed(dict.fromkeys(riskless))} was left out, as a return that never varies has no "
             "risk to model. fixed_weights and equal_weight can hold it."
+        )
+    resumed = dict(zip(assets[kinds == "resumed"], events["date"][kinds == "resumed"], strict=True))
+    unpriced = events["date"][(rows := details == REASONS[NO_PRICE])]
+    pairs = zip(assets[rows], unpriced, strict=True)
+    if dropped := [asset for asset, day in pairs if resumed.get(asset, day) > day]:
+        yield (
+            f"A gap in the prices of {listed(dict.fromkeys(dropped))} fell on a decision, which "
+            "left it out until the next; see events.parquet."
         )
     if delistings := int((kinds == "delisting").sum()):
         assumed = result.info["config"]["data"]["delisting_return"]

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError, ReturnPanel, read_panel
-from ...data.internal import Rates, Timeline, read_rates
+from ...data.internal import Rates, Timeline, bars_ahead, read_rates
 from ...data.internal import side_tables as side
 from ...optimizers.internal import Array, listed
 from .._errors import ConfigError
@@ -27,6 +27,7 @@ class SideFiles(Names):
     def __init__(self, panel: ReturnPanel, timeline: Timeline, data: DataSection) -> None:
         super().__init__(panel.assets)
         self._dates, self._timeline, self._data = panel.dates, timeline, data
+        self._returns = panel.returns
 
     def by_asset(self, file: Any, column: str, key: str) -> pd.DataFrame:
         """Rows by date, or a single row that holds for every date."""
@@ -171,6 +172,12 @@ class SideFiles(Names):
         aligned = timeline.compounded(returns, since, exact=self._is_exact(file))[:, 0]
         if np.isnan(aligned[1:]).all():
             raise DataError("data.benchmark has no date within those of the data; check the file")
+        if ahead := bars_ahead(self._returns, aligned):
+            self.warnings.append(
+                f"data.benchmark moves one bar {'before' if ahead > 0 else 'after'} the data, so "
+                "beta and tracking error mislead; date the rows of both files by the day of their "
+                "close"
+            )
         return aligned
 
     def _refuse_a_column(self, file: BenchmarkFile) -> None:

@@ -10,6 +10,7 @@ from .._schema.window import WindowSection
 
 # These numbers are stored in checkpoints, so a new one goes at the end.
 ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER, RISKLESS, NO_SCORE = range(8)
+SHUT = 8
 NOT_SELECTED = -1  # only an optimizer is told this one
 REASONS = {
     NO_PRICE: "no price on the decision date",
@@ -18,9 +19,13 @@ REASONS = {
     NOT_A_MEMBER: "not a member",
     RISKLESS: "the return is the same on every bar, so it has no risk to model",
     NO_SCORE: "no score",
+    SHUT: "its market was shut for nearly all of the window",
 }
 # The longest holidays, such as China's New Year, shut a market for this many calendar days.
 _LONGEST_HOLIDAY = 10
+# Shut bars count as history while they are few beside the returns. Stocks on a seven-day calendar
+# have one for every two returns, and weekly prices in a daily table have four for each.
+_SHUT_PER_RETURN, _SHUT_IN_ANY_WINDOW = 2 / 3, 7
 # Returns that are equal but for the rounding of the prices that they came from.
 _SAME_RETURN = 1e-12
 
@@ -39,6 +44,7 @@ class Screen:
         self._start = self._stop = 0
         # For each bar, the earliest on which a price still counts as current.
         self._recent = bars = np.arange(len(market.panel.dates))
+        self._excuses = market.timeline.is_daily and not (window and window.min_history)
         if market.timeline.is_daily:
             days = market.timeline.days
             shut_since = days.searchsorted(days - np.timedelta64(_LONGEST_HOLIDAY, "D"))
@@ -52,7 +58,8 @@ class Screen:
         else:
             slide_counts(past, self._start, start, self._stop, self._counts, self._last)
             self._start, self._stop = start, len(past)
-            verdicts = judge(self._last, self._counts, self._recent[bar], *self._rules)
+            state = (self._last, self._counts, self._recent)
+            verdicts = judge(past, start, *state, self._excuses, *self._rules)
         if members is not None:
             verdicts[~members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
         return verdicts
@@ -81,10 +88,26 @@ def slide_counts(
 
 
 @njit(cache=True, nogil=True)
+def shut_bars(returns: Array, start: int, recent: Positions) -> int:
+    """The bars from `start` on that lack a return, in gaps that are no longer than a holiday."""
+    shut, priced = 0, -1
+    for t in range(recent[start], len(returns)):
+        if returns[t] == returns[t]:
+            priced = t
+        elif t >= start and priced >= recent[t]:
+            ends = t == len(returns) - 1 or returns[t + 1] == returns[t + 1]
+            shut += (t - max(priced, start - 1)) * ends
+    return shut
+
+
+@njit(cache=True, nogil=True)
 def judge(
+    past: Array,
+    start: int,
     last: Array,
     counts: NDArray[np.int64],
-    recent: int,
+    recent: Positions,
+    excuses_holidays: bool,
     min_history: int,
     min_moving: float,
     max_stale: int,
@@ -92,12 +115,19 @@ def judge(
     verdicts = np.zeros(len(last), np.int8)
     for i in range(len(last)):
         observed, moving, run, last_bar = counts[0, i], counts[1, i], counts[2, i], counts[3, i]
-        if observed == 0:
+        is_priced, shut = last_bar >= recent[len(past) - 1] and last[i] > -1.0, 0
+        most_shut = max(_SHUT_PER_RETURN * observed, _SHUT_IN_ANY_WINDOW)
+        if excuses_holidays and is_priced and observed < min_history <= observed + most_shut:
+            shut = shut_bars(past[:, i], start, recent)
+            shut *= shut <= most_shut
+        if observed + shut == 0:
             verdicts[i] = ABSENT
-        elif last_bar < recent or not last[i] > -1.0:
+        elif not is_priced:
             verdicts[i] = NO_PRICE
-        elif observed < min_history:
+        elif observed + shut < min_history:
             verdicts[i] = SHORT_HISTORY
+        elif observed < 2:
+            verdicts[i] = SHUT
         elif moving < max(min_moving * observed, 1) or (last[i] == 0.0 and run >= max_stale):
             verdicts[i] = STALE
         elif run >= observed:

@@ -8,7 +8,7 @@ import numpy as np
 from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Positions, Start
 from .._config.settings import Settings
-from .._estimates.eligibility import RISKLESS, STALE
+from .._estimates.eligibility import RISKLESS, SHUT, STALE
 from .._estimates.selection import Selection, Selector
 from .._estimates.stream import Estimate
 from .._market.market import Market
@@ -79,7 +79,8 @@ class Allocator:
         if not self._holds_still_prices:
             return estimate
         verdicts = estimate.verdicts
-        still = (verdicts == STALE) & self._if_stale | (verdicts == RISKLESS) & self._if_riskless
+        riskless = (verdicts == RISKLESS) | (verdicts == SHUT)
+        still = (verdicts == STALE) & self._if_stale | riskless & self._if_riskless
         return estimate.including(still) if still.any() else estimate
 
     def allocate(

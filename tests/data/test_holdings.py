@@ -110,7 +110,7 @@ EXPORTS = {
         None,
     ),
     "funds without symbols": (
-        "Plan Number,Plan Name,Fund Name,Shares,Price\n0765,X PLAN,Stocks,1,9\n0765,X PLAN,Bonds,2,9\n",
+        "Plan Number,Fund Name,Shares,Price\n0765,Stocks,1,9\n0765,Bonds,2,9\n",
         {"Stocks": 1, "Bonds": 2},
         None,
     ),

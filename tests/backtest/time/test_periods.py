@@ -117,6 +117,15 @@ def test_a_key_says_that_prices_really_are_of_the_first_of_the_month(tmp_path):
     assert "data.dates" not in cautions(exact)
 
 
+def test_a_benchmark_that_is_a_bar_off_gets_a_warning(tmp_path):
+    data = {"benchmark": saved(DAILY["A"], tmp_path / "b.csv")}
+    mondays = closes(DAILY, "W", "first")
+    assert "one bar" not in cautions(backtest(mondays, data=data))
+    sundays_before = mondays.shift(-1, freq="D")
+    assert "benchmark moves one bar after the data" in cautions(backtest(sundays_before, data=data))
+    assert "one bar" not in cautions(backtest(sundays_before[["B", "C"]], data=data))
+
+
 def test_an_extra_row_for_today_completes_the_last_week(tmp_path):
     own = DAILY[["A"]][:"2017-12-20"]
     mondays = closes(own[:-1], "W", "first")

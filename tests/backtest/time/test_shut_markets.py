@@ -91,6 +91,43 @@ def test_a_sunday_to_thursday_market_is_held_beside_a_western_one(first):
     assert result.table("assets")["value"].min() > 0.4 * result.nav.iloc[-1]
 
 
+@pytest.mark.parametrize("calendar", [None, "all"])
+@pytest.mark.parametrize("optimizer", ["equal_weight", "min_variance"])
+def test_shut_days_count_as_history_in_the_default_window(calendar, optimizer):
+    prices = walk(pd.date_range("2020-06-01", "2021-12-31"), ["US", "TA", "COIN", "WEEKLY"])
+    weekday = prices.index.day_of_week
+    prices.loc[weekday >= 5, "US"] = prices.loc[weekday.isin([4, 5]), "TA"] = np.nan
+    prices.loc[weekday != 2, "WEEKLY"] = prices.iloc[10::37, 0] = prices.iloc[20::29, 1] = np.nan
+    strategy = Strategy(optimizer=optimizer, data={"calendar": calendar})
+    weights = run(strategy, prices).weights
+    assert set(weights) == {"US", "TA", "COIN"}
+    assert weights.min(axis=None) > 0.15
+    assert set(run(strategy, prices, overrides={"window.min_history": 250}).weights) == {"COIN"}
+
+
+@pytest.mark.parametrize("optimizer", [HALVES, "equal_weight"])
+@pytest.mark.parametrize(("length", "days"), [(2, 1), (2, 3), (3, 1), (20, 6)])
+def test_a_holiday_is_no_sale_in_a_short_window(optimizer, length, days):
+    prices = walk(DAYS[:70])
+    prices.iloc[40 : 40 + days, 1] = np.nan
+    result = backtest(prices, optimizer, length, rebalance={"every": 1})
+    np.testing.assert_allclose(result.weights, 0.5)
+
+
+def test_a_long_halt_is_no_history():
+    prices = walk(DAYS[:70])
+    prices.iloc[30:40, 1] = np.nan
+    held = backtest(prices, length=40, rebalance={"every": 1}).weights
+    assert not held.get("B", pd.Series([0])).any()
+
+
+def test_a_holding_that_is_dropped_for_a_missing_week_is_named():
+    prices = walk(pd.date_range("2020-01-03", periods=80, freq="W-FRI"))
+    assert "A gap" not in cautions(backtest(prices, rebalance=YEARLY))
+    prices.loc["2020-12-25", "B"] = np.nan
+    assert "A gap in the prices of B" in cautions(backtest(prices, rebalance=YEARLY))
+
+
 def test_a_frozen_holding_displaces_a_levered_book_in_proportion():
     prices = flat("ABC")
     prices.iloc[31:34, 0] = np.nan
@@ -124,7 +161,7 @@ def untidy_books(draw):
     if draw(st.booleans()):
         weights[rng.choice(5, 2, replace=False)] *= -1
     tables = {
-        "window": {"length": 20, "min_history": 2},
+        "window": {"length": 20},
         "data": {"calendar": "all"},
         "rebalance": {
             "every": draw(st.sampled_from([1, 3, "week", 17])),
