@@ -25,7 +25,7 @@ DATE = _words(
     "date dates dlycaldt mthcaldt caldt observationdate tradedate tradingdate pricedate datadate "
     "datetime timestamp asof asofdate datum fecha data dato day month period year time"
     " opentime 日期 交易日期 日付 データ日付 날짜 일자 дата tarih"
-    " effectivedate exchangedate trddt 净值日期 基準日 tanggal"
+    " effectivedate exchangedate trddt 净值日期 基準日 tanggal windowstart"
 )
 # These name the asset even where they hold numbers.
 IDENTIFIER = _words("permno gvkey")
@@ -34,6 +34,7 @@ ASSET = IDENTIFIER + _words(
     "isin cusip sedol assetid securityid secid identifier code tscode stockcode id fund coin "
     "symbolisin symboolisin symbolcusip symbool simbolo symbole slice financialinstrument "
     "financialinstrumentdescription wkn tickerisin codice simboloisin stkcd "
+    "holdingticker issuerticker emittententicker "
     "股票代码 证券代码 代码 銘柄コード コード 종목코드 тикер name company"
 )
 ADJUSTED = _words(
@@ -41,17 +42,20 @@ ADJUSTED = _words(
     "adjustedprice adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex "
     "cierreajus cierreajustado berschluss bereinigterschlusskurs adjschluss clotureajustee "
     "coursdeclotureajuste chiusuraaggiustata chiusurarettificata fechamentoajustado "
-    "aangepasteslotkoers 調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价"
+    "adjustmentclose aangepasteslotkoers 調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价"
 )
 CLOSE = _words(
     "close closeprice closingprice closelast closing pxlast lastprice price prices dlyclose dlyprc "
     "mthprc prccd prc last settle nav schlusskurs schluss zuletzt kurs dernier cloture cierre "
     "ultimo chiusura fechamento slotkoers laatste zamkniecie 收盘 收盘价 終値 收盤 收盤價 종가 "
     "закрытие prccm priceclose navpershare clsprc clot senaste stangning stangningskurs sluttkurs "
-    "lukkekurs viimeisin terakhir simdi kapanış uzaviraci ostatnio цена 单位净值 基準価額"
+    "lukkekurs viimeisin terakhir simdi kapanış uzaviraci ostatnio цена 单位净值 基準価額 "
+    "altprc unadjustedclose closeunadj unadjclose"
 )
-# CRSP and Compustat give these as traded, so a split would look like a loss.
-UNADJUSTED = _words("prc dlyprc mthprc dlyclose prccd prccm")
+# These are as traded, so a split would look like a loss. Most are CRSP's and Compustat's.
+UNADJUSTED = _words(
+    "prc dlyprc mthprc dlyclose prccd prccm altprc unadjustedclose closeunadj unadjclose"
+)
 RETURN = _words(
     "ret dlyret mthret totalreturn return returns dailyreturn monthlyreturn simplereturn "
     "returnpct pctchange changepct changepercent change% retx dlyretx mthretx"
@@ -107,7 +111,10 @@ QUOTE = (
     *_words("precio preciode preco prezzo koers cours"),
 )
 SCORE = _words("score scores signal zscore alpha")
-WEIGHT = _words("weight weights weightpct targetweight indexweight allocation")
+WEIGHT = _words(
+    "weight weights weightpct targetweight indexweight allocation weighting portfolioweight "
+    "offund offunds ofnetassets gewichtung gewicht weging ponderation ponderazione peso"
+)
 
 
 @functools.lru_cache(maxsize=20_000)

@@ -16,7 +16,7 @@ import pyarrow as pa
 from .._cells.numbers import NotANumber, Values, shown_mark, to_floats
 from .headers import DatedRows
 
-_MOST_COLUMNS, _SAMPLE_ROWS = 16, 250
+_USUAL_COLUMNS, _MOST_COLUMNS, _SAMPLE_ROWS = 7, 16, 250
 _LARGEST_PRICE = 1e100  # so that sums of gaps stay finite
 _FEWEST_ROWS, _CONVINCING_ROWS, _ROWS_FOR_TICKERS = 4, 20, 60
 # Real files have a few rows with a bad print, or with an open of zero.
@@ -24,6 +24,8 @@ _ORDERED_SHARE = 0.98
 # For a random walk, the mean range is twice the mean move, and the night's gap is under half of the
 # gap over two days. These leave room for small samples.
 _WIDEST_RANGE, _WIDEST_NIGHT = 4.0, 0.7
+
+_Pairs = set[tuple[int, int]]
 
 
 class Close(NamedTuple):
@@ -39,15 +41,27 @@ def find_close(dated: DatedRows, columns: list[int]) -> Close | None:
         return None
     values = _sample(dated, columns)
     names = "".join(dated.names[column] for column in columns)
-    if len(values) < _rows_needed(names):
+    has_rows = len(values) >= _rows_needed(names)
+    # Tickers are in capitals, and made-up names are numbered.
+    are_words = bool(names) and not names.isupper() and not any(map(str.isdigit, names))
+    if not has_rows and not (are_words and len(values) >= _FEWEST_ROWS):
         return None
-    nights = {pair: _mean_gap(values[1:, pair[0]], values[:-1, pair[1]]) for pair in _inner(values)}
+    crossing, ordered = _inner(values)
+    nights = {
+        pair: _mean_gap(values[1:, pair[0]], values[:-1, pair[1]]) for pair in crossing or ordered
+    }
     if not nights:
         return None
     opening, closing = min(nights, key=nights.__getitem__)
-    if nights[opening, closing] < _WIDEST_NIGHT * nights[closing, opening]:
+    if (
+        crossing
+        and has_rows
+        and nights[opening, closing] < _WIDEST_NIGHT * nights[closing, opening]
+    ):
         return Close(columns[closing], True)
-    is_worth_a_note = bool(names) and len(values) >= _CONVINCING_ROWS
+    is_worth_a_note = (are_words and len(columns) <= _USUAL_COLUMNS) or (
+        bool(names and crossing) and len(values) >= _CONVINCING_ROWS
+    )
     return Close(columns[max(opening, closing)], False) if is_worth_a_note else None
 
 
@@ -58,18 +72,19 @@ def _rows_needed(names: str) -> int:
     return _ROWS_FOR_TICKERS if names.isupper() else _CONVINCING_ROWS
 
 
-def _inner(values: Values) -> set[tuple[int, int]]:
-    """The pairs of columns, in both orders, that cross each other between a high and a low."""
+def _inner(values: Values) -> tuple[_Pairs, _Pairs]:
+    """The pairs of columns between a high and a low, in both orders: those that cross, and not."""
     at_least = (values[:, :, None] >= values[:, None, :]).mean(axis=0) >= _ORDERED_SHARE
-    pairs = set()
+    crossing, ordered = _Pairs(), _Pairs()
     for high, low in np.argwhere(at_least & ~at_least.T):
         width = _mean_gap(values[:, high], values[:, low])
         between = set(np.flatnonzero(at_least[high] & at_least[:, low]).tolist()) - {high, low}
         for one, other in itertools.combinations(sorted(between), 2):
             move = _mean_gap(values[1:, [one, other]], values[:-1, [one, other]])
-            if not (at_least[one, other] or at_least[other, one]) and width < _WIDEST_RANGE * move:
+            if width < _WIDEST_RANGE * move:
+                pairs = ordered if at_least[one, other] or at_least[other, one] else crossing
                 pairs |= {(one, other), (other, one)}
-    return pairs
+    return crossing, ordered
 
 
 def _mean_gap(one: Values, other: Values) -> float:

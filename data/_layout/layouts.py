@@ -29,6 +29,7 @@ _ROLES = {
     "score": vocabulary.SCORE + vocabulary.VALUE,
     "anything": _PRICES + vocabulary.RETURN + vocabulary.VALUE,
 }
+_CODED = re.compile(r"(.+)\((RI|PI?|UP|MV|VO|DY|PE|NOSH)\)")
 _CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
 _COUNTERS = ("index", "level0", "no", "nr", "row", "year", "quarter", "month", "week", "day")
 # Fields that are tickers too, or could be.
@@ -90,7 +91,20 @@ def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many:
         raise _no_such_field(source, options.field, [names[column] for column in numbers])
     if texts:
         table.origin.notes.append(f"left out {some([names[c] for c in texts])}: text, not numbers")
-    return Plan("wide", numbers, _asset_names(dated, numbers))
+    assets = _asset_names(dated, numbers)
+    _note_coded_fields(dated, assets)
+    return Plan("wide", numbers, assets)
+
+
+def _note_coded_fields(dated: DatedRows, names: list[str]) -> None:
+    """Datastream heads each field with the asset's code, as in AAA(RI) and AAA(MV)."""
+    coded = [parts for name in names if (parts := _CODED.fullmatch(name))]
+    counts = Counter(parts[1] for parts in coded)
+    if twins := [parts[0] for parts in coded if counts[parts[1]] > 1]:
+        dated.table.origin.notes.append(
+            f"{some(twins)} were read as different assets, but look like fields of the same; keep "
+            "one column for each asset, at best its total return (RI)"
+        )
 
 
 def _told_by_size(

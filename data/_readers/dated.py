@@ -143,9 +143,16 @@ def _read_long(
     spellings = list(map(clean_name, cell_texts(encoded.dictionary)))
     codes, filled = encoded.indices.to_numpy(), values == values
     if "" in spellings and (nameless := np.equal(spellings, "")[codes] & filled).any():
-        raise DataError(
-            f"{origin.source}: a row on {dated.days[nameless.argmax()]} has a value but no asset; "
-            "fill it in, or remove the row"
+        day = dated.days[nameless.argmax()]
+        if role != "weight":
+            raise DataError(
+                f"{origin.source}: a row on {day} has a value but no asset; fill it in, or remove "
+                "the row"
+            )
+        # A fund's cash has no ticker.
+        origin.notes.append(
+            f"left out {counted(int(nameless.sum()), 'row')} without an asset, with a weight of "
+            f"{values[nameless & (dated.days == day)].sum():g} on {day}"
         )
     names = sorted(set(spellings) - {""})
     for twins in look_alikes(names)[:3]:

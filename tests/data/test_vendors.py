@@ -9,7 +9,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from thetafolio.data import DataError, read_panel
-from thetafolio.data.internal import read_dated
+from thetafolio.data.internal import read_by_asset, read_dated
 
 FILES = Path(__file__).parents[1] / "files"
 BLOOMBERG = [100.5, 101.5, 100.9, 102.5]
@@ -63,6 +63,11 @@ def test_a_named_field_that_comes_twice_is_refused(write):
         read_panel(write("Date,PX_LAST,PX_LAST\n2024-01-12,1,2\n2024-01-15,1,2\n"), field="PX_LAST")
 
 
+def test_datastreams_fields_of_one_asset_get_a_warning(write):
+    path = write("Code,A(RI),A(MV),B(RI)\n2024-01-12,1,2,3\n2024-01-15,2,3,4\n")
+    assert read_panel(path).reading.notes[0].count("A(RI), A(MV) were read as different") == 1
+
+
 def test_shillers_tenth_is_october():
     months = read_dated(FILES / "prices_shiller.csv")["P"].index
     assert list(months) == list(pd.date_range("1990-08-31", periods=6, freq="ME"))
@@ -85,6 +90,16 @@ def test_the_close_is_told_by_its_numbers_in_any_language_and_order(write, seed)
     assert 'field = "Loppu"' in table.attrs["notes"][0]
 
 
+@pytest.mark.parametrize("always_rises", [False, True])
+def test_columns_that_may_be_fields_get_a_warning_if_the_numbers_cannot_tell(write, always_rises):
+    frame = bars(0, 60 if always_rises else 8)
+    if always_rises:
+        frame = pd.DataFrame(np.outer(frame[3], [0.995, 1.01, 0.99, 1]), frame.index)
+    path = write(frame.set_axis(["Deschidere", "Maxim", "Minim", "Inchidere"], axis=1).to_csv())
+    assert 'field = "Inchidere"' in read_panel(path).reading.notes[0]
+    assert len(read_panel(path, field="Inchidere").assets) == 1
+
+
 @pytest.mark.parametrize("shared", [0, 0.9, 0.999])
 def test_assets_that_start_together_are_not_taken_for_fields(shared):
     for seed in range(30):
@@ -100,6 +115,7 @@ def test_assets_that_start_together_are_not_taken_for_fields(shared):
     [
         ("PERMNO,DlyCalDt,DlyClose,DlyRet", 'kind = "returns"'),
         ("PERMNO,date,PRC,VOL", 'field = "PRC"'),
+        ("PERMNO,date,Unadjusted Close,VOL", 'field = "Unadjusted Close"'),
         ("gvkey,datadate,prccd,ajexdi", 'field = "prccd"'),
     ],
 )
@@ -149,6 +165,8 @@ def test_serial_dates_count_from_1904_if_the_workbook_does(tmp_path):
             "2024-01-{day},A,PX_VOLUME,5\n2024-01-{day},A,PX_LAST,{close}\n2024-01-{day},B,PX_LAST,7",
             "A B",
         ),
+        ("Date,Close,AdjustmentClose", "2024-01-{day},7,{close}", "table"),
+        ("Date,Close,Unadjusted Close", "2024-01-{day},{close},7", "table"),
         ("Date,PX_LAST,PX_BID", "2024-01-{day},{close},7", "table"),
         ("Date,Last Price,Volume,SMAVG (15)", "2024-01-{day},{close},7,7", "table"),
         ('As of:,"Jan 19, 2024"\nEffective date ,SPX', "2024-01-{day},{close}", "SPX"),
@@ -188,3 +206,23 @@ def test_a_column_of_fields_can_be_chosen_from(write):
     assert read_dated(path, "volume")["A"].tolist() == [135, 144]
     with pytest.raises(DataError, match="PX_LAST, PX_VOLUME"):
         read_panel(path, field="PE_RATIO")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Issuer Ticker,Name,Weight (%),Price\nAAA,A inc,60.0,1\nBBB,B inc,40.0,1\n",
+        'Emittententicker,Name,Gewichtung (%),Kurs\nAAA,A,"60,00",1\nBBB,B,"40,00",1\n',
+        "HOLDINGS,TICKER,% OF FUNDS*,MARKET VALUE\nA,AAA,60.0%,5\nB,BBB,40.0%,5\n",
+    ],
+)
+def test_funds_lists_of_holdings(write, text):
+    assert read_by_asset(write(text), "weight")["weight"].to_dict() == {"AAA": 0.6, "BBB": 0.4}
+
+
+def test_a_dated_list_of_holdings_reports_its_row_without_a_ticker(write):
+    rows = [f"2024-01-16,ARKK,{row}" for row in ("A,AAA,5,60%", "B,BBB,5,39%", "CASH FUND,,5,1%")]
+    path = write("\n".join(["date,fund,company,ticker,shares,weight (%)", *rows]))
+    table = read_dated(path, "weight")
+    assert table.iloc[0].to_dict() == pytest.approx({"AAA": 0.6, "BBB": 0.39})
+    assert "with a weight of 0.01 on 2024-01-16" in table.attrs["notes"][0]
