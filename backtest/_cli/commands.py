@@ -182,6 +182,26 @@ def orders(
 
 
 @app.command()
+def weights(
+    strategy: StrategyFile,
+    to: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the weights.")] = None,
+    data: Data = None,
+    assignments: Set = None,
+) -> None:
+    """Show the target weights on the last date of the data. It needs no account."""
+    from ...strategies.internal import as_strategy, parse_assignments
+    from .._orders.targets import targets_today
+    from . import console, summaries
+
+    with console.progress("Deciding"):
+        changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
+        targets = targets_today(changed)
+    if to is not None:
+        summaries.save_targets(targets, to)
+    summaries.print_targets(targets)
+
+
+@app.command()
 def report(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The folders of runs.")],
     to: Annotated[

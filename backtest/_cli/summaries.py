@@ -9,6 +9,7 @@ from .._analysis.frontier import Traced
 from .._analysis.wording import HEADLINE, METRICS, benchmark_name, counted, scope, shown
 from .._errors import BacktestError
 from .._orders.orders import Orders
+from .._orders.targets import Targets
 from .._store.folder import replace_file
 from .._store.stored import StoredRun
 from .._sweep.assessment import verdict
@@ -38,14 +39,33 @@ def print_summary(result: StoredRun) -> None:
 
 
 def save_orders(plan: Orders, path: Path, inputs: Sequence[Path | None]) -> None:
-    """An earlier order list is replaced, since a stale one is a danger. Any other file is kept."""
-    text = csv_text(plan.trades.round({"value": 8, "cost": 8}).set_index("asset")).encode()
+    table = plan.trades.round({"value": 8, "cost": 8}).set_index("asset")
+    _save_list(csv_text(table), "orders", path, inputs)
+
+
+def save_targets(targets: Targets, path: Path) -> None:
+    if path.suffix.lower() in (".parquet", ".xlsx", ".xls", ".json"):
+        raise BacktestError(f"the weights are saved as CSV; give {path.name} the ending .csv")
+    _save_list(csv_text(targets.weights.to_frame()), "weights", path, targets.inputs)
+
+
+def _save_list(table: str, noun: str, path: Path, inputs: Sequence[Path | None]) -> None:
+    """An earlier list is replaced, since a stale one is a danger. Any other file is kept."""
+    text = table.encode()
     if path.exists() and path.read_bytes().splitlines()[:1] not in ([], text.splitlines()[:1]):
-        raise BacktestError(f"{path} exists and is not a list of orders; choose another name")
-    if path.exists() and any(file and path.samefile(file) for file in inputs):
+        raise BacktestError(f"{path} exists and is not a list of {noun}; choose another name")
+    if path.exists() and any(file and file.exists() and path.samefile(file) for file in inputs):
         raise BacktestError(f"{path} is one of the inputs; choose another name")
     path.parent.mkdir(parents=True, exist_ok=True)
     replace_file(path, text)
+
+
+def print_targets(targets: Targets) -> None:
+    say(f"Targets from the close of {targets.date:%Y-%m-%d}\n")
+    print_table(("Asset", "Weight"), [(a, f"{w:.2%}") for a, w in targets.weights.items()])
+    say(f"\nCash: {1 - targets.weights.sum():z.2%}")
+    for warning in targets.warnings:
+        warn(warning)
 
 
 def print_orders(plan: Orders) -> None:

@@ -40,11 +40,16 @@ class Account:
         self.raw_forecast = math.nan
         self._open_row()
 
-    def weights(self) -> Array | None:
-        """What a new decision starts from: the holdings, once the pending trades are made."""
+    def present(self) -> tuple[Array | None, float]:
+        """The weights that are held, once what has been begun is finished, and the value."""
         weights = self.ledger.holdings / self.ledger.value if self.invested else None
         if weights is not None and self.ledger.unfinished is not None:
             weights = self.ledger.unfinished.targets(weights)
+        return weights, self.ledger.value
+
+    def weights(self) -> Array | None:
+        """What a new decision starts from: the holdings, once the pending trades are made."""
+        weights, _ = self.present()
         for trade in self._pending:
             if trade.targets is not None and weights is not None:
                 weights = weights_after(weights, trade.targets, trade.kept)
@@ -152,8 +157,11 @@ class Account:
 
     def _trade(self, trade: PendingTrade, targets: Array, returns: Array) -> Fills:
         ledger, earlier = self.ledger, self.ledger.unfinished
+        targets, kept = self._policy.at_trade(self.bar, targets, trade.kept, self.present)
+        if kept is not None and earlier is not None:  # what is still under way must go on
+            kept = kept & ~earlier.waiting & (earlier.weights == 0)
         tariff = self._tariffs.at(self.bar, ledger.holdings, targets)
-        fills = self._book(ledger.trade(targets, returns, tariff, trade.kept))
+        fills = self._book(ledger.trade(targets, returns, tariff, kept))
         if not self.invested and len(fills.small) and not len(fills.assets):
             raise self._ruined("trading costs", "raise capital, or lower the costs")
         self.invested = True

@@ -33,7 +33,7 @@ class Recorder:
         """Record the targets. Gives the row of the rebalances, to be added when it has traded."""
         solution, targets, forecast = decision.solution, decision.targets, decision.forecast
         dates = {"decision_date": decision.estimate.bar, "trade_date": trade_bar}
-        theta, selection = solution.theta if solution else None, decision.selection
+        theta = solution.theta if solution else None
         holdings = effective_holdings = None
         if targets is not None:
             held = targets.nonzero()[0]
@@ -58,8 +58,8 @@ class Recorder:
             "gap": solution and solution.gap,
             "theta": None if theta is None or len(theta) > MAX_STORED_FACTORS else theta,
             "detail": decision.detail,
-            "selected": selection and len(selection.columns),
-            "unscored": selection and len(selection.unscored),
+            "selected": decision.selected,
+            "unscored": None if decision.unscored is None else len(decision.unscored),
         }
 
     def take(self) -> dict[str, pa.Table]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...optimizers.internal import Array
 from ...strategies import Strategy
 from ...strategies.internal import (
     ABSENT,
@@ -41,6 +42,8 @@ class Simulation:
         estimates: Estimates,
         batches: Batches | None = None,
         shared: SharedSolution | None = None,
+        *,
+        for_today: bool = False,
     ) -> None:
         self._market = market = estimates.market
         self._settings = settings = settings_of(strategy).at(market.periods_per_year)
@@ -52,7 +55,8 @@ class Simulation:
         self._verdicts = np.full(len(market.panel.assets), ABSENT, np.int8)
         self._saved_at = time.monotonic()
         self._seconds = dict.fromkeys(("estimation", "optimization", "accounting", "output"), 0.0)
-        self._require_a_return_to_earn()
+        if not for_today:
+            self._require_a_return_to_earn()
 
     def restore(self, state: dict[str, Any]) -> None:
         self._account.restore(state["account"])
@@ -77,6 +81,7 @@ class Simulation:
         advanced = clock()
         self._save_if_due(bar)
         saved = clock()
+        self.policy.follow(bar, account.present)
         decision = self.policy.decide(estimate, account.weights())
         decided = clock()
         trade_bar = bar + self._settings.rebalance.lag
@@ -101,6 +106,15 @@ class Simulation:
         seconds["output"] += saved - advanced
         seconds["optimization"] += decided - saved
         seconds["accounting"] += advanced - began + clock() - decided
+
+    def up_to_today(self) -> Array | None:
+        """Go to the data's last bar, but do not decide there. Gives the weights then held."""
+        today = len(self._market.panel.dates) - 1
+        for bar in [bar for bar in self.bars if bar < today]:
+            self.step(bar)
+        self._account.advance(today)
+        self.policy.follow(today, self._account.present)
+        return self._account.weights()
 
     def finish(self) -> dict[str, bytes]:
         """The files of the result."""
@@ -163,13 +177,16 @@ class Simulation:
             self._verdicts = verdicts
 
 
-def policy_today(strategy: Strategy, estimates: Estimates) -> Policy:
-    """The strategy's policy, ready to decide on the last bar of the data."""
-    settings = settings_of(strategy).at(estimates.market.periods_per_year)
-    policy = policy_for(settings, estimates)
-    has_record = policy.opening.bar + 1 + settings.rebalance.lag < len(estimates.market.panel.dates)
-    if not (policy.has_memory and has_record):
-        return policy
-    simulation = Simulation(strategy, estimates)
-    simulation.run()
-    return simulation.policy
+def policy_today(
+    strategy: Strategy, estimates: Estimates, *, with_book: bool = False
+) -> tuple[Policy, Array | None]:
+    """The strategy's policy, ready to decide on the last bar, and what its backtest then holds.
+
+    The past is simulated only if the policy remembers it, or reads a book that is asked for.
+    """
+    policy, held = policy_for(settings_of(strategy), estimates), None
+    if policy.has_memory or (with_book and policy.reads_holdings):
+        simulation = Simulation(strategy, estimates, for_today=True)
+        policy, held = simulation.policy, simulation.up_to_today()
+    policy.decide_today()
+    return policy, held

@@ -52,7 +52,7 @@ def trade_warnings(
 
 
 def decision_warnings(
-    decision: Decision, settings: Settings, market: Market, cash: float
+    decision: Decision, settings: Settings, market: Market, cash: float = 0.0
 ) -> list[str]:
     warnings, last = [], market.panel.dates[-1]
     age = (pd.Timestamp.today().normalize() - last).days

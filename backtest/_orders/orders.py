@@ -141,7 +141,7 @@ def orders(
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
     with Estimates(market) as estimates:
-        policy = policy_today(strategy, estimates)
+        policy, _ = policy_today(strategy, estimates)
         estimate = policy.estimate(len(market.panel.dates) - 1)
         decide = functools.partial(policy.decide, estimate)
         decision = decide(values / worth if values.any() else None)

@@ -3,19 +3,38 @@
 import math
 from collections.abc import Iterator
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
+from .._estimates.risk import NoEstimator
 from .._estimates.signals.scores import in_order, unknown_signal
-
-if TYPE_CHECKING:
-    from .settings import Settings
+from .settings import Settings
 
 _FILES_NEEDED = {"constraints.groups": "data.groups", "costs.impact": "data.volumes"}
 
 
-def problems(settings: "Settings") -> Iterator[str]:
+def checked(settings: Settings) -> Settings:
+    """With the defaults that depend on another table. Raises ValueError if two tables disagree."""
+    is_given = settings.optimizer.dated_file() is not None
+    if is_given and "estimator" not in settings.model_fields_set and not needs_risk(settings):
+        settings = settings.model_copy(update={"estimator": NoEstimator()})
+    for problem in problems(settings):
+        raise ValueError(problem)
+    for name, sleeve in settings.blend.items():
+        try:
+            settings.blend[name] = sleeve.model_copy(update={"strategy": checked(sleeve.strategy)})
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    return settings
+
+
+def cautions(settings: Settings) -> list[str]:
+    """About keys that have no effect, or one that may surprise."""
+    return [*settings.optimizer.cautions(), *idle_keys(settings)]
+
+
+def problems(settings: Settings) -> Iterator[str]:
     """Stop at the first: the later checks rely on the earlier."""
     objective, constraints, select = settings.optimizer, settings.constraints, settings.select
+    yield from _blend(settings)
     has_shorts = select.bottom is not None or (objective.is_rule and objective.chooses_net)
     net = constraints.net_ends(select.net)
     if has_shorts and constraints.net is None and not select.sizes_sides:
@@ -43,7 +62,7 @@ def problems(settings: "Settings") -> Iterator[str]:
             )
 
 
-def needs_risk(settings: "Settings") -> str | None:
+def needs_risk(settings: Settings) -> str | None:
     """The first setting that cannot do without a risk model."""
     fallback = settings.rebalance.fallback
     users = {
@@ -56,7 +75,7 @@ def needs_risk(settings: "Settings") -> str | None:
     return next((key for key, needs_one in users.items() if needs_one), None)
 
 
-def idle_keys(settings: "Settings") -> Iterator[str]:
+def idle_keys(settings: Settings) -> Iterator[str]:
     select, stated = settings.select, settings.model_fields_set
     for name in settings.signals.keys() - set(settings.signals_read):
         yield f"signals.{name} has no effect on the weights, as nothing reads it; see select.by"
@@ -68,6 +87,15 @@ def idle_keys(settings: "Settings") -> Iterator[str]:
         yield f"[expected_returns] has no effect on the optimizer {settings.optimizer.kind!r}"
     if settings.optimizer.dated_file() and "every" in settings.rebalance.model_fields_set:
         yield "rebalance.every has no effect, as the dates of optimizer.path are the decisions"
+    for key in settings.idle_tables:
+        yield f"[{key}] has no effect on a blend; set it in the files that [blend] names"
+    for name, sleeve in settings.blend.items():
+        if sleeve.replaced:
+            keys = ", ".join(sleeve.replaced)
+            yield f"{name} runs on the account's terms, and not on its own {keys}"
+    if settings.blend and abs((total := settings.shares.sum()) - 1) > 1e-9:
+        rest = "borrowed" if total > 1 else "held in cash"
+        yield f"the shares of [blend] sum to {total:.6g}, so {abs(1 - total):.4g} is {rest}"
     if select.by is not None and select.top is None and select.bottom is None:
         yield "select.by only leaves out the assets with no score; set select.top to choose by it"
     if "short" in select.model_fields_set and select.bottom is None:
@@ -78,7 +106,20 @@ def idle_keys(settings: "Settings") -> Iterator[str]:
         yield f"select.otherwise only leaves out {select.refuge}; set select.hold_while to hold it"
 
 
-def _unknown_signals(settings: "Settings") -> Iterator[str]:
+def _blend(settings: Settings) -> Iterator[str]:
+    if not settings.blend:
+        return
+    if not settings.shares.any():
+        yield "blend: the shares are all zero; give one strategy a share"
+    tables = {key: getattr(settings, key) for key in ("constraints", "select", "risk")}
+    keys = [
+        f"{name}.{key}" for name in tables for key in tables[name].model_dump(exclude_defaults=True)
+    ]
+    for key in keys + ["rebalance.on_failure"] * (settings.rebalance.on_failure != "stop"):
+        yield f"{key} cannot be honoured by a blend; move it into the files that [blend] names"
+
+
+def _unknown_signals(settings: Settings) -> Iterator[str]:
     in_order(settings.signals)
     fallback, views = settings.rebalance.fallback, settings.expected_returns
     readers = (
@@ -92,7 +133,7 @@ def _unknown_signals(settings: "Settings") -> Iterator[str]:
             yield unknown_signal(key, name, settings.signals)
 
 
-def _missing_files(settings: "Settings") -> Iterator[str]:
+def _missing_files(settings: Settings) -> Iterator[str]:
     constraints, data = settings.constraints, settings.data
     needed = {key: file for key, file in _FILES_NEEDED.items() if attrgetter(key)(settings)}
     if key := constraints.reads_benchmark:
@@ -114,7 +155,7 @@ def _missing_files(settings: "Settings") -> Iterator[str]:
             yield f"{settings.optimizer.kind} needs {file}: {what}"
 
 
-def _sides(settings: "Settings") -> Iterator[str]:
+def _sides(settings: Settings) -> Iterator[str]:
     constraints, select = settings.constraints, settings.select
     if select.bottom is not None and constraints.states_floor and constraints.min_weight >= 0:
         yield (

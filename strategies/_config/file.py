@@ -94,7 +94,10 @@ def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
                 raise ConfigError(f"{key} cannot be set, because {parent} is not a table")
             table[parent] = dict(child)
             table = table[parent]
-        table[leaf] = changes[key]
+        if parents == ["blend"] and isinstance(table.get(leaf), Mapping):
+            table[leaf] = {**table[leaf], "share": changes[key]}  # a sleeve that has been read
+        else:
+            table[leaf] = changes[key]
     return result
 
 
@@ -111,7 +114,7 @@ def _for_new_kind(name: str, table: Any, kind: Any) -> dict[str, Any]:
 def _split(key: str) -> list[str]:
     """Dots separate names, except inside quotes, as in constraints.assets."BRK.B".max."""
     if '"' not in key and "'" not in key:
-        return key.split(".")
+        return key.split(".", 1 if key.startswith("blend.") else -1)  # a file's name has a dot
     try:
         node: Any = tomllib.loads(f"{key} = 0")
     except tomllib.TOMLDecodeError:

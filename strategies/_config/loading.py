@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...data import ReturnPanel, read_panel
+from ...data import DataError, ReturnPanel, read_panel
 from ...data.internal import Timeline, short_warnings
 from ...data.internal import side_tables as side
 from .._errors import ConfigError
@@ -39,9 +40,33 @@ def load_market(
     if opened := settings.needs_no_history:
         panel, listed = with_opening_bar(panel, timeline, listed), listed + 1
         timeline = Timeline(panel.dates, exact=exact)
-    settings = settings.at(frequency)
-    data, views = settings.data, settings.expected_returns
-    files, tables = SideFiles(panel, timeline, data), {}
+    data = settings.data.at(frequency)
+    files = SideFiles(panel, timeline, data)
+    tables = {}
+    if data.volumes:
+        tables["data.volumes"] = files.value_traded(
+            data.volumes, lambda: read_closes(data, frame, panel.assets)
+        )
+    market = Market(
+        panel=panel,
+        source="a DataFrame" if frame is not None or data.path is None else data.path.name,
+        periods_per_year=frequency,
+        timeline=timeline,
+        cash=files.cash(frequency),
+        listed=listed,
+        opened=opened,
+        benchmark=files.benchmark(data.benchmark) if data.benchmark else None,
+        tables=tables,
+    )
+    market = _with_side_files(market, settings, data)
+    warnings = (*panel_warnings, *window_warnings, *_dating(settings, timeline), *market.warnings)
+    return replace(market, warnings=(*warnings, *files.warnings))
+
+
+def _with_side_files(market: Market, settings: Settings, account: DataSection) -> Market:
+    """With the files that decisions read, and only their warnings."""
+    data, views, panel = settings.data, settings.expected_returns, market.panel
+    files, tables = SideFiles(panel, market.timeline, account), {}
     if groups := files.groups(data.groups) if data.groups else None:
         tables["data.groups"] = groups.as_numbers()
     if data.exposures:
@@ -51,36 +76,46 @@ def load_market(
         if signal.table() is not None:
             tables[f"signals.{name}"] = files.scores(signal, f"signals.{name}")
     if (given := settings.optimizer.dated_file()) is not None:
-        tables[GIVEN_WEIGHTS] = given_weights(given, files, panel.dates, timeline, data)
-    if data.volumes:
-        tables["data.volumes"] = files.value_traded(
-            data.volumes, lambda: read_closes(data, frame, panel.assets)
-        )
+        tables[GIVEN_WEIGHTS] = given_weights(given, files, panel.dates, market.timeline, account)
+    tables |= market.tables
     if isinstance(data.benchmark_weights, SideFile):
         key = "data.benchmark_weights"
         tables[key] = files.by_asset(data.benchmark_weights, "weight", key).dropna(how="all")
     if views.path:
         tables["expected_returns.path"] = files.expected_returns(views)
-    return Market(
-        panel=panel,
-        source="a DataFrame" if frame is not None or data.path is None else data.path.name,
-        periods_per_year=frequency,
-        timeline=timeline,
-        cash=files.cash(frequency),
-        listed=listed,
-        opened=opened,
+    members = files.members(data.membership) if data.membership else None
+    if (data.assets, data.exclude) != (account.assets, account.exclude):
+        own = np.broadcast_to(files.chosen(data.assets, data.exclude), panel.returns.shape)
+        members = own if members is None else members & own
+    sleeves = {
+        name: _sleeve(name, replace(market, tables={}), sleeve.strategy, account)
+        for name, sleeve in settings.blend.items()
+    }
+    of_sleeves = (
+        f"{name}: {warning}"
+        for name, sleeve in sleeves.items()
+        for warning in sleeve.warnings
+        if warning not in files.warnings
+    )
+    return replace(
+        market,
         groups=groups,
-        benchmark=files.benchmark(data.benchmark) if data.benchmark else None,
-        members=files.members(data.membership) if data.membership else None,
+        members=members,
         tables=tables,
         factors=settings.estimator.inputs(),
-        warnings=(
-            *panel_warnings,
-            *window_warnings,
-            *_dating(settings, timeline),
-            *files.warnings,
-        ),
+        warnings=(*files.warnings, *of_sleeves),
+        sleeves=sleeves,
     )
+
+
+def _sleeve(name: str, market: Market, settings: Settings, account: DataSection) -> Market:
+    try:
+        bars = len(market.panel.dates) - market.opened
+        warnings = _check_window(settings, market.periods_per_year, bars)
+        market = _with_side_files(market, settings, account)
+    except (ConfigError, DataError) as error:
+        raise type(error)(f"{name}: {error}") from None
+    return replace(market, warnings=(*warnings, *market.warnings))
 
 
 def _check_window(settings: Settings, frequency: float, available: int) -> list[str]:

@@ -1,5 +1,6 @@
 """The names in side files, matched to the assets of the panel."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,19 @@ class Names:
         if len(strangers := rows["asset"][positions < 0].unique()):
             self.warnings.append(_left_out("data.groups", len(strangers), listed(strangers)))
         return pd.DataFrame(member, names, self.assets, copy=False), positions, codes
+
+    def chosen(self, assets: Sequence[str] | None, exclude: Sequence[str]) -> NDArray[np.bool_]:
+        """The assets that data.assets and data.exclude leave, where the panel was read whole."""
+        columns, chosen = np.arange(len(self.assets)), np.ones(len(self.assets), bool)
+        if assets:
+            positions = np.asarray(side.match_assets(assets, self.assets))
+            if (positions < 0).any():
+                raise DataError(
+                    f"data.assets names {listed(np.array(assets)[positions < 0])}, which the "
+                    "account's data lacks; add the prices there, or remove the name"
+                )
+            chosen = np.isin(columns, positions)
+        return chosen & ~np.isin(columns, side.match_assets(exclude, self.assets))
 
     def positions(self, names: Any, key: str) -> NDArray[np.int64]:
         positions = np.asarray(side.match_assets(names, self.assets))

@@ -1,9 +1,19 @@
 """All the tables of a strategy, and what they need between them."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationInfo,
+    model_validator,
+)
 
+from ...optimizers.internal import Array
 from .._estimates.means import ExpectedReturnsSection
 from .._estimates.risk import EstimatorSection, NoEstimator, parse_estimator
 from .._estimates.signals.kinds import Signal, parse_signal
@@ -11,14 +21,16 @@ from .._estimates.signals.scores import in_order
 from .._estimates.stream import Recipe
 from .._objectives import parse_objective
 from .._objectives.base import Objective
+from .._objectives.blended import Blended
+from .._objectives.given import ROUNDED_TOTAL
 from .._schema.constraints import ConstraintsSection
 from .._schema.data import DataSection
 from .._schema.needs import EVERY_SIGNAL, Needs
-from .._schema.section import Number, Section, files_named
+from .._schema.section import Number, Rate, Section, files_named
 from .._schema.selection import SelectSection
 from .._schema.window import WindowSection
-from . import checks
 from .orders import OrdersSection
+from .sleeves import on_account
 from .trading import CostsSection, RebalanceSection, RiskSection
 
 _Estimator = Annotated[SerializeAsAny[EstimatorSection], BeforeValidator(parse_estimator)]
@@ -26,6 +38,26 @@ _Optimizer = Annotated[SerializeAsAny[Objective], BeforeValidator(parse_objectiv
 _Signal = Annotated[SerializeAsAny[Signal], BeforeValidator(parse_signal)]
 # At this many bars a year, no span rounds to nothing.
 _DAILY = 365
+
+# A blend has no use for these tables, since each of its sleeves has its own.
+_OF_SLEEVES = ("window", "signals", "estimator", "optimizer", "expected_returns")
+
+
+class Sleeve(Section):
+    """One strategy of a blend. `replaced` are its keys that gave way to the account's."""
+
+    share: Rate = Field(ge=0)
+    strategy: "Settings"
+    replaced: tuple[str, ...] = Field(default=(), exclude=True)
+
+
+def _parse_sleeve(entry: Any, info: ValidationInfo) -> Any:
+    if not (
+        isinstance(entry, Mapping) and {"capital", "data", "rebalance", "costs"} <= {*info.data}
+    ):
+        return entry  # an error in it, or in those tables, follows
+    tables, context = on_account(entry, info.data, info.context)
+    return Sleeve.model_validate(tables, context=context)
 
 
 class Settings(Section):
@@ -43,20 +75,32 @@ class Settings(Section):
     rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
     costs: CostsSection = Field(default_factory=CostsSection)
     orders: OrdersSection = Field(default_factory=OrdersSection)
+    blend: dict[str, Annotated[Sleeve, BeforeValidator(_parse_sleeve)]] = Field(
+        default_factory=dict
+    )
     sweep: dict[str, Any] = Field(default_factory=dict)
+    _idle_tables: list[str] = PrivateAttr(default_factory=list)
 
     @model_validator(mode="after")
-    def _tables_agree(self) -> Self:
-        is_given = self.optimizer.dated_file() is not None
-        if is_given and "estimator" not in self.model_fields_set and not checks.needs_risk(self):
-            self = self.model_copy(update={"estimator": NoEstimator()})
-        for problem in checks.problems(self):
-            raise ValueError(problem)
-        return self
+    def _a_blend_leaves_all_to_its_sleeves(self) -> Self:
+        if not self.blend:
+            return self
+        self._idle_tables = [key for key in _OF_SLEEVES if key in self.model_fields_set]
+        if not self.estimator.models_risk:
+            self._idle_tables.remove("estimator")
+        unused = {"estimator": NoEstimator(), "optimizer": Blended(), "signals": {}}
+        return self.model_copy(update=unused | {"window": WindowSection()})
 
-    def cautions(self) -> list[str]:
-        """About keys that have no effect, or one that may surprise."""
-        return [*self.optimizer.cautions(), *checks.idle_keys(self)]
+    @property
+    def idle_tables(self) -> list[str]:
+        """Those that a blend states and does not use."""
+        return self._idle_tables
+
+    @property
+    def shares(self) -> Array:
+        """Those of a blend's sleeves. Three of 0.333 are thirds."""
+        shares = np.array([sleeve.share for sleeve in self.blend.values()])
+        return shares / shares.sum() if abs(shares.sum() - 1) <= ROUNDED_TOTAL else shares
 
     def at(self, periods_per_year: float) -> Self:
         """With spans, and the defaults that are lengths of time, in bars of this frequency."""
@@ -102,6 +146,8 @@ class Settings(Section):
     @property
     def needs_no_history(self) -> bool:
         """Whether it could decide at the first price."""
+        if self.blend:
+            return all(sleeve.strategy.needs_no_history for sleeve in self.blend.values())
         if self.has_window or self.needs.bars:
             return False
         return not any(self.signals[name].history(_DAILY) for name in self.signals_read)
@@ -135,7 +181,9 @@ class Settings(Section):
         scores = {name: key for name, one in self.signals.items() if (key := one.table_key)}
         given = self.optimizer.dated_file()
         exposures = self.data.exposures and sorted(self.constraints.exposures)
-        return repr((self.data, history, views.path and views, files, scores, given, exposures))
+        sleeves = {name: sleeve.strategy.market_key for name, sleeve in self.blend.items()}
+        tables = views.path and views, files, scores, given, exposures
+        return repr((self.data, history, tables, sleeves))
 
     @property
     def calibrated(self) -> bool:

@@ -10,8 +10,10 @@ from pydantic import ValidationError
 
 from .._errors import ConfigError
 from .._schema.section import explain
+from .checks import checked
 from .file import overridden, read_tables
 from .settings import Settings
+from .sleeves import with_sleeves
 
 
 class Strategy:
@@ -24,6 +26,7 @@ class Strategy:
         rates are decimals, and rates are for a year. `estimator` may also be an object with `fit`.
         `optimizer` may also be an `Objective`, or a function from a window of returns to weights.
         Each of `signals` may also be a DataFrame of scores, or a function of a `Past`.
+        The keys of `blend` may also be strategies.
 
     Raises
     ------
@@ -110,14 +113,30 @@ class Strategy:
     def _check(
         self, tables: dict[str, Any], folder: Path, file: Path | None, has_files: bool = True
     ) -> Self:
-        self._tables, self._file = tables, file
-        self._folder = folder.resolve() if has_files else folder
+        self._folder, self._file = folder.resolve() if has_files else folder, file
+        within = (file.resolve(),) if file else ()
+        self._tables = tables = with_sleeves(self._named_sleeves(tables), self._folder, within)
         context = {"folder": self._folder, "has_files": has_files}
         try:
-            self._settings = Settings.model_validate(tables, context=context)
-        except ValidationError as error:
-            raise ConfigError(f"{file}: {explain(error)}" if file else explain(error)) from None
+            self._settings = checked(Settings.model_validate(tables, context=context))
+        except ValueError as error:
+            cause = explain(error) if isinstance(error, ValidationError) else str(error)
+            raise ConfigError(f"{file}: {cause}" if file else cause) from None
         return self
+
+    @staticmethod
+    def _named_sleeves(tables: dict[str, Any]) -> dict[str, Any]:
+        """From Python, [blend] may hold strategies in place of the names of their files."""
+        if not isinstance(blend := tables.get("blend"), Mapping):
+            return tables
+        sleeves: dict[Any, Any] = {}
+        for key, share in blend.items():
+            if isinstance(key, Strategy):
+                state = {"strategy": key._tables, "folder": key._folder}  # noqa: SLF001
+                name, share = settings_of(key).name, {"share": share, **state}
+                key = f"{name} {len(sleeves) + 1}" if name in sleeves else name
+            sleeves[key] = share
+        return tables | {"blend": sleeves}
 
 
 def _with_paths_as(kind: type[PurePath], value: Any) -> Any:

@@ -20,6 +20,7 @@ from .._objectives.base import Objective
 from .._schema.section import Count, Number, Section, suggestion
 
 BasisPoints = Annotated[Number, Field(ge=0, le=1000)]
+Every = Period | Literal["never"] | int
 _POLICIES = ("stop", "hold")
 _SCHEDULES = (*get_args(Period), "never")
 
@@ -39,7 +40,7 @@ def _dump_policy(policy: Any, info: Any) -> Any:
 
 
 class RebalanceSection(Section):
-    every: Period | Literal["never"] | int = "month"
+    every: Every = "month"
     lag: Count = Field(default=1, ge=0)
     band: Number = Field(default=0.0, ge=0, lt=1)
     on_failure: Annotated[

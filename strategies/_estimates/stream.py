@@ -98,10 +98,17 @@ class Estimates(contextlib.ExitStack):
         super().__init__()
         self.market, self._threads = market, 1
         self._feeds: dict[str, Feed] = {}
+        self._of_sleeves: dict[str, Estimates] = {}
 
     def __enter__(self) -> Self:
         self._threads = self.enter_context(one_blas_thread())
         return self
+
+    def of_sleeve(self, name: str) -> "Estimates":
+        """Those of one strategy in a blend, which has its own side files."""
+        if name not in self._of_sleeves:
+            self._of_sleeves[name] = self.enter_context(Estimates(self.market.sleeves[name]))
+        return self._of_sleeves[name]
 
     def feed(self, recipe: Recipe, bars: Iterable[int]) -> "Feed":
         """`bars` are those that the caller expects to ask for, so that they can be made ahead."""

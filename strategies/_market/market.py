@@ -28,7 +28,7 @@ class Market:
 
     Its rows are dates, or the names of groups or exposures. `factors` holds the estimator's files.
     `listed` is the bar of each asset's first price. If `opened`, bar 0 is the close before the
-    data's first return.
+    data's first return. `sleeves` has the same bars for each strategy of a blend, with its files.
     """
 
     panel: ReturnPanel
@@ -44,6 +44,7 @@ class Market:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     factors: dict[str, pd.DataFrame] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    sleeves: "dict[str, Market]" = field(default_factory=dict)
     _first_bars: dict[str, Positions] = field(default_factory=dict, init=False, repr=False)
 
     def day(self, bar: int) -> str:
@@ -149,12 +150,19 @@ class Market:
         inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash.published}, dates)
         if self.benchmark is not None:
             inputs["data.benchmark"] = pd.DataFrame({"the benchmark": self.benchmark}, dates)
+        return inputs | self._side_inputs()
+
+    def _side_inputs(self) -> dict[str, pd.DataFrame]:
+        dates, assets, inputs = self.panel.dates, self.panel.assets, {}
         if self.members is not None:
             priced_members = np.where(self.members, self.panel.returns * 0 + 1, np.nan)
             inputs["data.membership"] = pd.DataFrame(priced_members, dates, assets, copy=False)
         for key, table in (self.tables | self.factors).items():
             dated = isinstance(table.index, pd.DatetimeIndex)
             inputs[key] = table.sort_index().loc[: dates[-1]] if dated else table.where(table != 0)
+        for name, sleeve in self.sleeves.items():
+            own = Market._side_inputs(sleeve)
+            inputs |= {f"{key} of {name}": table for key, table in own.items()}
         return inputs
 
 

@@ -3,6 +3,7 @@
 from .._config.settings import Settings
 from .._estimates.stream import Estimates
 from .allocator import SharedSolution
+from .blend import Blend
 from .policy import Policy
 from .rebalancer import Rebalancer
 
@@ -10,4 +11,7 @@ from .rebalancer import Rebalancer
 def policy_for(
     settings: Settings, estimates: Estimates, shared: SharedSolution | None = None
 ) -> Policy:
-    return Rebalancer(settings.at(estimates.market.periods_per_year), estimates, shared)
+    settings = settings.at(estimates.market.periods_per_year)
+    if settings.blend:
+        return Blend(settings, estimates, policy_for)
+    return Rebalancer(settings, estimates, shared)

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...optimizers import Solution
-from ...optimizers.internal import Array
-from .._estimates.selection import Selection
+from ...optimizers.internal import Array, Positions
 from .._estimates.stream import Estimate
 
 
@@ -43,7 +42,8 @@ class Decision(NamedTuple):
 
     `detail` says why the book is not what the settings ask for, if it is not. `kept` marks the
     holdings that an optimizer that weighs costs chose not to trade. `scores` has each signal's
-    values for every asset, and `selection` is there if the strategy reads any to choose assets.
+    values for every asset. If any chooses assets, `selected` counts those, and `unscored` are the
+    ones left out for lack of a score. `held_back` has the targets that a band kept from trading.
     """
 
     estimate: Estimate
@@ -55,7 +55,9 @@ class Decision(NamedTuple):
     detail: str = ""
     kept: NDArray[np.bool_] | None = None
     scores: Mapping[str, Array] = MappingProxyType({})
-    selection: Selection | None = None
+    selected: int | None = None
+    unscored: Positions | None = None
+    held_back: Array | None = None
 
     def noting(self, status: Status, detail: str) -> "Decision":
         """With one more way in which the book is not as asked. The first gives the status."""

@@ -1,11 +1,18 @@
 """What the engine asks of anything that decides: a strategy, or several held together."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...optimizers.internal import Array
 from .._estimates.stream import Estimate
 from .decision import Decision
 from .schedule import Opening
+
+# Gives the weights held, None before the first trade, and the value. Most policies never ask.
+Present = Callable[[], tuple[Array | None, float]]
 
 
 class Policy(Protocol):
@@ -28,8 +35,26 @@ class Policy(Protocol):
     def decide(self, estimate: Estimate, held: Array | None) -> Decision:
         """`held` gives the drifted weights, and is None until the first trade."""
 
+    def follow(self, bar: int, present: Present) -> None:
+        """Learn what the simulated account holds at a close, before deciding there."""
+        return
+
+    def at_trade(
+        self, bar: int, targets: Array, kept: NDArray[np.bool_] | None, present: Present
+    ) -> tuple[Array, NDArray[np.bool_] | None]:
+        """A decision's `targets` and `kept`, as they stand at the close of its trade."""
+        return targets, kept
+
+    def next_decision(self) -> np.datetime64:
+        """The day on which it is next due, from the data's last bar on."""
+
+    def decide_today(self) -> None:
+        """Be ready to decide on the data's last bar, whatever the schedule says."""
+        return
+
     def observe(self, bar_return: float, raw_forecast: float) -> None:
         """Learn what the portfolio earned in a bar, and the volatility that was forecast for it."""
+        return
 
     def state(self) -> dict[str, Any]:
         """All that it remembers, as JSON for a checkpoint."""

@@ -10,15 +10,18 @@ import numpy as np
 from ...estimators import EstimationError
 from ...optimizers import OptimizerError, Solution
 from ...optimizers.internal import Array, ConflictError, Positions, Start, listed
+from .._config.checks import cautions
 from .._config.settings import Settings
 from .._errors import RebalanceError
 from .._estimates.eligibility import NO_SCORE
 from .._estimates.signals.scores import Scores
 from .._estimates.stream import Estimate, Estimates
+from .._market.past import GIVEN_WEIGHTS
 from .._schema.constraints import BOUNDS
 from .allocator import Allocator, Occasion, SharedSolution
 from .decision import Decision, Forecast, Status
-from .schedule import decision_bars, opening_of, passed_over
+from .policy import Policy
+from .schedule import decision_bars, next_decision, opening_of, passed_over
 from .turnover import SAME_WEIGHT
 from .volatility import Calibration
 
@@ -29,7 +32,7 @@ _UNTOUCHED = 1e-12
 _ON_TARGET = 1.05
 
 
-class Rebalancer:
+class Rebalancer(Policy):
     """Remembers the last solution, in the panel's asset order, to start the next one from.
 
     Give the same `shared` object only to strategies that differ in nothing but their costs.
@@ -49,11 +52,11 @@ class Rebalancer:
         self._calibration = Calibration(market.periods_per_year)
         self._calibrated = settings.calibrated
         self.has_memory = self._calibrated and settings.risk.target_volatility is not None
-        self.reads_holdings = self._allocator.reads_holdings or rebalance.band > 0
+        self.reads_holdings = self._allocator.reads_holdings
         self.opening = opening_of(settings, market, self._scores)
         given = settings.optimizer.dated_file() is not None
         self.bars = decision_bars(self.opening.bar, rebalance, market, given=given)
-        self.warnings = settings.cautions() + (passed_over(self.opening, market) if given else [])
+        self.warnings = cautions(settings) + (passed_over(self.opening, market) if given else [])
         self._feed = estimates.feed(settings.recipe, self.bars)
 
     def estimate(self, bar: int) -> Estimate:
@@ -83,6 +86,13 @@ class Rebalancer:
             detail += f"; {decision.detail}" if decision.detail else ""
             return decision._replace(status=Status.FALLBACK, detail=detail)
         raise RebalanceError(f"{reason}. {remedy}")
+
+    def next_decision(self) -> np.datetime64:
+        market, last = self._market, len(self._market.panel.dates) - 1
+        if self._settings.optimizer.dated_file() is None:
+            return next_decision(self.opening.bar, self._settings.rebalance.every, market)
+        is_due = market.row_bars(GIVEN_WEIGHTS)[-1] == last
+        return next_decision(self.opening.bar, "day" if is_due else "never", market)
 
     def observe(self, bar_return: float, raw_forecast: float) -> None:
         self._calibration.observe(bar_return, raw_forecast)
@@ -119,14 +129,16 @@ class Rebalancer:
         selection = selector.select(known, estimate, held) if selector else None
         start = self._last if allocator.objective.warm_start else None
         decision = self._weigh(allocator, Occasion(known, estimate, selection, held, start))
-        if not known.scores and selection is None:
-            return decision
-        decision = decision._replace(scores=known.scores, selection=selection)
-        if selection is not None and len(selection.unscored):
+        if selection is None:
+            return decision._replace(scores=known.scores) if known.scores else decision
+        decision = decision._replace(
+            scores=known.scores, selected=len(selection.columns), unscored=selection.unscored
+        )
+        if len(selection.unscored):
             verdicts = estimate.verdicts.copy()
             verdicts[selection.unscored] = NO_SCORE
             decision = decision._replace(estimate=replace(estimate, verdicts=verdicts))
-        if selection is not None and selection.shortfall:
+        if selection.shortfall:
             decision = decision.noting(Status.INCOMPLETE, selection.shortfall)
         return decision
 
@@ -152,7 +164,9 @@ class Rebalancer:
             )
         self._last = last
         if is_within_band:
-            return self._keep(estimate, held, Status.WITHIN_BAND, solution)
+            return self._keep(estimate, held, Status.WITHIN_BAND, solution)._replace(
+                held_back=targets
+            )
         changes = np.abs(targets if held is None else targets - held)
         weighs_costs = allocator.weighs_costs and held is not None
         decision = Decision(

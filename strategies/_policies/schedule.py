@@ -1,18 +1,21 @@
 """The bars on which a strategy decides: from the first on which it has all that it needs."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data import DataError
-from ...data.internal import counted
+from ...data.internal import counted, period_bounds
 from .._config.settings import Settings
-from .._config.trading import RebalanceSection
+from .._config.trading import Every, RebalanceSection
 from .._errors import ConfigError
 from .._estimates.signals.scores import Scores
 from .._market.market import Market
 from .._market.past import GIVEN_WEIGHTS
+
+_NEVER, _WEEK = np.datetime64("9999-12-31"), np.timedelta64(7, "D")
 
 
 class Opening(NamedTuple):
@@ -51,6 +54,23 @@ def decision_bars(
     else:
         bars = market.timeline.schedule(first, rebalance.every)
     return list(bars[bars + rebalance.lag < len(market.panel.dates)].tolist())
+
+
+def next_decision(first: int, every: Every, market: Market) -> np.datetime64:
+    """The day on which a schedule next decides, from the data's last bar on."""
+    timeline = market.timeline
+    today: np.datetime64 = timeline.ends[-1]
+    if every == "never":
+        return _NEVER
+    if every == "day" or isinstance(every, int):
+        bars = 0 if every == "day" else (first + 1 - len(timeline.days)) % every
+        return today + np.timedelta64(math.ceil(bars * 365 / timeline.per_year), "D")
+    end = period_bounds(timeline.ends[-1:], every)[1][0]
+    if timeline.per_year == 252:
+        end = np.busday_offset(end, 0, roll="backward")
+    elif timeline.period == "week":
+        end = today + (end - today) // _WEEK * _WEEK
+    return np.datetime64(max(end, today))
 
 
 def passed_over(opening: Opening, market: Market) -> list[str]:

@@ -1,6 +1,7 @@
 """What every table of a strategy file shares: strict keys, relative paths, readable errors."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, TypeVar
@@ -77,6 +78,7 @@ def explain(error: ValidationError) -> str:
     """The first fault, as `key: cause`."""
     fault = error.errors()[0]
     key = ".".join(str(part) for part in fault["loc"] if "[" not in str(part))
+    key = re.sub(r"(?:^|(?<=: ))blend\.(.+?)\.strategy\b\.?", r"\1: ", key).rstrip(": ")
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "missing":

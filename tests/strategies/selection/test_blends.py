@@ -1,0 +1,190 @@
+"""Several strategies in one account, against separate runs and a loop in shares."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support.calendars import cautions
+from support.everyday import MOMENTUM, as_toml, everyday, month_ends, no_risk, small_market
+from support.markets import assert_same_results
+from thetafolio.backtest import BacktestError, run, sweep
+from thetafolio.data import DataError
+from thetafolio.strategies import ConfigError, RebalanceError, Strategy
+
+
+def fixed(every="month", **weights):
+    optimizer = {"kind": "fixed_weights", "weights": weights}
+    return no_risk(optimizer=optimizer, rebalance={"every": every})
+
+
+@pytest.fixture
+def prices(tmp_path):
+    return small_market(tmp_path)[0]
+
+
+@pytest.mark.parametrize("lag", [0, 1, 7])
+def test_left_alone_it_is_worth_its_parts_run_apart(prices, tmp_path, lag):
+    account = {"data": {"cash_rate": 0.04}}
+    calm = {"window": {"length": 30}, "estimator": "sample"}
+    tables = [
+        calm | {"constraints": {"max_turnover": 0.3}, "rebalance": {"every": "week"}},
+        calm | {"risk": {"target_volatility": 0.05, "calibrate": True}, "rebalance": {}},
+        everyday(tmp_path)["keep"] | {"rebalance": {"every": 9}},
+    ]
+    parts = [
+        Strategy(**one | account | {"rebalance": one["rebalance"] | {"lag": lag}}) for one in tables
+    ]
+    shares = dict(zip(parts, (0.5, 0.3, 0.2), strict=True))
+    result = run(
+        Strategy(blend=shares, rebalance={"every": "never", "lag": lag}, **account), prices
+    )
+    apart = sum(share * run(part, prices).nav for part, share in shares.items())
+    pd.testing.assert_series_equal(result.nav, apart, rtol=1e-10)
+
+
+def test_each_keeps_its_schedule_and_the_shares_are_restored_on_the_accounts(prices):
+    targets = [{"A0": 0.7, "A1": 0.3}, {"A1": -0.5, "A2": 0.9}]
+    blend = {fixed("week", **targets[0]): 0.6, fixed("never", **targets[1]): 0.3}
+    result = run(Strategy(blend=blend, rebalance={"lag": 0}), prices)
+
+    weeks = prices.index[:-1][np.diff(prices.index.isocalendar().week.to_numpy(int)) != 0]
+    shares, cash, spare = [pd.Series(0.0, prices.columns) for _ in "ab"], [0.6, 0.3], 0.1
+    for date, price in prices.iterrows():
+        values = [cash[i] + shares[i] @ price for i in (0, 1)]
+        total = spare + sum(values)
+        assert result.nav[date] == pytest.approx(total, rel=1e-12)
+        for i, share in enumerate((0.6, 0.3)):
+            if date == prices.index[0] or (i == 0 and date in weeks):
+                shares[i] = (pd.Series(targets[i]) * values[i] / price).fillna(0)[prices.columns]
+                cash[i] = values[i] - shares[i] @ price
+            if date in month_ends(prices.index):
+                shares[i], cash[i] = (x * share * total / values[i] for x in (shares[i], cash[i]))
+                spare = 0.1 * total
+    assert "0.1 is held in cash" in " ".join(result.info["data"]["warnings"])
+
+
+def test_trades_are_netted_before_costs(prices):
+    blend = {fixed(A0=0.5, A1=0.5): 0.5, fixed(A0=-0.5, A2=1.5): 0.5}
+    tables = {"costs": {"bps": 25, "fee": 1, "borrow": 0.1}, "capital": 1e5}
+    netted = {"kind": "fixed_weights", "weights": {"A1": 0.25, "A2": 0.75}}
+    result = run(Strategy(blend=blend, **tables), prices)
+    pd.testing.assert_series_equal(result.nav, run(no_risk(optimizer=netted, **tables), prices).nav)
+    assert "A0" not in set(result.trades["asset"])
+
+
+def test_a_sleeve_that_is_not_due_is_not_traded_and_pays_nothing(prices):
+    busy, idle = fixed("week", A0=0.5, A1=0.5), fixed("never", A2=0.5, A3=0.5)
+    costs = {"costs": {"bps": 50}}
+    result = run(
+        Strategy(blend={busy: 0.5, idle: 0.5}, rebalance={"every": "never"}, **costs), prices
+    )
+    assert result.trades["asset"].isin(["A2", "A3"]).sum() == 2
+    apart = sum(run(one, prices, overrides=costs).nav / 2 for one in (busy, idle))
+    pd.testing.assert_series_equal(result.nav, apart, rtol=1e-10)
+
+
+def test_a_delisting_falls_on_the_sleeve_that_held_the_asset(prices):
+    prices.loc[prices.index[50] :, "A2"] = np.nan
+    busy, idle = fixed("week", A0=0.5, A1=0.4), fixed("never", A2=0.5, A3=0.5)
+    data = {"data": {"cash_rate": 0.04, "delisting_return": -0.3}}
+    blend = Strategy(blend={busy: 0.5, idle: 0.5}, rebalance={"every": "never"}, **data)
+    result = run(blend, prices)
+    assert set(result.rebalances["status"]) == {"ok"}
+    apart = sum(run(one, prices, overrides=data).nav / 2 for one in (busy, idle))
+    pd.testing.assert_series_equal(result.nav, apart, rtol=1e-10)
+
+
+def test_a_band_applies_to_the_shares(prices):
+    blend = {fixed("never", A0=1.0): 0.5, fixed("never", A1=1.0): 0.5}
+    rebalance = {"rebalance": {"band": 0.02, "every": "week"}}
+    same = no_risk(optimizer={"kind": "fixed_weights", "weights": {"A0": 0.5, "A1": 0.5}})
+    result = run(Strategy(blend=blend, **rebalance), prices)
+    assert set(result.rebalances["status"]) == {"ok", "within_band"}
+    pd.testing.assert_series_equal(result.nav, run(same, prices, overrides=rebalance).nav)
+
+
+@pytest.fixture
+def account(tmp_path, prices):
+    prices.to_csv(tmp_path / "prices.csv")
+    (tmp_path / "parts").mkdir()
+    tables = everyday(tmp_path)
+    tables["long_short"]["signals"]["value"]["path"] = "../scores.csv"
+    as_toml(tables["long_short"], tmp_path / "parts/a.toml")
+    as_toml(tables["hrp"] | {"data": {"assets": list(prices)[:10]}}, tmp_path / "b.toml")
+    text = '[data]\npath = "prices.csv"\ngroups = "sectors.csv"\n'
+    (tmp_path / "s.toml").write_text(text + '[blend]\n"parts/a.toml" = 0.25\nb.toml = 0.75\n')
+    return tmp_path / "s.toml"
+
+
+def test_files_keep_their_own_paths_and_assets_and_can_be_swept(account, tmp_path):
+    result = sweep(account, out=tmp_path / "sweep", grid={"blend.b.toml": [0, 0.75]}, report=False)
+    assert result.summary["sharpe"].nunique() == 2
+    alone = run(account, overrides={'blend."parts/a.toml"': 0, "blend.b.toml": 1})
+    assert set(alone.weights) == {f"A{number}" for number in range(10)}
+    expected = run(account)
+    sent = pickle.dumps(Strategy.from_file(account))
+    (tmp_path / "b.toml").unlink()
+    assert_same_results(expected, run(pickle.loads(sent)))
+
+
+def test_a_blend_of_blends_is_the_blend_of_all(prices):
+    a, b, c = fixed("week", A0=0.5, A1=0.5), fixed("never", A1=0.4, A2=0.6), fixed(A3=1.0)
+    nested = Strategy(blend={Strategy(blend={a: 0.5, b: 0.5}): 0.8, c: 0.2})
+    flat = Strategy(blend={a: 0.4, b: 0.4, c: 0.2})
+    pd.testing.assert_series_equal(run(nested, prices).nav, run(flat, prices).nav, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "named"),
+    [
+        ("b.toml", "0.13", "0.14", "b.toml.*max_weight was 0.13"),
+        ("scores.csv", ",0.1", ",0.2", "signals.value of parts/a.toml"),
+        ("s.toml", "0.75", "0.7", "share was 0.75"),
+    ],
+)
+def test_a_changed_sleeve_cannot_be_resumed(account, tmp_path, file, old, new, named):
+    run(account, out=tmp_path / "run", report=False)
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    with pytest.raises(BacktestError, match=named):
+        run(account, out=tmp_path / "run", resume=True)
+
+
+def test_nothing_of_a_sleeve_is_overridden_or_hidden_in_silence(prices):
+    prices.iloc[:60, 0] = np.nan
+    tables = {"signals": {"m": MOMENTUM}, "select": {"by": "m", "top": 12}, "name": "Best"}
+    own = no_risk(costs={"bps": 5}, rebalance={"lag": 0}, data={"cash_rate": 0.1}, **tables)
+    result = run(Strategy(blend={own: 1}, optimizer="risk_parity"), prices)
+    warnings = " ".join(result.info["data"]["warnings"])
+    assert "not on its own data.cash_rate, costs, rebalance.lag" in warnings
+    assert "[optimizer] has no effect" in warnings
+    assert result.rebalances["detail"][0].startswith("Best: select.top is 12")
+    assert "no score" in cautions(result)
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "words"),
+    [
+        ({"blend.c.toml": 0.1}, ConfigError, "c.toml cannot be read"),
+        ({"blend.s.toml": 0.1}, ConfigError, "s.toml -> s.toml is a circle"),
+        ({"blend.b.toml": 60}, ConfigError, "write 0.6 for 60%"),
+        ({"constraints.max_weight": 0.1}, ConfigError, "max_weight cannot be honoured by a blend"),
+        ({"data.groups": None}, ConfigError, "b.toml: constraints.groups needs data.groups"),
+        ({"data.exclude": ["A1"]}, DataError, "b.toml: data.assets names A1"),
+        ({"data.end": "2020-02-15"}, ConfigError, "b.toml: window.length = 40"),
+    ],
+)
+def test_mistakes_are_named(account, change, error, words):
+    with pytest.raises(error, match=words):
+        run(account, overrides=change)
+
+
+def test_a_fault_within_a_sleeve_names_its_file(account, tmp_path):
+    text = (tmp_path / "b.toml").read_text()
+    (tmp_path / "b.toml").write_text(text.replace("0.13", "0.01"))
+    with pytest.raises(RebalanceError, match=r"^b\.toml: "):
+        run(account)
+    (tmp_path / "b.toml").write_text(text.replace("max_weight", "max_wieght"))
+    with pytest.raises(ConfigError, match=r"b\.toml: constraints: unknown key 'max_wieght'"):
+        run(account)
