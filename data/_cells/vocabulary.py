@@ -42,7 +42,8 @@ ADJUSTED = _words(
     "adjustedprice adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex "
     "cierreajus cierreajustado berschluss bereinigterschlusskurs adjschluss clotureajustee "
     "coursdeclotureajuste chiusuraaggiustata chiusurarettificata fechamentoajustado "
-    "adjustmentclose aangepasteslotkoers 調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价"
+    "adjustmentclose aangepasteslotkoers "
+    "調整後終値 終値調整値 수정종가 复权收盘价 后复权收盘价 前复权收盘价"
 )
 CLOSE = _words(
     "close closeprice closingprice closelast closing pxlast lastprice price prices dlyclose dlyprc "
