@@ -1,5 +1,6 @@
 """What the sibling packages use beyond the public names. It promises users nothing."""
 
+from ._engines.measures import MeasureName
 from ._errors import ConflictError
 from ._linalg.arrays import Array, Positions
 from ._linalg.simplex import scaled_into
@@ -10,6 +11,7 @@ from ._model.risk import DenseCovariance, Risk, identity
 from ._model.solution import Start
 from ._portfolios.hierarchical import Linkage
 from ._portfolios.long_only import long_only_bounds, volatilities
+from ._portfolios.min_risk import max_ratio, risk_of, thin_tail
 from ._portfolios.nearest import nearest
 from ._portfolios.risk_parity import share_risk
 from ._search.optimise import least_turnover
@@ -20,6 +22,7 @@ __all__ = [
     "DenseCovariance",
     "Limits",
     "Linkage",
+    "MeasureName",
     "Positions",
     "Risk",
     "Start",
@@ -29,9 +32,12 @@ __all__ = [
     "least_turnover",
     "listed",
     "long_only_bounds",
+    "max_ratio",
     "nearest",
     "per_asset",
+    "risk_of",
     "scaled_into",
     "share_risk",
+    "thin_tail",
     "volatilities",
 ]

@@ -1,5 +1,6 @@
 """Choose an engine for a `Problem`, check its answer, and try another where it fails."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from .._errors import InvalidProblemError, NumericalError
-from .._linalg.arrays import Array
+from .._linalg.arrays import Array, Positions
 from .._linalg.rounding import TINY
 from .._linalg.short_vectors import inner
 from .._model.labels import require_choice
@@ -28,15 +29,21 @@ _LEAST_CHOLESKY_PIVOT = 1e-4
 
 
 class Optimum(NamedTuple):
-    """The checked answer to `problem`."""
+    """The checked answer to `problem`.
+
+    `gradient` is that of the risk, which for ½xᵀΣx is Σx, and `variance` is xᵀgradient. Doubling
+    the weights multiplies the risk by 2**degree, so the risk itself is variance / degree.
+    """
 
     problem: Problem
     x: Array
     multipliers: Array
     iterations: int
     variance: float
+    gradient: Array
     residual: float
     solver: str
+    degree: int = 2
 
     @property
     def start(self) -> Start:
@@ -94,32 +101,36 @@ def checked(problem: Problem, answer: Answer, solver: str) -> Optimum:
         multipliers=answer.multipliers,
         iterations=answer.iterations,
         variance=max(float(x.dot(gradient)), 0.0),
+        gradient=gradient,
         residual=residual,
         solver=solver,
     )
 
 
 def _is_unique(optimum: Optimum) -> bool:
-    """Whether Σ is definite on the weights that can move at no first-order cost.
+    """If several portfolios may be optimal, a warm start must not choose among them."""
+    risk = optimum.problem.risk
+    if (model := risk.factor_form()) is not None:
+        return least_specific_share(model.B, model.delta, optimum.x) > _LEAST_SPECIFIC_SHARE
+    return is_curved(optimum, lambda chosen: risk.dense()[np.ix_(chosen, chosen)])
 
-    If not, several portfolios may be optimal, and a warm start must not choose among them.
 
-    For a matrix, those weights are found by tilting the objective a little each way and seeing
-    which then want to move. Adding 1 to every entry of their block adds (1ᵀd)² to the variance of a
-    move d, so that at a fixed net a riskless move counts only if it leaves the net unchanged.
+def is_curved(optimum: Optimum, block_of: Callable[[Positions], Array]) -> bool:
+    """Whether the Hessian is definite on the weights that can move at no first-order cost.
+
+    Those weights are found by tilting the objective a little each way and seeing which then want to
+    move. Adding 1 to every entry of their block adds (1ᵀd)² to the variance of a move d, so that at
+    a fixed net a riskless move counts only if it leaves the net unchanged.
     """
     problem, x = optimum.problem, optimum.x
-    if (model := problem.risk.factor_form()) is not None:
-        return least_specific_share(model.B, model.delta, x) > _LEAST_SPECIFIC_SHARE
-    variances = problem.risk.diagonal()
-    nudge = _NUDGE * max(variances.max() * np.abs(x).max(), np.abs(problem.q).max(), TINY)
+    largest = problem.risk.diagonal().max() * np.abs(x).max()
+    nudge = _NUDGE * max(largest, np.abs(problem.q).max(), TINY)
     movable = np.zeros(len(x), bool)
     for sign in (1.0, -1.0):
         tilted = problem._replace(q=problem.q + sign * nudge)
-        movable |= sign * downhill_slopes(tilted, optimum.answer) > 0
-    chosen = np.flatnonzero(movable)
-    scale = variances[chosen].max(initial=0.0) or 1.0
-    block = problem.risk.dense()[np.ix_(chosen, chosen)] / scale + (problem.fixed_net is not None)
+        movable |= sign * downhill_slopes(tilted, optimum.answer, optimum.gradient) > 0
+    block = block_of(np.flatnonzero(movable))
+    block = block / (block.diagonal().max(initial=0.0) or 1.0) + (problem.fixed_net is not None)
     try:
         return bool(np.linalg.cholesky(block).diagonal().min(initial=1.0) > _LEAST_CHOLESKY_PIVOT)
     except np.linalg.LinAlgError:

@@ -1,4 +1,4 @@
-"""The optimality conditions of a `Problem`, which every answer of either engine must pass.
+"""The optimality conditions of a `Problem`, which every answer of every engine must pass.
 
 These are the Karush-Kuhn-Tucker (KKT) conditions: the limits hold, only a limit that binds has a
 multiplier, and no weight can move in a direction that lowers the objective once the multipliers
@@ -58,9 +58,14 @@ def kkt_residual(problem: Problem, answer: Answer, gradient: Array) -> float:
     return float(max(found.missed, steepest / scale))
 
 
-def downhill_slopes(problem: Problem, answer: Answer) -> Array:
+def residual_of_slopes(problem: Problem, answer: Answer, gradient: Array, unit: float) -> float:
+    """The same for any convex risk with this gradient, whose usual size is `unit`."""
+    found = _measure(problem, answer, gradient)
+    return float(max(found.missed, found.steepest / max(found.scale, unit)))
+
+
+def downhill_slopes(problem: Problem, answer: Answer, gradient: Array) -> Array:
     """How fast the Lagrangian falls as each weight rises (positive) or falls (negative)."""
-    gradient = problem.risk.times(answer.x)
     return _measure(problem, answer, gradient).slopes
 
 

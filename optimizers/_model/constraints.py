@@ -31,8 +31,8 @@ from .risk import Risk
 class Constraints:
     """Limits on a portfolio beyond the bounds on each weight. All are optional.
 
-    Weights are fractions of the portfolio. `max_holdings` and `min_holding` are met by a heuristic
-    search; the rest are met exactly.
+    Weights are fractions of the portfolio. `max_holdings` and `min_holding` need a search, which
+    is exact for small problems and says so in `Solution.proved`.
 
     Parameters
     ----------

@@ -44,6 +44,9 @@ class Solution:
     gap : float or None
         Given only under a limit on holdings. It is how far the objective is from its value without
         that limit, which no portfolio can beat, as a share of the larger of the two.
+    proved : bool or None
+        Given only under a limit on holdings. True if no other choice of assets is better, and False
+        if the search ended without showing that.
     multipliers : ndarray
         The objective's sensitivity to each limit, in this order: the net, the return target if any,
         each group or exposure, turnover, and gross exposure.
@@ -67,6 +70,7 @@ class Solution:
     solver: str
     warm_started: bool = False
     gap: float | None = None
+    proved: bool | None = None
     multipliers: Array = field(default_factory=lambda: NO_MULTIPLIERS)
 
 

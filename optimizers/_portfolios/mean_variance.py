@@ -4,6 +4,8 @@ import math
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from .._engines.dispatch import Optimum
 from .._errors import InfeasibleError, InvalidProblemError, NumericalError
 from .._linalg.arrays import Array
@@ -15,8 +17,7 @@ from .._model.problem import Problem
 from .._model.risk import as_risk
 from .._model.solution import Solution
 from .._search.chain import Chain, gain, scaled
-from .._search.conflicts import gain_range, return_out_of_reach
-from .._search.goal import Goal
+from .._search.goal import Goal, ReturnTarget
 from .._search.optimise import optimise
 from .frontier import efficient_frontier
 
@@ -123,7 +124,7 @@ def mean_variance(
     by_return = exact or min_return is not None
     goal: Goal
     if by_return:
-        goal = _ReturnTarget(returns, value, exact)
+        goal = ReturnTarget(returns, value, exact)
     elif value <= 0:
         raise InvalidProblemError(f"{name} must be above 0, not {value}")
     elif risk_aversion is not None:
@@ -154,22 +155,6 @@ class _Utility(Goal):
         return scaled(problem._replace(q=self.mean), 1 / self._aversion)
 
 
-class _ReturnTarget(Goal):
-    mean: Array
-
-    def __init__(self, mean: Array, target: float, exact: bool) -> None:
-        self.mean, self._target, self._exact = mean, target, exact
-
-    def pose(self, problem: Problem) -> Problem:
-        most = self._target if self._exact else math.inf
-        return problem.with_return_row(self.mean, self._target, most)
-
-    def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
-        attainable = gain_range(problem._replace(costs=0.0 * self.mean), limits, self.mean)
-        field = "target_return" if self._exact else "min_return"
-        return return_out_of_reach(field, self._target, attainable, limits)
-
-
 class _VolatilityTarget(Goal):
     mean: Array
 
@@ -184,6 +169,14 @@ class _VolatilityTarget(Goal):
 
     def loss(self, problem: Problem, optimum: Optimum) -> float:
         return -gain(problem, optimum.x)
+
+    def reach(self, problem: Problem, optimum: Optimum, loss: float, limits: Limits) -> float:
+        # The optimum minimises half the variance less t times the gain.
+        size = np.abs(problem.q).max()
+        if limits.max_tracking_error < math.inf or size == 0:
+            return math.inf
+        t = float(np.abs(optimum.problem.q).max() / size)
+        return 2 * t * (loss - self.loss(problem, optimum)) + self._target**2 - optimum.variance
 
     def out_of_reach(self, problem: Problem, limits: Limits) -> InfeasibleError:
         least = math.sqrt(Chain(limits).minimise(scaled(problem, 0.0)).variance)

@@ -88,6 +88,11 @@ class _Nearest(Goal):
     def loss(self, problem: Problem, optimum: Optimum) -> float:
         return float(np.square(optimum.x - self._weights).sum()) / 2
 
+    def reach(self, problem: Problem, optimum: Optimum, loss: float, limits: Limits) -> float:
+        if limits.max_tracking_error < math.inf:
+            return math.inf  # Σ is then not the curvature of the loss
+        return super().reach(problem, optimum, loss, limits)
+
 
 def _blend(risk: Risk, share: float, added: float) -> Risk:
     """share Σ + added I."""

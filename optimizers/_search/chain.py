@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._engines.dispatch import Optimum, solve
+from .._engines.measures import Measure
 from .._errors import ConflictError, NumericalError, UnboundedError
 from .._linalg.arrays import Array
 from .._linalg.rounding import TINY, roundings
@@ -46,13 +47,22 @@ Minimise: TypeAlias = Callable[[Problem], Optimum]
 
 
 class Chain:
-    """Solves one problem after another within the tracking error limit, each from the last."""
+    """Solves one problem after another within the tracking error limit, each from the last.
 
-    __slots__ = ("_limit", "_solver", "benchmark", "start", "steps")
+    A `measure` takes the place of the variance, and the problem's risk then gives only a scale.
+    """
 
-    def __init__(self, limits: Limits, start: Start | None = None, solver: str = "auto") -> None:
+    __slots__ = ("_limit", "_solver", "benchmark", "measure", "start", "steps")
+
+    def __init__(
+        self,
+        limits: Limits,
+        start: Start | None = None,
+        solver: str = "auto",
+        measure: Measure | None = None,
+    ) -> None:
         self.benchmark, self._limit = limits.benchmark, limits.max_tracking_error
-        self._solver = solver
+        self._solver, self.measure = solver, measure
         self.start = start
         self.steps = 0
 
@@ -111,7 +121,10 @@ class Chain:
 
     def solve(self, problem: Problem) -> Optimum:
         """The optimum of `problem` alone, whatever its tracking error."""
-        optimum = solve(problem, self.start, self._solver)
+        if self.measure is None:
+            optimum = solve(problem, self.start, self._solver)
+        else:
+            optimum = self.measure.solve(problem, self.start)
         self.start = optimum.start
         self.steps += optimum.iterations
         return optimum
@@ -159,7 +172,7 @@ def ascent(
         noise = unit * (_GAIN_NOISE + _NOISE_GROWTH * t * unit / variance) * np.abs(optimum.x).sum()
         if reached - last <= noise:
             bold = scaled(problem, STRIDE**3 * t)
-            moved = minimise(bold._replace(q=bold.q + problem.risk.times(optimum.x)))
+            moved = minimise(bold._replace(q=bold.q + optimum.gradient))
             if gain(problem, moved.x) - reached <= noise:
                 return
         last, t = reached, STRIDE * t

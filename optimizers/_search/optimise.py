@@ -5,24 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from .._engines.dispatch import Optimum
+from .._engines.measures import Measure
 from .._errors import InfeasibleError
 from .._model.labels import labelled
 from .._model.limits import Limits
 from .._model.risk import Risk
 from .._model.solution import Solution, as_start
-from .cardinality import limit_holdings
+from .cardinality import Choice, limit_holdings
 from .chain import Chain
 from .conflicts import find_conflict, require_room_in_bounds, risk_for_feasibility
 from .goal import Goal, LeastTurnover
 
 
-def optimise(risk: Risk, goal: Goal, limits: Limits, warm_start: Any, solver: str) -> Solution:
+def optimise(
+    risk: Risk,
+    goal: Goal,
+    limits: Limits,
+    warm_start: Any,
+    solver: str,
+    measure: Measure | None = None,
+) -> Solution:
     start = as_start(warm_start, risk.labels, len(risk))
     if limits.limits_holdings:
         start = None  # a search can turn on the last digit, which a start may change
-    chain = Chain(limits, start, solver)
-    optimum, gap = best_portfolio(risk, goal, limits, chain)
+    chain = Chain(limits, start, solver, measure)
+    optimum, gap, proved = best_portfolio(risk, goal, limits, chain)
     x, variance = optimum.x, optimum.variance
     benchmark = limits.benchmark if goal.benchmark is None else goal.benchmark
     return Solution(
@@ -36,13 +43,12 @@ def optimise(risk: Risk, goal: Goal, limits: Limits, warm_start: Any, solver: st
         solver=optimum.solver,
         warm_started=start is not None,
         gap=gap,
+        proved=proved,
         multipliers=optimum.multipliers,
     )
 
 
-def best_portfolio(
-    risk: Risk, goal: Goal, limits: Limits, chain: Chain
-) -> tuple[Optimum, float | None]:
+def best_portfolio(risk: Risk, goal: Goal, limits: Limits, chain: Chain) -> Choice:
     """The optimum, and its gap if holdings are limited; or an error that says what conflicts."""
     require_room_in_bounds(risk, limits)
     allowed = limits.problem(risk)
@@ -53,7 +59,7 @@ def best_portfolio(
         raise find_conflict(risk, limits) or goal.out_of_reach(allowed, limits) or error from None
     if limits.limits_holdings:
         return limit_holdings(goal, chain, problem, limits, optimum)
-    return optimum, None
+    return Choice(optimum)
 
 
 def least_turnover(risk: Risk | None, limits: Limits) -> float:
@@ -64,5 +70,5 @@ def least_turnover(risk: Risk | None, limits: Limits) -> float:
     """
     others = limits._replace(max_turnover=math.inf)
     risk = risk_for_feasibility(risk, limits)
-    optimum, _ = best_portfolio(risk, LeastTurnover(), others, Chain(others))
+    optimum = best_portfolio(risk, LeastTurnover(), others, Chain(others)).optimum
     return float(np.abs(optimum.x - optimum.problem.anchor).sum())

@@ -4,29 +4,24 @@ Indices below n are variables and the rest are rows. With z = (x, y) and w = Kz,
 multiplier is w + c and a row's is -y. Each is ≥ 0 at a lower limit and ≤ 0 at an upper one.
 """
 
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.compiler import Compiler
 
 NO_VALUES: Array = np.empty(0)
 NO_MATRIX: Array = np.empty((0, 0))
 NO_POSITIONS: Positions = np.empty(0, dtype=np.int64)
 NO_INDEX = -1  # what a search among the indices gives if it finds none
-_Function = TypeVar("_Function")
-
-
-class _Compiler(Protocol):
-    def __call__(self, function: _Function, /) -> _Function: ...
-
 
 # Kernels allocate nothing, so they go without reference counts, which would take most of a pivot.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-kernel: _Compiler = njit(**_OPTIONS)
+kernel: Compiler = njit(**_OPTIONS)
 # Sums may be reordered, which lets them be vectorised. Infinities keep their meaning.
-summing: _Compiler = njit(fastmath={"reassoc", "contract"}, **_OPTIONS)
+summing: Compiler = njit(fastmath={"reassoc", "contract"}, **_OPTIONS)
 
 
 class Compressed(NamedTuple):

@@ -12,8 +12,9 @@ from ..._errors import NumericalError
 from ..._linalg.arrays import Array, Positions
 from ..._model.problem import Answer, Problem
 from ..._model.solution import Start
+from ..pieces import Pieces, answer_multipliers, cut
 from .pivots import ARRIVED, EXHAUSTED, INFEASIBLE, UNBOUNDED
-from .portfolio import Pieces, answer_multipliers, as_system, cut, optimal_table, warm_table
+from .portfolio import as_system, optimal_table, warm_table
 from .selection import CORNERS
 from .system import NO_POSITIONS
 from .table import Table
