@@ -11,6 +11,9 @@ from .._errors import InvalidProblemError
 from .._linalg.arrays import Array
 from .labels import Labels, as_floats, name_assets, require_unique
 
+# The market is flat if its squares about its mean are below this share of its squares about zero.
+_FLAT_MARKET = 1e-20
+
 
 class Scenarios(NamedTuple):
     """`returns` is bars by assets, oldest first, and `unit` is their root mean square."""
@@ -84,25 +87,32 @@ def _fill(returns: Array, totals: Array, counts: Array, gappy: Any) -> None:
     together as a window moves.
     """
     bars = len(returns)
-    own, market = np.empty(bars), np.empty(bars)
+    own, market, alone = np.empty(bars), np.empty(bars), np.empty(bars, np.bool_)
     for i in range(len(gappy)):
-        count, own_mean, market_mean = 0, 0.0, 0.0
+        count, paired, own_mean, market_mean, size = 0, 0, 0.0, 0.0, 0.0
         for t in range(bars if gappy[i] else 0):
             if not np.isnan(returns[t, i]):
-                own[count] = returns[t, i]
+                own[count], alone[count] = returns[t, i], counts[t] == 1
                 market[count] = (totals[t] - own[count]) / max(counts[t] - 1, 1.0)
                 own_mean, market_mean = own_mean + own[count], market_mean + market[count]
-                count += 1
+                size, paired, count = size + market[count] ** 2, paired + (counts[t] > 1), count + 1
         if count == 0:
             continue
-        own_mean, market_mean, cross, square = own_mean / count, market_mean / count, 0.0, 0.0
+        own_mean, market_mean, cross, square = (
+            own_mean / count,
+            market_mean / max(paired, 1),
+            0.0,
+            0.0,
+        )
         for c in range(count):
-            cross += (own[c] - own_mean) * (market[c] - market_mean)
-            square += (market[c] - market_mean) ** 2
-        beta, c = cross / square if square > 0.0 else 0.0, 0
+            market[c] = 0.0 if alone[c] else market[c] - market_mean
+            cross += (own[c] - own_mean) * market[c]
+            square += market[c] ** 2
+        # Two points always lie on a line, and a market that is flat to rounding explains nothing.
+        beta, c = cross / square if paired > 2 and square > _FLAT_MARKET * size else 0.0, 0
         for t in range(bars - 1, -1, -1):
             if np.isnan(returns[t, i]):
-                returns[t, i] = own[c] + beta * (totals[t] / counts[t] - market[c])
+                returns[t, i] = own[c] + beta * (totals[t] / counts[t] - market_mean - market[c])
                 c = (c + 1) % count
 
 

@@ -23,13 +23,14 @@ class Case:
     """Limits drawn around a portfolio that meets them, often with no room to spare.
 
     With `squeeze`, some limits are moved past that portfolio, so that it may be infeasible.
-    `net` is a number or a pair.
+    `net` is a number or a pair. There are from `least` to fewer than `most` assets, of which that
+    portfolio holds `held`, if given.
     """
 
-    def __init__(self, seed, squeeze=False, most=60, net=1.0):
+    def __init__(self, seed, squeeze=False, most=60, net=1.0, least=2, held=None):
         self.net = np.broadcast_to(net, 2)
         rng = self.rng = np.random.default_rng(seed)
-        n = self.n = int(rng.integers(2, most))
+        n = self.n = int(rng.integers(least, most))
         B, delta = random_model(rng, n, int(rng.choice([1, 3, 6, 30])))
         self.mean = rng.normal(0.08, 0.05, n)
         if rng.random() < 0.2:
@@ -40,6 +41,10 @@ class Case:
         self.risk, self.covariance = FactorModel(B, delta), dense(B, delta)
         shorts = rng.random() < 0.3 or self.net.mean() <= 0
         x = self.inside = self._portfolio(shorts)
+        if held is not None:
+            order = np.argsort(-x)
+            x[order[:held]] += x[order[held:]].sum() / held
+            x[order[held:]] = 0.0
 
         def room(size):
             return rng.choice([0.0, 0.0, 1e-7, size, size, size, -size if squeeze else size])

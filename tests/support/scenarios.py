@@ -1,9 +1,19 @@
 """Seeded returns, the measures by their definitions, and cvxpy as an oracle for them."""
 
+import warnings
+from contextlib import suppress
+
 import cvxpy as cp
 import numpy as np
 
 MEASURES = ["cvar", "cdar", "semivariance", "mad", "worst"]
+HIGHS = "HIGHS", {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# Each of them falters now and then, where the limits leave no room.
+QUADRATIC_SOLVERS = [
+    ("CLARABEL", {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}),
+    HIGHS,
+    ("PIQP", {"eps_abs": 1e-10, "eps_rel": 1e-10}),
+]
 
 
 def random_returns(rng, bars, size):
@@ -80,10 +90,11 @@ def oracle(returns, measure, confidence, limits, floor=None, excess=None):
     if excess is not None:
         rules.append((excess @ x - costs) / np.abs(excess).max() >= 1)
     problem = cp.Problem(cp.Minimize(risk + (costs / unit**degree if excess is None else 0)), rules)
-    if degree == 2:
-        problem.solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
-    else:
-        problem.solve("HIGHS", primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+    for solver, options in QUADRATIC_SOLVERS if degree == 2 else [HIGHS]:
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+            problem.solve(solver, **options)
+        if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
+            break
     value = problem.value * unit**degree
     if excess is None or not 0 < value < np.inf:
         return value

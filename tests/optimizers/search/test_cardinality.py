@@ -57,7 +57,7 @@ def test_small_problems_against_enumeration():
         assert (np.abs(x) >= least)[(x != 0) & (case.lower < case.upper)].all()
         excess.append((case.volatility(x) ** 2 / 2 + case.cost(x)) / best - 1)
     assert min(refused, len(excess)) >= 15
-    assert -1e-9 < min(excess) <= np.mean(excess) < 0.005
+    assert np.abs(excess).max() < 1e-9
 
 
 def test_five_of_the_31_hang_seng_stocks_against_enumeration(shared_data):
@@ -77,7 +77,8 @@ def test_five_of_the_31_hang_seng_stocks_against_enumeration(shared_data):
     five = Constraints(max_holdings=5)
     found = [mean_variance(covariance, mean, target_return=t, constraints=five) for t in targets]
     excess = np.array([solution.variance for solution in found]) / best - 1
-    assert -1e-9 < excess.min() <= excess.mean() < 0.005
+    assert np.abs(excess).max() < 1e-9
+    assert all(solution.proved for solution in found)
 
 
 @pytest.fixture(scope="module")
