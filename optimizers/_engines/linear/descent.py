@@ -88,7 +88,7 @@ def _steepest(table: Table, up: Array, down: Array, flat: float, seed: int, leng
     size, edges = len(up), table.edges
     for s in range(size):
         lengths[s] = table.slots[s] < size
-    for p in range(table.count[0]):
+    for p in range(table.freed[0]):
         for s in range(size):
             lengths[s] += edges[p, s] * edges[p, s]
     best, most = EMPTY, 0.0
@@ -112,7 +112,7 @@ def _first_limit(
     The first pass finds how far one may go with a little overshoot. The second takes, of all that
     are met by then, the one that moves fastest, since a small pivot would magnify rounding.
     """
-    k, size, z = table.count[0], len(table.slots), table.z
+    k, size, z = table.freed[0], len(table.slots), table.z
     reach, found, distance, fastest = np.inf, EMPTY, np.inf, 0.0
     for choosing in range(2):
         for i in range(k + len(change) - rows.losses):
@@ -204,7 +204,7 @@ def descend(
         release(table, rows, slot)
         if 0 <= left < rows.losses and sign > 0.0 and not broken:
             _set_side(table, rows, left, 1, penalty, gradient)
-        k, still = table.count[0], 0.0
+        k, still = table.freed[0], 0.0
         for r in range(length):
             change[r] = 0.0
         for p in range(k):

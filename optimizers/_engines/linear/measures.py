@@ -1,6 +1,7 @@
 """Each piecewise linear measure as `Losses`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._errors import UnboundedError
 from ..._linalg.arrays import Array
@@ -67,13 +68,15 @@ def least_drawdown(
         counted |= _likely_peaks(path, level)
 
 
-def _likely_peaks(path: Array, level: float) -> Array:
+def _likely_peaks(path: Array, level: float) -> NDArray[np.bool_]:
     """The bars near their running peak, after which the path falls by nearly `level` or more."""
     fall = path - np.minimum.accumulate(path[::-1])[::-1]
     return np.asarray((drawdowns(path) <= _NEARLY * level) & (fall > (1 - _NEARLY) * level))
 
 
-def _from_peaks(summed: Array, unit: float, tail: float, counted: Array, start: Array) -> Losses:
+def _from_peaks(
+    summed: Array, unit: float, tail: float, counted: NDArray[np.bool_], start: Array
+) -> Losses:
     """The levels are the tail's threshold, and the rise of the running peak at each counted bar."""
     peaks, path = np.flatnonzero(counted), summed @ start
     levels = np.empty((len(peaks) + 1, len(summed)))

@@ -4,6 +4,8 @@ The set starts as the variables that are not zero. The others are priced with on
 scenarios that matter, so an answer that is still optimal costs one table and one product.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._linalg.arrays import Array, Positions
@@ -92,7 +94,7 @@ def _empty_table(program: Program, members: Positions, columns: Array, z: Array)
         z=_take(z, members),
         slots=np.empty(size, np.int64),
         free=np.empty(size, np.int64),
-        count=np.zeros(1, np.int64),
+        freed=np.zeros(1, np.int64),
         edges=np.empty((min(size, columns.shape[1] + 1), size)),
     )
 
@@ -137,7 +139,7 @@ def _moves_weights(
 
     `moves` has a zero for each asset, and is left so.
     """
-    k, moved = table.count[0], False
+    k, moved = table.freed[0], False
     for reading in range(2):
         for p in range(k + (table.slots[slot] < len(members))):
             j = members[table.free[p] if p < k else table.slots[slot]]
@@ -158,9 +160,10 @@ def _solve(program: Program, start: Array) -> tuple[int, Array, Array, int, bool
         if z[j] != 0.0 or j >= len(program.asset):
             members[size], movable[size] = j, program.lower[j] < z[j] < program.upper[j]
             size += 1
-    columns = _gather(program, members[:size], np.int64(0), np.empty((0, length)))
+    zero: Any = np.int64(0)  # for a literal 0, numba would compile each kernel once more
+    columns = _gather(program, members[:size], zero, np.empty((0, length)))
     rows, prices = _rows_at(program, columns, _take(z, members[:size])), np.zeros(length)
-    flat, pivots = _FLAT * max(largest(program.cost), 1.0), np.int64(0)
+    flat, pivots = _FLAT * max(largest(program.cost), 1.0), zero
     while pivots < _PIVOTS_A_LINE * (length + len(z)):
         table = _empty_table(program, members[:size], columns, z)
         build(table, rows, movable)
@@ -186,7 +189,7 @@ def _solve(program: Program, start: Array) -> tuple[int, Array, Array, int, bool
                 if not tied and min(up[s], down[s]) < _TIED * flat:
                     tied = _moves_weights(table, s, members[:size], program.asset, moves)
             return status, z, prices, pivots, tied
-        for p in range(table.count[0]):
+        for p in range(table.freed[0]):
             movable[table.free[p]] = 1
         columns = _gather(program, members[:size], known, columns)
     return UNFINISHED, z, prices, pivots, False

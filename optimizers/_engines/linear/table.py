@@ -18,7 +18,8 @@ from ..._linalg.compiler import Compiler
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 allocating: Compiler = njit(fastmath={"contract"}, **_OPTIONS)
 # Without reference counts, which would take much of a pivot.
-kernel: Compiler = njit(fastmath={"contract"}, _nrt=False, **_OPTIONS)
+_UNCOUNTED: dict[str, Any] = _OPTIONS | {"_nrt": False}
+kernel: Compiler = njit(fastmath={"contract"}, **_UNCOUNTED)
 
 EMPTY = -1
 # While a table is built, a row with no larger entry depends on the rows before it.
@@ -43,7 +44,7 @@ class Rows(NamedTuple):
 class Table(NamedTuple):
     """Variable j has the coefficients `columns[j]` in the rows.
 
-    `slots` holds j for a variable and w + r for row r. The first `count[0]` of `free` are the other
+    `slots` holds j for a variable and w + r for row r. The first `freed[0]` of `free` are the other
     variables, and along the edge of slot s, `free[p]` moves by `edges[p, s]`.
     """
 
@@ -54,7 +55,7 @@ class Table(NamedTuple):
     z: Array
     slots: Positions
     free: Positions
-    count: Positions
+    freed: Positions
     edges: Array
 
 
@@ -70,7 +71,7 @@ def along_edges(table: Table, gradient: Array, slopes: Array) -> None:
     slots, free, edges = table.slots, table.free, table.edges
     for s in range(len(slots)):
         slopes[s] = gradient[slots[s]] if 0 <= slots[s] < len(slots) else 0.0
-    for p in range(table.count[0]):
+    for p in range(table.freed[0]):
         factor = gradient[free[p]]
         for s in range(len(slopes)):
             slopes[s] += factor * edges[p, s]
@@ -87,11 +88,11 @@ def row_along_edges(table: Table, row: int, scratch: Array, slopes: Array) -> No
 @kernel
 def release(table: Table, rows: Rows, slot: int) -> None:
     """Empty a slot. A variable that was in it gets a row in the table."""
-    held, size, k, edges = table.slots[slot], len(table.slots), table.count[0], table.edges
+    held, size, k, edges = table.slots[slot], len(table.slots), table.freed[0], table.edges
     if held < size:
         for s in range(size):
             edges[k, s] = 0.0
-        edges[k, slot], table.free[k], table.count[0] = 1.0, held, k + 1
+        edges[k, slot], table.free[k], table.freed[0] = 1.0, held, k + 1
     else:
         rows.pinned[held - size] = 0
     table.slots[slot] = EMPTY
@@ -101,7 +102,7 @@ def release(table: Table, rows: Rows, slot: int) -> None:
 def pin(table: Table, slot: int, held: int, slopes: Array) -> None:
     """Fill the empty slot with what has these slopes along the edges: a Gauss-Jordan step."""
     edges = table.edges
-    for p in range(table.count[0]):
+    for p in range(table.freed[0]):
         factor = edges[p, slot] / slopes[slot]
         if factor != 0.0:
             for s in range(len(slopes)):
@@ -113,11 +114,11 @@ def pin(table: Table, slot: int, held: int, slopes: Array) -> None:
 @kernel
 def pin_variable(table: Table, slot: int, place: int, slopes: Array) -> None:
     """Fill the empty slot with `free[place]`, whose row leaves the table."""
-    edges, last, variable = table.edges, table.count[0] - 1, table.free[place]
+    edges, last, variable = table.edges, table.freed[0] - 1, table.free[place]
     for s in range(len(slopes)):
         slopes[s] = edges[place, s]
         edges[place, s] = edges[last, s]
-    table.free[place], table.count[0] = table.free[last], last
+    table.free[place], table.freed[0] = table.free[last], last
     pin(table, slot, variable, slopes)
 
 
@@ -164,7 +165,7 @@ def settle(table: Table, rows: Rows) -> None:
     """Move the free variables so that each pinned row is exactly at its limit."""
     size, z, edges = len(table.slots), table.z, table.edges
     evaluate(table.columns, z, rows.value)
-    for p in range(table.count[0]):
+    for p in range(table.freed[0]):
         j, move = table.free[p], 0.0
         for s in range(size):
             row = table.slots[s] - size
