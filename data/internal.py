@@ -7,6 +7,7 @@ from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, Read
 from ._checks import Finding, bars_ahead, examine, short_warnings
 from ._errors import Message, Option, message_of
 from ._readers import side_tables
+from ._readers.flows import read_flows
 from ._readers.holdings import Holdings, read_holdings, read_quotes
 from ._readers.rates import Rates, read_rates
 from ._readers.side_tables import match_assets, read_by_asset, read_dated
@@ -41,6 +42,7 @@ __all__ = [
     "periods_per_year",
     "read_by_asset",
     "read_dated",
+    "read_flows",
     "read_holdings",
     "read_quotes",
     "read_rates",

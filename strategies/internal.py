@@ -16,6 +16,7 @@ from ._policies.decision import Decision, Status
 from ._policies.frontier import frontier_inputs
 from ._policies.policy import Policy
 from ._policies.turnover import SAME_WEIGHT
+from ._schema.account import Flow
 from ._schema.data import DataSection
 from ._schema.section import suggestion
 
@@ -30,6 +31,7 @@ __all__ = [
     "Decision",
     "Estimate",
     "Estimates",
+    "Flow",
     "Market",
     "OrdersSection",
     "Policy",

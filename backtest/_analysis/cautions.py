@@ -39,12 +39,13 @@ def run_cautions(result: StoredRun) -> Iterator[str]:
             f"At {counted(len(unscored), 'rebalance')}, up to {most} had no score, and could not "
             "be chosen; see events.parquet."
         )
-    rows = columns(result, "returns", "cost benchmark traded nav")
+    rows = columns(result, "returns", "cost benchmark traded nav flow")
     if not rows["cost"].any():
         yield "No trading costs were charged, so real returns would be lower."
     if config["rebalance"]["lag"] == 0:
         yield "Trades are made at the close that decided them, which is hard to do in practice."
-    limit, traded = config["constraints"]["max_turnover"], (rows["traded"] / rows["nav"])[1:]
+    limit, has_no_flow = config["constraints"]["max_turnover"], np.nan_to_num(rows["flow"]) == 0
+    traded = (rows["traded"][has_no_flow] / rows["nav"][has_no_flow])[1:]
     if limit is not None and traded.any() and traded[traded > 0].mean() > 1.25 * limit:
         yield (
             f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, as max_turnover "
@@ -66,6 +67,9 @@ def run_cautions(result: StoredRun) -> Iterator[str]:
 def _event_cautions(result: StoredRun) -> Iterator[str]:
     events = columns(result, "events", "date asset kind detail")
     assets, kinds, details = events["asset"], events["kind"], events["detail"]
+    for row in np.flatnonzero(kinds == "depleted"):
+        yield f"The run ends on {events['date'][row].astype('datetime64[D]')}, when {details[row]}."
+    yield from (f"{detail}." for detail in details[kinds == "flow"])
     held = arrow_table(result, "assets")
     never = list(assets[kinds == "untraded"])
     if "waiting" in held.column_names:

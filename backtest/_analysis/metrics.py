@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...optimizers.internal import Array
 from .._store.stored import StoredRun
+from .money import money_metrics
 from .track import Track, columns, growth
 
 Metrics = dict[str, Any]
@@ -28,7 +29,8 @@ class Drawdown(NamedTuple):
 
 def measure(result: StoredRun) -> Metrics:
     track = Track.of(result)
-    return track_metrics(track) | benchmark_metrics(track) | holding_metrics(result)
+    of_returns = track_metrics(track) | benchmark_metrics(track)
+    return of_returns | holding_metrics(result) | money_metrics(result, track)
 
 
 def return_metrics(

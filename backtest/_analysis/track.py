@@ -33,14 +33,16 @@ class Track:
 
     @classmethod
     def of(cls, result: StoredRun) -> Self:
-        rows = columns(result, "returns", "date return nav cost traded cash_return benchmark")
+        rows = columns(result, "returns", "date return nav cost traded cash_return benchmark flow")
         decisions = columns(
             result, "rebalances", "trade_date predicted_volatility raw_predicted_volatility"
         )
-        dates, before_costs = rows["date"], rows["nav"] + rows["cost"]
+        # A bar's costs are paid before a withdrawal leaves.
+        after_costs = rows["nav"] - np.fmin(rows["flow"], 0.0)
+        dates, before_costs = rows["date"], after_costs + rows["cost"]
         returns = rows["return"][1:].copy()
         returns[:1] += rows["return"][0] * (1 + returns[:1])
-        gross = rows["return"] + (1 + rows["return"]) * rows["cost"] / rows["nav"]
+        gross = rows["return"] + (1 + rows["return"]) * rows["cost"] / after_costs
 
         def in_force(forecasts: Array) -> Array:
             made = ~np.isnan(forecasts)

@@ -11,38 +11,50 @@ from ...strategies.internal import Market, Policy, Settings, Status
 from .._errors import BacktestError
 from .benchmark import Benchmark
 from .costs import Tariffs
-from .ledger import Fills, Gap, Ledger
+from .flows import Flows, Unsettled
+from .kernels.sizing import weights_after
+from .kernels.tariff import trade_costs
+from .ledger import Fills, Gap, Ledger, Terms
 from .pending import PendingTrade, as_json_value, as_number
 from .recorder import Recorder
-from .sizing import weights_after
+
+# A share of the value. Ten withdrawals of a tenth empty an account, whatever rounding leaves.
+_NOTHING_LEFT = 1e-12
 
 
 class Account:
-    """The current bar's row stays open, since a decision with no lag may still trade on it."""
+    """The current bar's row stays open, since a decision with no lag may still trade on it.
 
-    # With the ledger, the benchmark and the pending trades, these are the whole state.
-    _NUMBERS = ("bar", "invested", "raw_forecast", "opening_value", "cost", "traded", "interest")
+    On one bar: interest and fees, returns, flows, a rebalance, and last the trades that waited or
+    that a flow calls for. An account that is `depleted` stays at the bar on which it ran out.
+    """
+
+    # With the ledger, the benchmark, the pending trades and the flows, these are the whole state.
+    _NUMBERS = ("bar", "invested", "raw_forecast", "first_bar", "paid_bar", "depleted")
+    _OF_ROW = ("return", "cost", "traded", "interest", "flow", "income")
 
     def __init__(
         self, settings: Settings, market: Market, recorder: Recorder, policy: Policy
     ) -> None:
-        self._market, self._recorder, self._policy = market, recorder, policy
-        self._tariffs, self._borrow = Tariffs(settings, market), settings.costs.borrow
-        self._delist_after = settings.data.delist_after
-        self._delisting_returns = np.full(len(market.panel.assets), settings.data.delisting_return)
-        self._delisting_bars = market.delisting_bars()
-        rules = (self._delist_after, self._delisting_returns)
-        self.ledger = Ledger(settings.capital, *rules)
-        self._benchmark = Benchmark(market, Ledger(1.0, *rules), recorder)
+        self._settings, self._market = settings, market
+        self._recorder, self._policy = recorder, policy
+        self._tariffs, self._rows = Tariffs(settings, market), recorder.bars
+        self._rows["cash_return"], self._gains = market.cash.earned, self._rows["gain"]
+        terms = Terms.of(market, settings.data, settings.costs.borrow)
+        self.ledger = Ledger(settings.capital, terms, self._rows)
+        self._benchmark = Benchmark(market, settings.data, recorder)
         self._pending: deque[PendingTrade] = deque()
-        self.bar = -1
-        self.invested = False
+        self._flows: Flows | None = None
+        self._unsettled = Unsettled(self.ledger)
+        self.bar = self.first_bar = self.paid_bar = -1
+        self.invested = self.depleted = self._is_closed = False
         self.raw_forecast = math.nan
-        self._open_row()
 
     def present(self) -> tuple[Array | None, float]:
         """The weights that are held, once what has been begun is finished, and the value."""
         weights = self.ledger.holdings / self.ledger.value if self.invested else None
+        if weights is not None and self._unsettled.is_new:
+            weights += self._unsettled.free_changes(self._returns) / self.ledger.value
         if weights is not None and self.ledger.unfinished is not None:
             weights = self.ledger.unfinished.targets(weights)
         return weights, self.ledger.value
@@ -59,91 +71,162 @@ class Account:
 
     def advance(self, bar: int) -> None:
         """Move to a close. If a decision with no lag follows, it may still trade there."""
-        while self.bar < bar:
+        while self.bar < bar and not self.depleted:
             self.close_row()
-            self.bar += 1
-            if self.invested:
-                self._mark()
+            stop = min(bar, self._pending[0].bar) if self._pending else bar
+            if not self.invested:
+                self.bar = stop
+            elif not self.depleted:
+                self._carry(stop)
             self._trade_if_due()
+
+    def pay_flows(self) -> None:
+        """Pay those of this bar, unless that is done. Call it before a decision.
+
+        `advance` leaves them unpaid where it can, because a checkpoint must come first: one more
+        row of data can turn the last bar into the end of a month.
+        """
+        if self._flows is None or self.paid_bar == self.bar:
+            return
+        ledger, self.paid_bar = self.ledger, self.bar
+        if not (amount := self._flows.due(self.bar, ledger.value)):
+            return
+        if amount < 0 and self._runs_out(-amount):
+            self._deplete(-amount)
+            return
+        ledger.pay_in(amount)
+        self._rows[self.bar]["flow"] += amount
+        self._unsettled.add(amount)
 
     def place(self, trade: PendingTrade) -> None:
         self._pending.append(trade)
         self._trade_if_due()
 
     def close_row(self) -> None:
-        if not self.invested:
+        ledger, bar = self.ledger, self.bar
+        if not self.invested or self._is_closed:
             return
-        self._finish_what_waited()
-        ledger, first = self.ledger, self._recorder.rows["returns"] == 0
-        benchmark = 0.0
-        if first:
-            self._benchmark.begin(self.bar)
+        self.pay_flows()
+        if not self.depleted:
+            self._finish_what_waited()
+        row = self._rows[bar]
+        flow, marked = row["flow"], ledger.opening * (1 + row["return"])
+        # Costs are borne by a deposit as well, and by a withdrawal before it leaves.
+        kept = marked * ledger.value / (marked + flow) if flow > 0 else ledger.value - flow
+        row["return"], row["nav"], row["cash"] = (
+            kept / ledger.opening - 1,
+            ledger.value,
+            ledger.cash,
+        )
+        if self._recorder.rows["returns"] == 0:
+            self._benchmark.begin(bar)
+            row["cash_return"] = 0.0
         else:
-            before_costs = (ledger.value + self.cost) / self.opening_value - 1
-            benchmark = self._benchmark.close(self.bar, before_costs)
-        row = {
-            "date": self.bar,
-            "return": ledger.value / self.opening_value - 1,
-            "nav": ledger.value,
-            "cost": self.cost,
-            "traded": self.traded,
-            "cash": ledger.cash,
-            "interest": self.interest,
-            "cash_return": 0.0 if first else self._market.cash.earned[self.bar],
-            "benchmark": benchmark,
-        }
-        self._recorder.add("returns", row)
-        self._open_row()
+            before_costs = (ledger.value - flow + row["cost"]) / ledger.opening - 1
+            row["benchmark"] = self._benchmark.close(bar, before_costs)
+        self._recorder.close(bar, bar + 1)
+        self._is_closed = True
 
     def state(self) -> dict[str, Any]:
         return {
             **{name: as_json_value(getattr(self, name)) for name in self._NUMBERS},
+            **{name: float(self._rows[self.bar][name]) for name in self._OF_ROW},
             **self._benchmark.state(),
-            "delist_after": self._delist_after,
+            "opening_value": self.ledger.opening,
+            "is_closed": self._is_closed,
+            "delist_after": self.ledger.terms.delist_after,
             "ledger": self.ledger.state(self._market),
+            "unsettled": self._flows and self._unsettled.state(self._market),
             "pending": [trade.state(self._market) for trade in self._pending],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """A key that a later release added is missing from older states, and keeps its default."""
         # The settings cannot show this change, as the default depends on the data.
-        if (was := state.get("delist_after", self._delist_after)) != self._delist_after:
+        now = self.ledger.terms.delist_after
+        if (was := state.get("delist_after", now)) != now:
             raise BacktestError(
-                f"the run cannot be resumed: data.delist_after was {was} and is now "
-                f"{self._delist_after}. Undo that, or start again with --overwrite"
+                f"the run cannot be resumed: data.delist_after was {was} and is now {now}. "
+                "Undo that, or start again with --overwrite"
             )
         for name in state.keys() & self._NUMBERS:
             setattr(self, name, as_number(state[name]))
+        for name in state.keys() & self._OF_ROW:
+            self._rows[self.bar][name] = state[name]
         self.ledger.restore(state["ledger"], self._market)
+        self.ledger.opening, self._is_closed = state["opening_value"], state.get("is_closed", False)
         self._benchmark.restore(state)
         self._pending.extend(PendingTrade.restored(one, self._market) for one in state["pending"])
+        if state.get("unsettled"):
+            self._flows = Flows(self._settings.flows, self._market, self.first_bar)
+            self._unsettled.restore(state["unsettled"], self._market)
 
-    def _open_row(self) -> None:
-        self.opening_value = self.ledger.value
-        self.cost = self.traded = self.interest = 0.0
+    @property
+    def _returns(self) -> Array:
+        """Those of this bar. An asset can be traded if it has one."""
+        returns: Array = self.ledger.terms.returns[self.bar]
+        return returns
 
-    def _mark(self) -> None:
-        ledger, cash, bar = self.ledger, self._market.cash, self.bar
-        returns = self._market.panel.returns[bar]
-        self.interest, self.cost = ledger.accrue(
-            float(cash.earned[bar]), self._borrow and self._borrow * float(cash.years[bar])
-        )
-        if self._market.panel.reading.delistings:
-            # Both ledgers share this array. Nothing is assumed on top of the data's own return.
-            self._delisting_returns[self._delisting_bars <= bar] = 0.0
-        for gap in ledger.mark(returns):
-            self._recorder.event(bar, gap.asset, gap.kind, self._describe(gap))
-        self._benchmark.mark(returns)
+    def _carry(self, stop: int) -> None:
+        """Move to the next bar, up to `stop`, on which there is something to do or to record."""
+        ledger, start = self.ledger, self.bar
+        if self._benchmark.started_shut:
+            stop = start + 1
+        elif self._flows is not None:
+            stop = self._unsettled.next_chance(start, min(stop, self._flows.next_after(start)))
+        self.bar, gaps = ledger.carry(start, stop)
+        for gap in gaps:
+            self._recorder.event(self.bar, gap.asset, gap.kind, self._describe(gap))
         if not 0 < ledger.value < math.inf:
             raise self._ruined("losses", "reduce leverage, or check that day's prices")
-        gain = ledger.value - self.opening_value - self.interest + self.cost
-        self._policy.observe(gain / self.opening_value, self.raw_forecast)
+        self._benchmark.carry(start, self.bar)
+        self._recorder.close(start + 1, self.bar)
+        self._is_closed = False
+        for gain in self._gains[start + 1 : self.bar + 1].tolist():
+            self._policy.observe(gain, self.raw_forecast)
+
+    def _start_flows(self) -> None:
+        self.first_bar = self.bar
+        if self._settings.flows:
+            self._flows = Flows(self._settings.flows, self._market, self.bar)
+            for note in self._flows.notes:
+                self._recorder.event(self.bar, None, "flow", note)
+            if -(amount := self._flows.due(self.bar, 0.0)) >= self.ledger.value:
+                raise BacktestError(
+                    f"the flows take out {-amount:,.2f} by the first trade on "
+                    f"{self._market.day(self.bar)}, which leaves nothing to invest; raise capital"
+                )
+
+    def _runs_out(self, amount: float) -> bool:
+        """Whether a sale of everything would leave no more than `amount`."""
+        holdings = self.ledger.holdings
+        costs = trade_costs(self._tariffs.at(self.bar, holdings, holdings), holdings).sum()
+        return bool(amount >= self.ledger.value * (1 - _NOTHING_LEFT) - costs)
+
+    def _deplete(self, asked: float) -> None:
+        """Sell everything, at its last price if it has none today, and pay out what that leaves."""
+        ledger, nothing = self.ledger, np.zeros(len(self.ledger.holdings))
+        self._book(ledger.change_to(nothing, self._tariffs.at(self.bar, ledger.holdings, nothing)))
+        detail = f"the money ran out: {ledger.value:,.2f} was left to pay {asked:,.2f}"
+        self._recorder.event(self.bar, None, "depleted", detail)
+        self._rows[self.bar]["flow"] -= ledger.value
+        ledger.cash = ledger.value = 0.0
+        ledger.unfinished, self.depleted = None, True
+        while self._pending:
+            if (row := self._pending.popleft().row) is not None:
+                ended = {"status": Status.DEPLETED, "detail": "the money ran out before the trade"}
+                self._recorder.add("rebalances", row | ended)
 
     def _trade_if_due(self) -> None:
         if not self._pending or self._pending[0].bar != self.bar:
             return
+        if not self.invested and self._pending[0].targets is not None:
+            self._start_flows()
+        self.pay_flows()
+        if self.depleted:
+            return
         trade = self._pending.popleft()
-        returns, row = self._market.panel.returns[self.bar], trade.row
+        returns, row = self._returns, trade.row
         if trade.targets is not None:
             fills = self._trade(trade, trade.targets, returns)
             if row is not None and (len(fills.shut) or len(fills.small)):
@@ -161,7 +244,11 @@ class Account:
         if kept is not None and earlier is not None:  # what is still under way must go on
             kept = kept & ~earlier.waiting & (earlier.weights == 0)
         tariff = self._tariffs.at(self.bar, ledger.holdings, targets)
+        if kept is not None and self._unsettled.is_new:  # the flow is still to be traded
+            kept = kept & (self._unsettled.free_changes(returns) == 0)
         fills = self._book(ledger.trade(targets, returns, tariff, kept))
+        if self._flows is not None:
+            self._unsettled.rebalanced(targets)
         if not self.invested and len(fills.small) and not len(fills.assets):
             raise self._ruined("trading costs", "raise capital, or lower the costs")
         self.invested = True
@@ -178,10 +265,18 @@ class Account:
 
     def _finish_what_waited(self) -> None:
         """Last of all on a bar, since a new trade on it takes the place of the unfinished one."""
-        ledger, returns = self.ledger, self._market.panel.returns[self.bar]
-        if ledger.unfinished is not None and ledger.can_go_on(returns):
+        ledger, unsettled, returns = self.ledger, self._unsettled, self._returns
+        if ledger.unfinished is not None and unsettled.is_new:
+            # The rebalance is still under way, so it is made again with the new value.
+            tariff = self._tariffs.at(self.bar, ledger.holdings, unsettled.targets)
+            self._book(ledger.trade(unsettled.living_targets(returns), returns, tariff))
+            unsettled.rebalanced(unsettled.targets)
+        elif ledger.unfinished is not None and ledger.can_go_on(returns):
             tariff = self._tariffs.at(self.bar, ledger.holdings, ledger.unfinished.weights)
             self._book(ledger.go_on(returns, tariff))
+        if unsettled.is_due(returns):
+            tariff = self._tariffs.at(self.bar, ledger.holdings, unsettled.targets)
+            self._book(unsettled.trade(returns, tariff))
         self._benchmark.trade(None, returns)
 
     def _book(self, fills: Fills | None) -> Fills:
@@ -189,8 +284,9 @@ class Account:
             raise self._ruined("trading costs", "raise capital, or lower the costs")
         row = {"date": self.bar, "asset": fills.assets, "value": fills.values, "cost": fills.costs}
         self._recorder.add("trades", row, len(fills.assets))
-        self.cost += fills.total_cost
-        self.traded += fills.total_value
+        totals = self._rows[self.bar]
+        totals["cost"] += fills.total_cost
+        totals["traded"] += fills.total_value
         return fills
 
     def _with_shortfall(self, row: dict[str, Any], fills: Fills) -> dict[str, Any]:
@@ -210,18 +306,19 @@ class Account:
 
     def _describe(self, gap: Gap) -> str:
         returns = self._market.panel.returns[: self.bar + 1, gap.asset]
-        assumed = self._delisting_returns[gap.asset]
+        terms = self.ledger.terms
+        assumed = terms.delisting_return if terms.delisting_bars[gap.asset] > self.bar else 0.0
         if gap.kind == "halt":
             return "held without a price; it keeps its last value"
         if gap.kind == "resumed":
             return f"priced again; the whole move of {returns[-1]:+.2%} is booked"
         if gap.kind == "delisting":
             return (
-                f"no price for {self._delist_after} bars; turned into cash at its last value, "
+                f"no price for {terms.delist_after} bars; turned into cash at its last value, "
                 f"with a return of {assumed:+.2%}"
             )
         missed = int(np.isnan(returns[-2::-1]).argmin())
-        escaped = gap.value * (returns[-1] - assumed) / self.opening_value
+        escaped = gap.value * (returns[-1] - assumed) / self.ledger.opening
         return (
             f"priced again after {missed} bars, with a move of {returns[-1]:+.1%}. It had been "
             f"turned into cash, so the portfolio escaped a return of {escaped:+.1%}; "

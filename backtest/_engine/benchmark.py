@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...optimizers.internal import Array, Positions
-from ...strategies.internal import Market
-from .costs import Tariff
-from .ledger import Ledger
+from ...strategies.internal import DataSection, Market
+from .kernels.tariff import Tariff
+from .ledger import Ledger, Terms
 from .recorder import Recorder
 
 # A benchmark that is shut for longer than this many bars is not on holiday.
@@ -16,17 +16,35 @@ _LONGEST_HOLIDAY = 7
 
 
 class Benchmark:
-    """`ledger` holds the equal weights, without costs or interest."""
+    """A ledger of its own holds the equal weights, without costs, interest or withholding.
 
-    def __init__(self, market: Market, ledger: Ledger, recorder: Recorder) -> None:
+    Its returns do not depend on how much it holds, so the flows are added when it is measured.
+    """
+
+    def __init__(self, market: Market, data: DataSection, recorder: Recorder) -> None:
         self._market, self._given, self._recorder = market, market.benchmark, recorder
-        self._ledger, self._opening = ledger, ledger.value
+        self._ledger = Ledger(1.0, Terms.of(market, data), np.zeros_like(recorder.bars))
+        self._returns = recorder.bars["benchmark"]
         self._free = Tariff.free(len(market.panel.assets))
         self._start = -1
 
-    def mark(self, returns: Array) -> None:
-        if self._given is None:
-            self._ledger.mark(returns)
+    @property
+    def started_shut(self) -> bool:
+        """While it is true, `close` must be called on every bar."""
+        return self._given is not None and self._start >= 0 and math.isnan(self._given[self._start])
+
+    def carry(self, start: int, stop: int) -> None:
+        """Move to the close of `stop`, and record its returns on the bars before that."""
+        ledger, between = self._ledger, slice(start + 1, stop)
+        if self._given is not None:
+            self._returns[between] = self._given[between]
+            return
+        bar, _ = ledger.carry(start, stop)
+        while bar < stop:
+            self.trade(None, ledger.terms.returns[bar])
+            bar, _ = ledger.carry(bar, stop)
+        if stop > start + 1:
+            self._returns[between] = ledger.rows["return"][between]
 
     def trade(self, universe: Positions | None, returns: Array) -> None:
         """Without a `universe`, only what waited for a price is traded."""
@@ -40,27 +58,28 @@ class Benchmark:
             self._ledger.go_on(returns, self._free)
 
     def begin(self, bar: int) -> None:
-        self._start, self._opening = bar, self._ledger.value
+        self._start = bar
 
     def close(self, bar: int, own_return: float) -> float:
         """Its return over the bar. `own_return` is the strategy's, before costs."""
         if self._given is None:
-            opening, self._opening = self._opening, self._ledger.value
-            return self._ledger.value / opening - 1 if opening > 0 else math.nan
-        if self._start < 0 or not np.isnan(self._given[self._start]):
+            ledger = self._ledger
+            return ledger.value / ledger.opening - 1 if ledger.opening > 0 else math.nan
+        if not self.started_shut:
             return float(self._given[bar])
         return self._after_a_shut_start(bar, own_return)
 
     def state(self) -> dict[str, Any]:
         return {
             "equal_weight": self._ledger.state(self._market),
-            "opening_benchmark": self._opening,
+            "opening_benchmark": self._ledger.opening,
             "benchmark_start": self._start,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._ledger.restore(state["equal_weight"], self._market)
-        self._opening, self._start = state["opening_benchmark"], state.get("benchmark_start", -1)
+        self._ledger.opening = state["opening_benchmark"]
+        self._start = state.get("benchmark_start", -1)
 
     def _after_a_shut_start(self, bar: int, own_return: float) -> float:
         """The benchmark had no close at the first trade, so its next return began before the run.

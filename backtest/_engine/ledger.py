@@ -1,16 +1,20 @@
 """Holdings and cash, in money. Knows bars but no dates, and nothing of how targets are chosen."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from ...optimizers.internal import Array, Positions
-from ...strategies.internal import SAME_WEIGHT, Market
-from .costs import Mask, Tariff, trade_cost
-from .sizing import DUST, KEPT, LEFT, SHUT, SMALL, TRADED, Roles, size_trades
+from ...strategies.internal import SAME_WEIGHT, DataSection, Market
+from .kernels.arrays import Mask
+from .kernels.booking import assign_roles, book, execute
+from .kernels.flow_sizing import size_flow
+from .kernels.marking import DELISTING, HALT, REOPENED, RESUMED, Payouts, Rows, carry
+from .kernels.sizing import DUST, LEFT, SHUT, SMALL, TRADED
+from .kernels.tariff import Tariff
 
 _VECTORS = ("holdings", "profit", "paid", "unpriced_bars", "written_off")
+_GAPS = {REOPENED: "reopened", RESUMED: "resumed", HALT: "halt", DELISTING: "delisting"}
 # Cash is the small difference of two large sums, so it gathers more rounding than a trade does.
 _CASH_DUST = 100 * DUST
 _NOBODY: Positions = np.empty(0, np.int64)
@@ -56,38 +60,83 @@ class Unfinished(NamedTuple):
         return np.where(self.waiting, self.weights, present + self.weights)
 
 
+class Terms(NamedTuple):
+    """What happens to holdings from bar to bar, in the order in which `carry` takes it.
+
+    `borrow` is each bar's fee, as a share of a short position. From its `delisting_bars` on, an
+    asset's returns include its delisting. They include its dividends too, which stay invested
+    unless `payouts` says otherwise.
+    """
+
+    returns: Array
+    borrow: Array
+    delist_after: int
+    delisting_return: float
+    delisting_bars: Positions
+    payouts: Payouts | None = None
+
+    @classmethod
+    def of(cls, market: Market, data: DataSection, borrow: float = 0.0) -> Self:
+        return cls(
+            returns=market.panel.returns,
+            borrow=borrow * market.cash.years,
+            delist_after=data.delist_after,
+            delisting_return=float(data.delisting_return),
+            delisting_bars=market.delisting_bars(),
+        )
+
+
 class Ledger:
     """`profit` and `paid` are each asset's running totals, before costs and of costs.
 
     `written_off` has the last value of each holding that was turned into cash for lack of a price.
+    `opening` is the value at the close before. `rows` must hold each bar's `cash_return`.
     """
 
-    def __init__(self, capital: float, delist_after: int, delisting_returns: Array) -> None:
-        self.cash = self.value = capital
-        vectors = np.zeros((len(_VECTORS), len(delisting_returns)))
+    def __init__(self, capital: float, terms: Terms, rows: Rows) -> None:
+        self.cash = self.value = self.opening = float(capital)
+        self.terms, self.rows, size = terms, rows, terms.returns.shape[1]
+        self._vectors = vectors = np.zeros((len(_VECTORS), size))
         self.holdings, self.profit, self.paid, self.unpriced_bars, self.written_off = vectors
         self.unfinished: Unfinished | None = None
-        self._delist_after, self._delisting_returns = delist_after, delisting_returns
-        self._roles, self._filled = np.empty(len(delisting_returns), np.int8), np.empty(2)
-        self._nobody = np.zeros(len(delisting_returns), bool)
+        self._roles, self._gaps = np.zeros((2, size), np.int8)
+        self._filled, self._nobody = np.empty(2), np.zeros(size, bool)
 
-    def accrue(self, cash_return: float, borrow_rate: float) -> tuple[float, float]:
-        """One bar's interest on cash and fee on shorts, from the last close. Gives both."""
-        interest, borrowing = self.cash * cash_return, 0.0
-        if borrow_rate:
-            fees = np.maximum(-self.holdings, 0.0) * borrow_rate
-            self.paid += fees
-            borrowing = float(fees.sum())
-        self.cash += interest - borrowing
-        return interest, borrowing
+    def carry(self, start: int, stop: int) -> tuple[int, list[Gap]]:
+        """Move from the close of `start` towards that of `stop`. Gives the bar that was reached.
 
-    def mark(self, returns: Array) -> list[Gap]:
-        """Move to the next close."""
-        invested, irregular = drift(
-            self.holdings, self.profit, self.unpriced_bars, self.written_off, returns
+        It stops where there is news of a gap, or where the unfinished trade can go on.
+        """
+        if self.unfinished is not None:
+            stop = self.first_price(self.unfinished.waiting, start, stop)
+        bar, self.cash, self.value, self.opening, news = carry(
+            start, stop, self.cash, self.value, self._vectors, self.rows, self._gaps, *self.terms
         )
-        self.value = self.cash + invested
-        return self._follow_gaps(returns) if irregular else []
+        return bar, self._follow_gaps() if news else []
+
+    def first_price(self, assets: Mask, start: int, stop: int) -> int:
+        """The first bar after `start` on which any of the assets has a price, or else `stop`."""
+        priced = (self.terms.returns[start + 1 : stop, assets] > -1).any(axis=1)
+        return start + 1 + int(priced.argmax()) if priced.any() else stop
+
+    def pay_in(self, amount: float) -> None:
+        self.cash += amount
+        self.value += amount
+
+    def size_flow(
+        self, amount: float, targets: Array, returns: Array, tariff: Tariff
+    ) -> tuple[Array, Mask, bool]:
+        """What `flow_sizing.size_flow` gives, for an amount that is in the cash already."""
+        may_borrow = bool(targets.sum() > 1 + SAME_WEIGHT)
+        is_open = returns > -1
+        return size_flow(
+            self.holdings, self.cash, amount, targets, is_open, tariff, 0.0, may_borrow
+        )
+
+    def change_to(self, wanted: Array, tariff: Tariff) -> Fills:
+        """Trade to these holdings, whatever cash that leaves."""
+        booked = book(self.holdings, self.paid, self.value, wanted, tariff)
+        return self._paid_for(Fills(*booked[:5]), invested=booked[5])
 
     def trade(
         self, targets: Array, returns: Array, tariff: Tariff, kept: Mask | None = None
@@ -127,7 +176,7 @@ class Ledger:
     def restore(self, state: dict[str, Any], market: Market) -> None:
         self.cash, self.value = state["cash"], state["value"]
         for name in _VECTORS:
-            setattr(self, name, market.by_column(state.get(name, {})))
+            getattr(self, name)[:] = market.by_column(state.get(name, {}))
         if rest := state.get("unfinished"):
             waiting = market.panel.assets.isin(rest["waiting"])
             self.unfinished = Unfinished(
@@ -143,10 +192,8 @@ class Ledger:
         )
         if not solved:
             return None
-        self.value -= cost
-        cash = self.value - invested
-        self.cash = 0.0 if abs(cash) < _CASH_DUST * self.value else cash
-        fills, self.unfinished = Fills(assets, values, costs, total, cost), None
+        fills = self._paid_for(Fills(assets, values, costs, total, cost), invested)
+        self.unfinished = None
         if shut:
             displaced = (
                 targets * (1 - np.where(targets > 0, filled[0], filled[1])) * (roles == TRADED)
@@ -156,108 +203,22 @@ class Ledger:
             fills = fills._replace(shut=waiting.nonzero()[0])
         return fills._replace(small=(roles == SMALL).nonzero()[0]) if tariff.fee else fills
 
-    def _follow_gaps(self, returns: Array) -> list[Gap]:
-        gaps, priced = [], ~np.isnan(returns)
-        for asset in np.flatnonzero(priced & (self.written_off != 0)).tolist():
-            gaps.append(Gap(asset, "reopened", float(self.written_off[asset])))
-            self.written_off[asset] = 0.0
-        unpriced = ~priced & (self.holdings != 0)
-        for asset in np.flatnonzero(unpriced | (self.unpriced_bars > 0)).tolist():
-            bars, held = (
-                self.unpriced_bars[asset] + 1 if unpriced[asset] else 0,
-                self.holdings[asset],
-            )
-            if bars <= 1:
-                gaps.append(Gap(asset, "halt" if bars else "resumed", float(held)))
-            if bars >= self._delist_after:
-                gaps.append(Gap(asset, "delisting", float(held)))
-                self._delist(asset)
-                bars = 0
-            self.unpriced_bars[asset] = bars
-        return gaps
+    def _paid_for(self, fills: Fills, invested: float) -> Fills:
+        self.value -= fills.total_cost
+        cash = self.value - invested
+        size = self.value + fills.total_value  # a sale of nearly all leaves the rounding of all
+        self.cash = 0.0 if abs(cash) < _CASH_DUST * size else cash
+        return fills
 
-    def _delist(self, asset: int) -> None:
-        held = float(self.holdings[asset])
-        change = held * float(self._delisting_returns[asset])
-        self.cash += held + change
-        self.value += change
-        self.profit[asset] += change
-        self.holdings[asset], self.written_off[asset] = 0.0, held
-        if rest := self.unfinished:
-            rest.waiting[asset], rest.weights[asset] = False, 0.0
-            self.unfinished = rest if rest.waiting.any() else None
-
-
-@njit(cache=True, nogil=True)
-def drift(
-    holdings: Array, profit: Array, unpriced_bars: Array, written_off: Array, returns: Array
-) -> tuple[float, bool]:
-    """hᵢ ← hᵢ(1 + rᵢ) where there is a price. Gives Σh, and whether a gap needs attention."""
-    invested, irregular = 0.0, False
-    for i in range(len(holdings)):
-        if holdings[i] != 0.0:
-            if np.isnan(returns[i]):
-                irregular = True
-            else:
-                irregular |= unpriced_bars[i] > 0
-                gain = holdings[i] * returns[i]
-                holdings[i] += gain
-                profit[i] += gain
-            invested += holdings[i]
-        elif written_off[i] != 0.0:
-            irregular |= not np.isnan(returns[i])
-    return invested, irregular
-
-
-@njit(cache=True, nogil=True)
-def assign_roles(
-    holdings: Array, value: float, targets: Array, returns: Array, kept: Mask, roles: Roles
-) -> tuple[float, bool]:
-    """Gives Σw, and whether any asset that should be traded has no price, or a price of zero."""
-    net, shut = 0.0, False
-    for i in range(len(roles)):
-        net += targets[i]
-        if holdings[i] == 0.0 and targets[i] == 0.0:
-            roles[i] = LEFT
-        elif returns[i] > -1.0:
-            roles[i] = KEPT if kept[i] else TRADED
-        elif not kept[i] and abs(targets[i] * value - holdings[i]) > DUST * value:
-            roles[i], shut = SHUT, True
-        else:
-            roles[i] = LEFT
-    return net, shut
-
-
-@njit(cache=True, nogil=True)
-def execute(
-    holdings: Array,
-    paid: Array,
-    value: float,
-    targets: Array,
-    roles: Roles,
-    rates: Array,
-    impact: Array,
-    fee: float,
-    may_borrow: bool,
-    filled: Array,
-) -> tuple[bool, Positions, Array, Array, float, float, float]:
-    """Set the holdings. Plain arguments and results cross into compiled code fastest."""
-    tariff, wanted = Tariff(rates, impact, fee), np.empty(len(roles))
-    cost, solved = size_trades(holdings, value, targets, roles, tariff, may_borrow, wanted, filled)
-    count, total, invested = 0, 0.0, 0.0
-    traded, values, costs = (
-        np.empty(len(roles), np.int64),
-        np.empty(len(roles)),
-        np.empty(len(roles)),
-    )
-    for i in range(len(roles) if solved else 0):
-        change, holdings[i] = wanted[i] - holdings[i], wanted[i]
-        invested += wanted[i]
-        if abs(change) > DUST * value:
-            traded[count], values[count] = i, change
-            costs[count] = trade_cost(tariff, i, abs(change))
-            paid[i] += costs[count]
-            count, total = count + 1, total + abs(change)
-    # Copies, so that a few trades do not keep room for every asset until their batch is written.
-    assets, values, costs = traded[:count].copy(), values[:count].copy(), costs[:count].copy()
-    return solved, assets, values, costs, total, cost, invested
+    def _follow_gaps(self) -> list[Gap]:
+        gaps = []
+        for asset in self._gaps.nonzero()[0].tolist():
+            flags, self._gaps[asset] = int(self._gaps[asset]), 0
+            value = float(self.written_off[asset] or self.holdings[asset])
+            gaps += [Gap(asset, kind, value) for flag, kind in _GAPS.items() if flags & flag]
+            if flags & REOPENED:
+                self.written_off[asset] = 0.0
+            if flags & DELISTING and (rest := self.unfinished):
+                rest.waiting[asset], rest.weights[asset] = False, 0.0
+                self.unfinished = rest if rest.waiting.any() else None
+        return sorted(gaps, key=lambda gap: gap.kind != "reopened")

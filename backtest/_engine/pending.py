@@ -7,7 +7,7 @@ import numpy as np
 
 from ...optimizers.internal import Array, Positions
 from ...strategies.internal import Market
-from .costs import Mask
+from .kernels.arrays import Mask
 
 
 class PendingTrade(NamedTuple):

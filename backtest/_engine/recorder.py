@@ -9,11 +9,18 @@ from ...data import ReturnPanel
 from ...strategies.internal import Decision
 from .._store.tables import HISTORIES, MAX_STORED_FACTORS
 
+_BAR = np.dtype([(name, float) for name in (*HISTORIES["returns"].names[1:], "gain")], align=True)
+
 
 class Recorder:
-    """`rows` counts every row of each table so far; `waiting`, those not yet taken."""
+    """`rows` counts every row of each table so far; `waiting`, those not yet taken.
+
+    `bars` has a record for each bar, which the account fills in and then adds with `close`.
+    """
 
     def __init__(self, panel: ReturnPanel) -> None:
+        self.bars = np.zeros(len(panel.dates), _BAR)
+        self._closed = range(0)
         self._dates = panel.dates.to_numpy().astype("datetime64[us]")
         self._assets = pa.array(panel.assets.tolist(), pa.string())
         self._entries: dict[str, list[dict[str, Any]]] = {name: [] for name in HISTORIES}
@@ -25,6 +32,12 @@ class Recorder:
         self._entries[table].append(entry)
         self.rows[table] += rows
         self.waiting += rows
+
+    def close(self, start: int, stop: int) -> None:
+        """These of `bars` are final, and follow the earlier rows of the returns."""
+        self._closed = range(self._closed.start if self._closed else start, stop)
+        self.rows["returns"] += stop - start
+        self.waiting += stop - start
 
     def event(self, bar: int, asset: int | None, kind: str, detail: str) -> None:
         self.add("events", {"date": bar, "asset": asset, "kind": kind, "detail": detail})
@@ -65,11 +78,15 @@ class Recorder:
     def take(self) -> dict[str, pa.Table]:
         tables = {name: self._table(name) for name in HISTORIES}
         self._entries = {name: [] for name in HISTORIES}
-        self.waiting = 0
+        self.waiting, self._closed = 0, range(0)
         return tables
 
     def _table(self, name: str) -> pa.Table:
         schema, entries = HISTORIES[name], self._entries[name]
+        if name == "returns":
+            bars = np.array(self._closed, np.int64)
+            values = [bars, *(self.bars[key][bars] for key in schema.names[1:])]
+            return pa.table(list(map(self._column, schema, values)), schema=schema)
         if not entries:
             return schema.empty_table()
         columns: list[Any] = [[entry.get(key) for entry in entries] for key in schema.names]

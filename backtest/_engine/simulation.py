@@ -22,6 +22,7 @@ from ...strategies.internal import (
 from .._errors import BacktestError
 from .._store.batches import Batches
 from .._store.provenance import Provenance
+from .._store.tables import LATEST_RISK
 from .account import Account
 from .outputs import Outcome, latest_risk, result_files
 from .pending import PendingTrade
@@ -53,6 +54,7 @@ class Simulation:
         self._recorder = Recorder(market.panel)
         self._account = Account(settings, market, self._recorder, self.policy)
         self._verdicts = np.full(len(market.panel.assets), ABSENT, np.int8)
+        self._latest_risk = LATEST_RISK.empty_table()  # stays empty if the money runs out
         self._saved_at = time.monotonic()
         self._seconds = dict.fromkeys(("estimation", "optimization", "accounting", "output"), 0.0)
         if not for_today:
@@ -75,12 +77,16 @@ class Simulation:
     def step(self, bar: int) -> None:
         """Make the decision of the next of `bars`."""
         account, clock = self._account, time.perf_counter
-        estimate = self.policy.estimate(bar)
         began = clock()
         account.advance(bar)
         advanced = clock()
         self._save_if_due(bar)
         saved = clock()
+        account.pay_flows()
+        if account.depleted:
+            return
+        estimate = self.policy.estimate(bar)
+        estimated = clock()
         self.policy.follow(bar, account.present)
         decision = self.policy.decide(estimate, account.weights())
         decided = clock()
@@ -104,8 +110,12 @@ class Simulation:
         seconds = self._seconds
         seconds["estimation"] += estimate.seconds
         seconds["output"] += saved - advanced
-        seconds["optimization"] += decided - saved
+        seconds["optimization"] += decided - estimated
         seconds["accounting"] += advanced - began + clock() - decided
+
+    @property
+    def is_depleted(self) -> bool:
+        return self._account.depleted
 
     def up_to_today(self) -> Array | None:
         """Go to the data's last bar, but do not decide there. Gives the weights then held."""
@@ -113,6 +123,9 @@ class Simulation:
         for bar in [bar for bar in self.bars if bar < today]:
             self.step(bar)
         self._account.advance(today)
+        self._account.pay_flows()
+        if self.is_depleted:
+            return None
         self.policy.follow(today, self._account.present)
         return self._account.weights()
 
@@ -188,5 +201,8 @@ def policy_today(
     if policy.has_memory or (with_book and policy.reads_holdings):
         simulation = Simulation(strategy, estimates, for_today=True)
         policy, held = simulation.policy, simulation.up_to_today()
+        if simulation.is_depleted:  # but the live account goes on
+            lasting = strategy.with_changes({"flows": {}})
+            return policy_today(lasting, estimates, with_book=with_book)
     policy.decide_today()
     return policy, held

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...optimizers.internal import Array
-from .._engine.costs import Tariff, trade_costs
+from .._engine.kernels.tariff import Tariff, trade_costs
 
 # A position is cut only when it is this many lots too large. At one half, the cost of a purchase
 # could make the same lot worth selling again.

@@ -28,6 +28,8 @@ HISTORIES = {
             "interest": _NUMBER,
             "cash_return": _NUMBER,
             "benchmark": _NUMBER,
+            "flow": _NUMBER,
+            "income": _NUMBER,
         }
     ),
     "weights": pa.schema(

@@ -15,6 +15,7 @@ from .._market.opening import first_price_bars, with_opening_bar
 from .._market.past import GIVEN_WEIGHTS
 from .._schema.data import DataSection, SideFile
 from .._schema.section import files_named
+from .flow_files import flow_tables
 from .given_weights import given_weights
 from .settings import Settings
 from .side_files import SideFiles
@@ -47,6 +48,7 @@ def load_market(
         tables["data.volumes"] = files.value_traded(
             data.volumes, lambda: read_closes(data, frame, panel.assets)
         )
+    tables |= flow_tables(settings.flows, panel.dates, timeline, files.warnings)
     market = Market(
         panel=panel,
         source="a DataFrame" if frame is not None or data.path is None else data.path.name,

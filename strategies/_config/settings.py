@@ -23,6 +23,7 @@ from .._objectives import parse_objective
 from .._objectives.base import Objective
 from .._objectives.blended import Blended
 from .._objectives.given import ROUNDED_TOTAL
+from .._schema.account import Flow
 from .._schema.constraints import ConstraintsSection
 from .._schema.data import DataSection
 from .._schema.needs import EVERY_SIGNAL, Needs
@@ -74,6 +75,7 @@ class Settings(Section):
     risk: RiskSection = Field(default_factory=RiskSection)
     rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
     costs: CostsSection = Field(default_factory=CostsSection)
+    flows: dict[str, Flow] = Field(default_factory=dict)
     orders: OrdersSection = Field(default_factory=OrdersSection)
     blend: dict[str, Annotated[Sleeve, BeforeValidator(_parse_sleeve)]] = Field(
         default_factory=dict
@@ -177,6 +179,7 @@ class Settings(Section):
     def market_key(self) -> str:
         """Equal for strategies that can run on the same `Market`."""
         views, files = self.expected_returns, files_named(self.estimator)
+        files |= {name: flow.files for name, flow in self.flows.items() if flow.files}
         history = self.has_window and self.window.length, self.needs.bars, self.needs_no_history
         scores = {name: key for name, one in self.signals.items() if (key := one.table_key)}
         given = self.optimizer.dated_file()

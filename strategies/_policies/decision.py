@@ -25,6 +25,7 @@ class Status(StrEnum):
     BELOW_FEE = "below_fee"
     INCOMPLETE = "incomplete"
     KEPT = "kept"
+    DEPLETED = "depleted"
     HOLD = "hold"
     FALLBACK = "fallback"
 

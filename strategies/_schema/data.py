@@ -23,6 +23,15 @@ from .section import Count, FilePath, Number, Section
 from .spans import two_weeks
 
 
+def whole_date(value: Any) -> Any:
+    is_iso = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
+    if isinstance(value, int | float | str) and not is_iso:
+        raise ValueError(
+            f"must be a whole date such as 2015-01-31, with the year first, not {value!r}"
+        )
+    return value
+
+
 class ReadingKeys(Section):
     field: str | None = None
     layout: Layout | None = None
@@ -109,15 +118,7 @@ class DataSection(ReadingKeys):
         keys = ("start", "end", "assets", "exclude", "calendar")
         return self.keywords | {key: getattr(self, key) for key in keys}
 
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _only_whole_dates(cls, value: Any) -> Any:
-        is_iso = isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)
-        if isinstance(value, int | float | str) and not is_iso:
-            raise ValueError(
-                f"must be a whole date such as 2015-01-31, with the year first, not {value!r}"
-            )
-        return value
+    _whole_dates = field_validator("start", "end", mode="before")(whole_date)
 
     @field_validator("assets", "exclude", mode="before")
     @classmethod

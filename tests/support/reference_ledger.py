@@ -30,7 +30,7 @@ class Broker:
 
     def __init__(self, cash, cost=None, cash_rate=0.0, borrow=0.0, delisting=0.0, delist_after=10):
         self.cash, self.cost = cash, cost or (lambda *trade: 0.0)
-        self.cash_rate, self.borrow = cash_rate, borrow
+        self.cash_rate, self.borrow, self.borrowing = cash_rate, borrow, 0.0
         self.delisting, self.delist_after = delisting, delist_after
         self.date, self.shares, self.last, self.silent_bars = None, {}, {}, {}
         self.waiting, self.owed, self.on_margin = {}, {}, False
@@ -45,7 +45,8 @@ class Broker:
         if self.date is not None:
             time = part_of_a_year(self.date, date)
             borrowed = -sum(min(self.worth(asset), 0) for asset in self.shares)
-            self.cash = self.cash * (1 + self.cash_rate) ** time - borrowed * self.borrow * time
+            self.borrowing = borrowed * self.borrow * time
+            self.cash = self.cash * (1 + self.cash_rate) ** time - self.borrowing
         self.date, self.quotes = date, quotes
         self.last |= quotes
         for asset in [asset for asset, count in self.shares.items() if count]:

@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...optimizers.internal import Array
-from .costs import Mask, Tariff, trade_cost
+from .arrays import Array, Mask
+from .tariff import Tariff, trade_cost
 
 Roles = NDArray[np.int8]
 
@@ -25,9 +25,9 @@ LEFT, TRADED, SHUT, KEPT, SMALL = range(5)
 # A share of the book's value: several hundred roundings, as summing a large book may leave.
 DUST = 1e-13
 # V′ has settled when it moves by no more than a few roundings of V.
-_SETTLED = 1e-15
+SETTLED = 1e-15
 # Enough unless costs are above 99% of the value traded.
-_MOST_ROUNDS = 10_000
+MOST_ROUNDS = 10_000
 # A sale that only pays its own cost equals it, to within the rounding of V′.
 _SAME_MONEY = 1 + 1e-9
 
@@ -119,7 +119,7 @@ def _net_of_costs(
         elif roles[i] == KEPT:
             kept_value, kept_targets = kept_value + held, kept_targets + target
     after, cost = value, 0.0
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         spill = (kept_targets * after - kept_value) / (longs + shorts) if longs + shorts else 0.0
         # The money for each unit of weight, on the long side and on the short.
         long_base, short_base = after + spill, after - spill
@@ -138,7 +138,7 @@ def _net_of_costs(
                 cost += trade_cost(tariff, i, size)
         if abs(spill) > after:
             break
-        if abs(value - cost - after) <= _SETTLED * value:
+        if abs(value - cost - after) <= SETTLED * value:
             return cost, True
         after = value - cost
     return cost, False

@@ -1,0 +1,265 @@
+"""Deposits and withdrawals, against figures that can be worked out by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import newton
+
+from support.markets import assert_same_results, random_prices
+from thetafolio.backtest import BacktestError, run
+from thetafolio.data import DataError
+from thetafolio.strategies import ConfigError, Strategy
+
+MONTHLY = {"amount": 500, "every": "month"}
+
+
+def backtest(prices, flow=None, weights=None, *, out=None, resume=False, **tables):
+    optimizer = {"kind": "fixed_weights", "weights": weights} if weights else "equal_weight"
+    defaults = {
+        "capital": 10_000,
+        "estimator": "none",
+        "optimizer": optimizer,
+        "rebalance": {"every": "never", "lag": 0},
+        "flows": {"mine": flow} if flow else {},
+    }
+    return run(Strategy(**defaults | tables), prices, out=out, resume=resume, report=False)
+
+
+def flat(dates, **moves):
+    """Prices of 100, which from the eighth row on are multiplied by `moves`."""
+    prices = pd.DataFrame(100.0, dates, ["A", "B", "C"])
+    prices.iloc[7:] *= [moves.get(asset, 1.0) for asset in prices]
+    return prices
+
+
+def flows_of(result):
+    flows = result.table("returns").set_index("date")["flow"]
+    return {f"{day:%Y-%m-%d}": amount for day, amount in flows[flows != 0].items()}
+
+
+def trades_on(result, day):
+    return result.trades[result.trades["date"] == day].set_index("asset")["value"].to_dict()
+
+
+THIRDS = {"A": 0.4, "B": 0.3, "C": 0.3}
+WINTER = pd.bdate_range("2021-01-04", "2021-04-14")
+
+
+def test_a_deposit_buys_what_is_furthest_below_and_a_withdrawal_sells_what_is_furthest_above():
+    prices = flat(WINTER, A=1.5, B=0.9)  # 6,000, 2,700 and 3,000
+    saved, spent = (backtest(prices, MONTHLY | {"amount": x}, THIRDS) for x in (500, -500))
+    assert trades_on(saved, "2021-01-29") == pytest.approx({"B": 400, "C": 100})
+    assert trades_on(spent, "2021-01-29") == pytest.approx({"A": -500})
+    assert flows_of(saved) == {"2021-01-29": 500, "2021-02-26": 500, "2021-03-31": 500}
+    assert (saved.metrics["final_value"], saved.metrics["net_flows"]) == pytest.approx(
+        (13200, 1500)
+    )
+    assert saved.metrics["total_return"] == pytest.approx(0.17)
+
+
+def test_a_deposit_leaves_the_target_in_cash_and_a_withdrawal_takes_spare_cash_first():
+    saved = backtest(flat(WINTER), MONTHLY, {"A": 0.6})
+    assert trades_on(saved, "2021-01-29") == pytest.approx({"A": 300})
+    spent = backtest(flat(WINTER, A=0.5), MONTHLY | {"amount": -500}, {"A": 0.6})
+    assert trades_on(spent, "2021-01-29") == {}
+
+
+def test_a_deposit_adds_to_both_sides_of_a_book_with_shorts():
+    saved = backtest(flat(WINTER), MONTHLY, {"A": 1.3, "B": -0.3})
+    assert trades_on(saved, "2021-01-29") == pytest.approx({"A": 650, "B": -150})
+
+
+def test_a_deposit_waits_for_a_shut_market_and_passes_over_an_asset_that_is_gone():
+    prices = flat(WINTER)
+    prices.loc["2021-01-29", "B"] = prices.loc["2021-02-03":, "C"] = np.nan
+    saved = backtest(prices, MONTHLY, THIRDS)
+    assert trades_on(saved, "2021-01-29") == pytest.approx({"A": 200, "C": 150})
+    assert trades_on(saved, "2021-02-01") == pytest.approx({"B": 150})
+    assert sum(trades_on(saved, "2021-02-26").values()) == pytest.approx(500)
+
+
+def test_a_withdrawal_on_a_holiday_is_raised_at_the_next_price():
+    prices = flat(WINTER)
+    prices.loc["2021-01-29", "A"] = np.nan
+    spent = backtest(prices, MONTHLY | {"amount": -500}, {"A": 1.0})
+    assert trades_on(spent, "2021-02-01") == pytest.approx({"A": -500})
+    assert spent.table("returns")["cash"].iloc[-1] == 0
+
+
+def test_deposits_gather_until_they_are_worth_their_fee():
+    saved = backtest(flat(WINTER), MONTHLY | {"amount": 8}, THIRDS, costs={"fee": 5})
+    assert trades_on(saved, "2021-01-29") == {}
+    assert trades_on(saved, "2021-02-26") == pytest.approx({"A": 11})
+
+
+@pytest.mark.parametrize("amount", [1e6, -2000])
+def test_flows_change_no_return_and_no_forecast(amount):
+    prices, flow = random_prices(2), {"amount": amount, "every": "quarter"}
+    tables = {
+        "estimator": "sample",
+        "optimizer": "min_variance",
+        "window": {"length": 30},
+        "rebalance": {"every": "month", "lag": 0},
+        "risk": {"calibrate": True, "target_volatility": 0.1},
+    }
+    plain, flowing = backtest(prices, **tables), backtest(prices, flow, **tables)
+    assert len(flows_of(flowing)) == 2
+    np.testing.assert_allclose(flowing.returns, plain.returns, atol=1e-13)
+    pd.testing.assert_frame_equal(flowing.weights, plain.weights, atol=1e-12)
+
+
+def test_the_cost_of_a_large_flow_is_no_large_return():
+    for flow in ({"amount": 1e8}, {"share": -0.99}):
+        result = backtest(flat(WINTER), flow | {"every": "month"}, THIRDS, costs={"bps": 10})
+        assert result.returns["2021-01-29"] == pytest.approx(-0.001, rel=0.02)
+
+
+@pytest.mark.parametrize("optimizer", ["equal_weight", {"kind": "min_variance", "cost_weight": 50}])
+def test_a_flow_counts_against_neither_a_band_nor_an_unwillingness_to_trade(optimizer):
+    rebalance = {"every": "month", "lag": 0, "band": 0.1 if optimizer == "equal_weight" else 0}
+    tables = {"estimator": "sample", "window": {"length": 30}, "costs": {"bps": 50}}
+    for amount in (3000, -1000):
+        flow = MONTHLY | {"amount": amount}
+        result = backtest(random_prices(), flow, optimizer=optimizer, rebalance=rebalance, **tables)
+        assert not result.table("returns")["cash"].any()
+        assert (result.trades["value"][8:] * amount > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("last", "count"), [("2021-04-29", 3), ("2021-04-30", 4), ("2021-07-30", 7)]
+)
+def test_the_last_bar_ends_its_month_if_no_weekday_is_left(last, count):
+    result = backtest(flat(pd.bdate_range("2021-01-04", last)), MONTHLY, THIRDS)
+    assert len(flows_of(result)) == count
+
+
+@pytest.mark.parametrize("labels", ["QS", "BQE", "QE"])
+def test_a_monthly_flow_is_paid_three_times_in_a_quarterly_bar(labels):
+    prices = flat(pd.date_range("2010-01-01", periods=12, freq=labels))
+    result = backtest(prices, MONTHLY | {"end": "2012-11-30"}, THIRDS)
+    assert list(flows_of(result).values()) == [1500] * 10 + [1000]
+
+
+def test_an_amount_grows_from_its_start(tmp_path):
+    prices = flat(pd.date_range("2000-12-31", periods=12, freq="YE"))
+    yearly = {"amount": -100, "every": "year"}
+    grown = backtest(prices, yearly | {"growth": 0.1}, THIRDS)
+    np.testing.assert_allclose(list(flows_of(grown).values()), -100 * 1.1 ** np.arange(1, 12))
+    later = backtest(prices, yearly | {"growth": 0.1, "start": "2009-12-31"}, THIRDS)
+    assert list(flows_of(later).values()) == pytest.approx([-100, -110, -121])
+    table = pd.DataFrame({"cpi": 1.1 ** np.arange(12), "change": 0.1}, prices.index)
+    table.to_csv(path := tmp_path / "cpi.csv")
+    for keys in ({"field": "cpi"}, {"field": "change", "kind": "returns"}):
+        indexed = backtest(prices, yearly | {"index": {"path": path} | keys}, THIRDS)
+        assert flows_of(indexed) == pytest.approx(flows_of(grown))
+    (table["change"] * np.tile([1, 0.3], 6)).to_csv(path)
+    with pytest.raises(DataError, match='kind = "returns"'):
+        backtest(prices, yearly | {"index": path}, THIRDS)
+    table["cpi"]["2008":].to_csv(path)
+    with pytest.raises(DataError, match="no value by 2000-12-31"):
+        backtest(prices, yearly | {"index": path}, THIRDS)
+
+
+def test_a_file_of_flows(tmp_path):
+    (path := tmp_path / "flows.csv").write_text(
+        "Date,Note,Amount\n2021-03-01,pay,100\n2020-06-01,early,7\n2021-03-01,pay,100\n"
+        '2021-02-13,"a Saturday","-1,250.50"\n2022-01-03,late,9\n'
+    )
+    result = backtest(flat(WINTER), {"path": path}, THIRDS)
+    assert flows_of(result) == {"2021-01-04": 7, "2021-02-15": -1250.5, "2021-03-01": 200}
+    assert "+7.00 dated before the data begin" in " ".join(result.info["data"]["warnings"])
+    assert "left out 1 flow after the last bar" in " ".join(result.info["data"]["warnings"])
+    assert not result.returns.round(14).any()
+    path.write_text("date,type,amount\n2021-03-01,Deposit,100\n2021-03-02,Withdrawal,50\n")
+    with pytest.raises(DataError, match="minus sign"):
+        backtest(flat(WINTER), {"path": path}, THIRDS)
+    path.write_text("date,amount\n2021-01-02,-10000\n")
+    with pytest.raises(BacktestError, match="nothing to invest"):
+        backtest(flat(WINTER), {"path": path}, THIRDS)
+
+
+@pytest.mark.parametrize("rebalance", [{"every": "month", "lag": 0}, {"every": "day", "lag": 2}])
+def test_running_out_is_a_result(rebalance):
+    spending = MONTHLY | {"amount": -4000}
+    result = backtest(flat(WINTER), spending, THIRDS, costs={"bps": 100}, rebalance=rebalance)
+    assert (result.metrics["depleted"], result.metrics["end"]) == ("2021-03-31",) * 2
+    assert result.nav.iloc[-1] == result.metrics["final_value"] == 0
+    assert result.metrics["net_flows"] == pytest.approx(-10_000 / 1.01 * 0.99)
+    assert result.returns.iloc[-1] == pytest.approx(-0.01)
+    assert result.metrics["benchmark_depleted"] is None  # it paid no costs
+    assert result.weights.sum(axis=1).round(12).eq(1).all()
+
+
+@pytest.mark.parametrize("amount", [0, 300, -1500, -4000])
+def test_the_money_weighted_return_is_xirr(amount):
+    result = backtest(random_prices(3, 400), {"amount": amount, "every": "quarter"})
+    cash = -result.table("returns").set_index("date")["flow"]
+    cash.iloc[[0, -1]] += [-10_000, result.nav.iloc[-1]]
+    years = (cash.index - cash.index[0]).days / 365
+    xirr = newton(lambda rate: (cash / (1 + rate) ** years).sum(), 0.1, tol=1e-13)
+    assert result.metrics["money_weighted_return"] == pytest.approx(xirr, rel=1e-10)
+
+
+def test_the_example_in_excels_help_for_xirr():
+    from thetafolio.backtest._analysis.money import internal_rate
+
+    days = pd.to_datetime(["2008-01-01", "2008-03-01", "2008-10-30", "2009-02-15", "2009-04-01"])
+    years, amounts = (days - days[0]).days.to_numpy() / 365, [-10000, 2750, 4250, 3250, 2750]
+    assert internal_rate(years, np.array(amounts, float)) == pytest.approx(0.373362535, abs=1e-8)
+
+
+def test_the_benchmark_gets_the_same_flows():
+    rebalance = {"every": "month", "lag": 0}
+    equal, other = (
+        backtest(random_prices(), MONTHLY, w, rebalance=rebalance) for w in (None, {"A0": 1})
+    )
+    for name in ("final_value", "money_weighted_return"):
+        assert other.metrics[f"benchmark_{name}"] == pytest.approx(equal.metrics[name], rel=1e-10)
+
+
+@pytest.mark.parametrize("amount", [500, -3000])
+@pytest.mark.parametrize("rebalance", [{"every": "day", "lag": 0}, {"every": "week", "lag": 1}])
+def test_a_run_resumes_on_more_data(tmp_path, amount, rebalance):
+    prices = random_prices(untidy=True).drop(pd.Timestamp("2020-03-31"))  # a holiday ends March
+    arguments = {"flow": MONTHLY | {"amount": amount}, "rebalance": rebalance, "costs": {"bps": 9}}
+    for last in ("2020-02-28", "2020-03-30", "2020-06-10", None):
+        resumed = backtest(prices[:last], out=tmp_path, resume=True, **arguments)
+    whole = backtest(prices, **arguments)
+    assert_same_results(resumed, whole, 0)
+    assert (resumed.metrics, bool(whole.metrics["depleted"])) == (whole.metrics, amount < 0)
+
+
+def test_four_percent_lasts_from_all_but_two_starts(shared_data):
+    path = shared_data / "published/damodaran_yearly_1928_2025.csv"
+    returns = pd.read_csv(path, index_col=0)[["sp500", "tbond_10y"]]
+    returns.index = pd.to_datetime([f"{year}-12-31" for year in returns.index])
+    index = {"path": path, "field": "inflation", "kind": "returns"}
+    failures = [
+        start
+        for start in range(1928, 1967)
+        if backtest(
+            returns[str(start) : str(start + 29)],
+            {"amount": -400, "every": "year", "index": index},
+            {"sp500": 0.5, "tbond_10y": 0.5},
+            data={"kind": "returns"},
+            rebalance={"every": "year", "lag": 0},
+        ).metrics["depleted"]
+    ]
+    assert failures == [1965, 1966]
+
+
+@pytest.mark.parametrize(
+    ("flow", "words"),
+    [
+        ({"every": "month"}, "exactly one of"),
+        ({"amount": 5}, 'every = "month"'),
+        ({"amount": 5, "every": "monthly"}, "did you mean 'month'"),
+        ({"share": -4, "every": "year"}, "write -0.04"),
+        ({"share": -0.04, "every": "year", "growth": 0.02}, "growth does not go with share"),
+        (MONTHLY | {"growth": 0.02, "index": "cpi.csv"}, "keep one"),
+        (MONTHLY | {"start": 2020}, "whole date"),
+    ],
+)
+def test_a_wrong_flow_is_refused(flow, words):
+    with pytest.raises(ConfigError, match=f"flows.mine.*{words}"):
+        Strategy(flows={"mine": flow})
