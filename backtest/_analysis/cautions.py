@@ -27,12 +27,19 @@ _MOST_NAMED = 3
 def run_cautions(result: StoredRun) -> Iterator[str]:
     """About how the run was made. The warnings on its data are in run.json."""
     config = result.info["config"]
-    decisions = columns(result, "rebalances", "status gap unscored")
+    decisions = columns(result, "rebalances", "status gap predicted_volatility unscored")
     if config["data"]["simulated"]:
         yield "The prices are simulated: these figures say nothing about a real market."
     for status, trouble in TROUBLES.items():
         if count := int((decisions["status"] == status).sum()):
             yield f"{count:,} of the rebalances {trouble}; see rebalances.parquet."
+    target = config["risk"]["target_volatility"] or np.inf
+    forecasts = decisions["predicted_volatility"][decisions["status"] == "within_band"]
+    if len(high := forecasts[forecasts > _FORECAST_ERROR * target]):
+        yield (
+            f"At {counted(len(high), 'rebalance')}, rebalance.band kept holdings whose predicted "
+            f"volatility was up to {high.max():.1%}, against a target of {target:.1%}."
+        )
     if len(unscored := decisions["unscored"][decisions["unscored"] > 0]):
         most = counted(int(unscored.max()), "asset")
         yield (

@@ -57,7 +57,8 @@ def open_source(source: Source, options: ReadOptions) -> Iterator[tuple[Sheet | 
         is_folder = path.is_dir()
         for file in _files_in(path) if is_folder else [path]:
             if not file.is_file():
-                raise DataError(f"there is no file {file}; check the path")
+                hint = "" if file.suffix else ", which must name a file and not a column or ticker"
+                raise DataError(f"there is no file {file}; check the path{hint}")
             require_file_size(str(file), file.stat().st_size)
             with file.open("rb") as stream:
                 for table, several in _open(stream, str(file), file.name, options, packed=False):

@@ -32,7 +32,7 @@ def nearest(
     """The x within `limits` with the least Σ(x - weights)². Costs play no part.
 
     Weights that are allowed come back as they are. Only a limit on tracking error needs `risk`;
-    without one, `variance` is Σx².
+    without such a limit, `variance` is Σx² even if `risk` is given.
     """
     weights = finite_per_asset(weights, None, len(limits.lower), "weights")
     risk = risk_for_feasibility(risk, limits)

@@ -110,7 +110,9 @@ class Settings(Section):
             "window": self.window.at(periods_per_year),
             "data": self.data.at(periods_per_year),
         }
-        return self.model_copy(update=tables)
+        copy = self.model_copy(update=tables)
+        copy.model_fields_set.intersection_update(self.model_fields_set)  # the user's own tables
+        return copy
 
     def needs_of(self, objective: Objective | None, constraints: ConstraintsSection) -> Needs:
         needs = Needs(

@@ -151,6 +151,11 @@ class Situation:
         name, labels = "the weight function's result", None
         if isinstance(weights, Mapping | pd.Series):
             weights = pd.Series(weights, dtype=object).rename(str)  # the panel's names are text
+            for asset in weights.index.difference(self.assets).intersection(self._known.assets):
+                raise InvalidProblemError(
+                    f"{name} names {asset}, which may not be held ({self.why_not(asset)}); it may "
+                    "name only the columns of its window"
+                )
         if not (isinstance(weights, np.ndarray) and np.isfinite(weights).all()):
             labels = self.assets
         weights = per_asset(weights, labels, len(self.columns), name, 0.0)

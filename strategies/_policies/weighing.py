@@ -98,8 +98,7 @@ def _total_of_a_side(weights: Array) -> float:
 def moved(own: Solution, limits: Limits, risk: Risk | None, start: Start | None) -> Solution:
     """The allowed weights that are nearest to a solution's, under that solution's name."""
     found = nearest(own.weights, limits, risk, start)
-    variance = math.nan if risk is None else found.variance
-    return replace(found, solver=own.solver, variance=variance, theta=None)
+    return with_weights(replace(found, solver=own.solver, theta=None), found.weights, risk)
 
 
 def with_weights(solution: Solution, weights: Array, risk: Risk | None) -> Solution:

@@ -6,8 +6,8 @@ import pytest
 
 from support.calendars import backtest, cautions, walk
 from support.markets import random_prices
-from thetafolio.backtest import orders
-from thetafolio.strategies import Strategy
+from thetafolio.backtest import orders, run
+from thetafolio.strategies import RebalanceError, Strategy
 
 
 def stormy(assets, times):
@@ -50,6 +50,36 @@ def test_a_volatility_target_that_the_turnover_limit_overrides_is_reported():
     far = result.rebalances.query("predicted_volatility > 0.11")
     assert set(far["status"]) == {"above_target"}
     assert "above its target" in cautions(result)
+
+
+def test_a_volatility_target_that_the_band_overrides_is_reported():
+    def said(band):
+        tables = {"risk": {"target_volatility": 0.1}, "rebalance": {"band": band}}
+        return cautions(backtest(stormy(10, 4), length=40, **tables))
+
+    assert "rebalance.band kept holdings" in said(0.4)
+    assert "rebalance.band" not in said(0.01)
+
+
+@pytest.mark.parametrize("optimizer", ["equal_weight", "inverse_volatility"])
+def test_a_limit_that_never_binds_changes_no_forecast_of_a_rule(optimizer):
+    free, limited = (
+        backtest(stormy(10, 2), optimizer, 40, risk={"target_volatility": 0.1}, constraints=limits)
+        for limits in ({}, {"max_turnover": 2})
+    )
+    np.testing.assert_allclose(limited.weights, free.weights, atol=1e-9)
+    np.testing.assert_allclose(*(r.rebalances["predicted_volatility"] for r in (limited, free)))
+
+
+def test_a_window_that_was_never_set_gets_no_warning():
+    strategy = Strategy(optimizer="equal_weight", estimator="none")
+    assert "[window]" not in cautions(run(strategy, stormy(3, 1)))
+
+
+def test_a_function_that_names_a_deposit_is_told_why_it_cannot_hold_it():
+    prices = walk(pd.bdate_range("2020-01-01", periods=40)).assign(B=1.0)
+    with pytest.raises(RebalanceError, match=r"B, which may not be held \(the price does not move"):
+        backtest(prices, lambda window: {"A": 0.5, "B": 0.5})
 
 
 @pytest.mark.parametrize("volatility", [1e-5, 1e-3, 1e-2])

@@ -2,14 +2,17 @@
 
 import ast
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
 import typer.main
 
 from support.markets import cli
+from thetafolio.backtest import run
 from thetafolio.backtest._cli.commands import app
-from thetafolio.strategies import Strategy
+from thetafolio.data import DataError
+from thetafolio.strategies import ConfigError, Strategy
 from thetafolio.strategies.internal import Settings
 
 ROOT = Path(__file__).parents[3]
@@ -99,3 +102,18 @@ def test_a_folder_that_is_taken_is_refused_with_the_commands_own_flags(tmp_path,
     assert cli("run", EQUAL, "--out", tmp_path, *QUICK).status == 0
     strategy = [] if command == "demo" else [EQUAL]
     assert_flags_exist(command, cli(command, *strategy, "--out", tmp_path, *extra.get(command, [])))
+
+
+def test_a_function_with_an_unknown_parameter_is_told_to_use_partial():
+    def first(window, count):
+        return dict.fromkeys(window.columns[:count], 1 / count)
+
+    with pytest.raises(ConfigError, match=r"'count'.*functools\.partial"):
+        Strategy(optimizer=first)
+    overrides = {"optimizer": partial(first, count=2), "window.length": 4}
+    assert run(EQUAL, overrides=overrides).weights.iloc[0].tolist() == [0.5, 0.5]
+
+
+def test_a_ticker_in_place_of_a_file_is_pointed_out():
+    with pytest.raises(DataError, match="must name a file and not a column or ticker"):
+        run(EQUAL, overrides={"data.benchmark": "SPY", "window.length": 4})
