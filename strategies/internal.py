@@ -5,16 +5,17 @@ from ._config.first_release import inputs_as_first_released
 from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
 from ._config.settings import Settings
-from ._config.strategy import as_strategy, settings_of
+from ._config.strategy import as_strategy, only_tables, settings_of
 from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
 from ._market.market import Market
 from ._policies import policy_for
 from ._policies.allocator import SharedSolution
-from ._policies.decision import Decision, Status
+from ._policies.decision import Decision, Forecast, Status
 from ._policies.frontier import frontier_inputs
 from ._policies.policy import Policy
+from ._policies.schedule import Opening
 from ._policies.turnover import SAME_WEIGHT
 from ._schema.account import Flow
 from ._schema.data import DataSection
@@ -32,7 +33,9 @@ __all__ = [
     "Estimate",
     "Estimates",
     "Flow",
+    "Forecast",
     "Market",
+    "Opening",
     "OrdersSection",
     "Policy",
     "Settings",
@@ -44,6 +47,7 @@ __all__ = [
     "load_market",
     "load_panel",
     "one_blas_thread",
+    "only_tables",
     "parse_assignments",
     "policy_for",
     "read_closes",

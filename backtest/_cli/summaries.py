@@ -12,9 +12,10 @@ from .._orders.orders import Orders
 from .._orders.targets import Targets
 from .._store.folder import replace_file
 from .._store.stored import StoredRun
-from .._sweep.assessment import verdict
 from .._sweep.grid import describe, label
 from .._sweep.runner import Sweep
+from .._sweep.store import RANKED_BY
+from .._sweep.verdict import verdict
 from .console import print_table, say, warn
 
 
@@ -98,7 +99,6 @@ def print_orders(plan: Orders) -> None:
         warn(warning)
 
 
-_FIGURES = ("sharpe", "cagr", "volatility", "max_drawdown")
 _MOST_ROWS = 10
 
 
@@ -107,22 +107,28 @@ def print_sweep(result: Sweep) -> int:
     summary, keys = result.summary, result.keys
     finished, failed = (summary[summary["status"] == status] for status in ("ok", "failed"))
     say(f"{counted(len(summary), 'combination')}: {len(finished):,} ran, {len(failed):,} failed\n")
+    if statistics := result.statistics:
+        say(f"Over the common dates, {statistics['start']} to {statistics['end']}:\n")
+        finished = finished.sort_values("rank")
+    elif len(finished):
+        say("The runs have too few dates in common to be ranked. Over their own dates:\n")
     if len(finished):
-        best = finished.sort_values("sharpe", ascending=False)[:_MOST_ROWS].to_dict("records")
+        prefix = "common_" if statistics else ""
         print_table(
-            [*keys, *(METRICS[name][0] for name in _FIGURES)],
+            [*keys, *(METRICS[name][0] for name in RANKED_BY)],
             [
                 [label(row[key]) for key in keys]
-                + [shown(row[name], METRICS[name][1]) for name in _FIGURES]
-                for row in best
+                + [shown(row[prefix + name], METRICS[name][1]) for name in RANKED_BY]
+                for row in finished[:_MOST_ROWS].to_dict("records")
             ],
             left=len(keys),
         )
         say()
-    if statistics := result.statistics:
-        say(f"Over the common dates, {statistics['start']} to {statistics['end']}:")
-        for sentence in verdict(statistics):
-            say(f"  {sentence}")
+    if statistics:
+        say("\n".join(verdict(statistics)))
+        say(f"Best:    {result.path / statistics['best']}")
+    if statistics.get("walk_forward"):
+        say(f"Chosen each year: {result.path / statistics['walk_forward']}")
     for row in failed[:_MOST_ROWS].to_dict("records"):
         warn(f"{describe({key: row[key] for key in keys})} failed: {row['error']}")
     say(f"Summary: {result.path / 'summary.parquet'}")

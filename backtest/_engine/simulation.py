@@ -45,11 +45,12 @@ class Simulation:
         shared: SharedSolution | None = None,
         *,
         for_today: bool = False,
+        policy: Policy | None = None,
     ) -> None:
         self._market = market = estimates.market
         self._settings = settings = settings_of(strategy).at(market.periods_per_year)
         self.provenance, self._batches = Provenance(strategy, market), batches or Batches()
-        self.policy = policy_for(settings, estimates, shared)
+        self.policy = policy or policy_for(settings, estimates, shared)
         self.bars = self.policy.bars
         self._recorder = Recorder(market.panel)
         self._account = Account(settings, market, self._recorder, self.policy)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from .._errors import BacktestError
 from .folder import WORK, Folder
-from .tables import FIRST_HISTORIES, FORMAT_VERSION, HISTORIES, RUN_FILES, conformed
+from .tables import FIRST_HISTORIES, FORMAT_VERSION, HISTORIES, WALK_FORWARD_FILES, conformed
 
 
 class StoredRun:
@@ -29,7 +29,8 @@ class StoredRun:
         Parameters
         ----------
         name : str
-            "returns", "weights", "trades", "rebalances", "events", "assets" or "risk".
+            "returns", "weights", "trades", "rebalances", "events", "assets" or "risk". A sweep's
+            walk-forward run also has "choices".
         columns : list of str, optional
             Read only these.
 
@@ -121,7 +122,7 @@ def _damaged(run: StoredRun, file: str, error: Exception) -> BacktestError:
 
 def open_run(path: str | PathLike[str]) -> StoredRun:
     folder = Path(path)
-    files = Folder(folder, RUN_FILES).read()
+    files = Folder(folder, WALK_FORWARD_FILES).read()
     if "run.json" not in files:
         if (folder / WORK).exists():
             raise BacktestError(f"the run in {folder} is unfinished; continue it with --resume")

@@ -87,6 +87,9 @@ RUN_FILES = (
     "report.html",
     "run.json",
 )
+# Only a sweep's walk-forward run has this file.
+CHOICES = "choices.parquet"
+WALK_FORWARD_FILES = (CHOICES, *RUN_FILES)
 
 
 def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:

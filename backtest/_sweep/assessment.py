@@ -1,36 +1,57 @@
 """A sweep's variants over the dates that they have in common, and the statistics of choosing."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from .._analysis.metrics import Metrics, return_metrics
+from ...optimizers.internal import Array
+from .._analysis.metrics import ROUNDING, Metrics, return_metrics, spread
 from .._analysis.track import Track
 from . import overfitting
 
 _MIN_PERIODS = 2 * overfitting.BLOCKS
 
 
+class Choice(NamedTuple):
+    """The variant to hold in a year. It had the best Sharpe ratio up to the close of `date`."""
+
+    year: int
+    variant: int
+    date: pd.Timestamp
+    past_sharpe: float
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """`chosen` pairs each later year with its variant, and `chosen_track` is what they earned."""
+    """`chosen_track` is what holding each of `chosen` in its year earned."""
 
     dates: pd.DatetimeIndex
     metrics: list[Metrics]
     ranking: list[int]
     track: Callable[[int], Track]
-    chosen: list[tuple[int, int]]
+    chosen: list[Choice]
     chosen_track: Track | None
     statistics: dict[str, Any]
 
+    def with_run(self, folder: str, track: Track) -> Self:
+        """With a run that followed the choices, in place of the variants' returns end to end."""
+        figures = {"walk_forward": folder, "walk_forward_sharpe": _sharpe(track)}
+        return replace(self, chosen_track=track, statistics=self.statistics | figures)
 
-def assess(names: Sequence[str], open_track: Callable[[str], Track]) -> Assessment | None:
-    """None if the runs share no period. Tracks are opened again and again, and never all kept."""
-    dates, frequency = None, math.inf
+    def noting(self, note: str) -> Self:
+        return replace(self, statistics=self.statistics | {"walk_forward_note": note})
+
+
+def assess(settings: Mapping[str, str], open_track: Callable[[str], Track]) -> Assessment | None:
+    """`settings` describes each run, by its name. None if the runs share no period.
+
+    Tracks are opened again and again, and never all kept.
+    """
+    names, dates, frequency = list(settings), None, math.inf
     for name in names:
         whole = open_track(name)
         dates = whole.dates if dates is None else dates.intersection(whole.dates)
@@ -43,90 +64,92 @@ def assess(names: Sequence[str], open_track: Callable[[str], Track]) -> Assessme
         return open_track(names[variant]).on(common, frequency)
 
     years, starts = np.unique(common[1:].year, return_index=True)
-    metrics, blocks, by_year = [], [], []
+    metrics, blocks, by_year, active_sharpes = [], [], [], np.empty(len(names))
     for variant in range(len(names)):
         one = track(variant)
         excess = one.returns - one.cash
         figures = return_metrics(one.returns, frequency, one.cash, one.years)
         metrics.append(figures | {"turnover": float(one.traded.mean() * frequency)})
         by_year.append(overfitting.moments(excess, starts))
+        active_sharpes[variant] = _active(one)[1]
         if len(excess) >= _MIN_PERIODS:
             blocks.append(overfitting.block_moments(excess))
 
     sharpes = overfitting.sharpe(*np.sum(by_year, axis=2).T)
-    ranking = np.argsort(-sharpes, kind="stable").tolist()
-    # A first year of a few weeks is too little to choose by.
-    enough = starts[1:] >= frequency / 2
-    choices = overfitting.choices_from_the_past(np.array(by_year))[enough].tolist()
-    chosen_track = _spliced(choices, starts[1:][enough].tolist(), track) if choices else None
-    best = track(ranking[0])
-    statistics = _statistics(best, sharpes[np.isfinite(sharpes)], np.array(blocks), chosen_track)
-    return Assessment(
-        dates=common,
-        metrics=metrics,
-        ranking=ranking,
-        track=track,
-        chosen=list(zip(years[1:][enough].tolist(), choices, strict=True)),
-        chosen_track=chosen_track,
-        statistics={"variants": len(names), "best": names[ranking[0]], **statistics},
-    )
+    ranking, leader = np.argsort(-sharpes, kind="stable").tolist(), int(active_sharpes.argmax())
+    past = overfitting.past_sharpes(np.array(by_year)) * math.sqrt(frequency)
+    chosen = [
+        Choice(int(year), int(ratios.argmax()), common[start], float(ratios.max()))
+        for year, start, ratios in zip(years[1:], starts[1:], past.T, strict=True)
+        if start >= frequency / 2  # a first year of a few weeks is too little to choose by
+    ]
+    chosen_track = _spliced(chosen, common, track) if chosen else None
+    best, is_active = track(ranking[0]), bool(np.isfinite(active_sharpes[leader]))
+    statistics = {
+        "variants": len(names),
+        "best": names[ranking[0]],
+        "best_settings": settings[names[ranking[0]]],
+        **_against_cash(best, sharpes[np.isfinite(sharpes)]),
+        "best_active": names[leader] if is_active else None,
+        "best_active_settings": settings[names[leader]] if is_active else None,
+        **_against_the_benchmark(track(leader), active_sharpes),
+        "overfitting_probability": (
+            overfitting.overfitting_probability(np.array(blocks)) if len(blocks) > 1 else None
+        ),
+        "walk_forward": None,
+        "walk_forward_note": None,
+        "walk_forward_sharpe": _sharpe(chosen_track),
+        "hindsight_sharpe": _sharpe(chosen_track and best.on(chosen_track.dates, frequency)),
+    }
+    return Assessment(common, metrics, ranking, track, chosen, chosen_track, statistics)
 
 
-def verdict(statistics: dict[str, Any]) -> list[str]:
-    """The statistics in words."""
-    sentences = []
-    if (deflated := statistics.get("deflated_sharpe")) is not None:
-        finding = "is unlikely to be luck alone" if deflated >= 0.95 else "may well be luck"
-        sentences.append(
-            f"The best Sharpe ratio, {statistics['best_sharpe']:.2f}, {finding}: its deflated "
-            f"Sharpe ratio is {deflated:.1%}, where 95% is the usual bar."
-        )
-    if (chance := statistics.get("overfitting_probability")) is not None:
-        finding = (
-            "its lead over the others tends to last"
-            if chance <= 0.1
-            else "its lead over the others is doubtful"
-            if chance <= 0.3
-            else "treat its lead over the others as luck"
-        )
-        sentences.append(f"The probability of backtest overfitting is {chance:.0%}: {finding}.")
-    if None not in (statistics.get("walk_forward_sharpe"), statistics.get("hindsight_sharpe")):
-        sentences.append(
-            "Choosing each year from the past alone gave a Sharpe ratio of "
-            f"{statistics['walk_forward_sharpe']:.2f}, against "
-            f"{statistics['hindsight_sharpe']:.2f} for the best in hindsight over the same years."
-        )
-    return sentences
-
-
-def _spliced(choices: list[int], starts: list[int], track: Callable[[int], Track]) -> Track:
+def _spliced(chosen: list[Choice], dates: pd.DatetimeIndex, track: Callable[[int], Track]) -> Track:
     returns, cash = [], []
-    for variant, start, stop in zip(choices, starts, [*starts[1:], None], strict=True):
-        one = track(variant)
+    starts = [dates.get_loc(choice.date) for choice in chosen]
+    for choice, start, stop in zip(chosen, starts, [*starts[1:], None], strict=True):
+        one = track(choice.variant)
         returns.append(one.returns[start:stop])
         cash.append(one.cash[start:stop])
-    later = one.on(one.dates[starts[0] :], one.periods_per_year)
+    later = one.on(dates[starts[0] :], one.periods_per_year)
     return replace(later, returns=np.concatenate(returns), cash=np.concatenate(cash))
 
 
-def _statistics(best: Track, sharpes: Any, blocks: Any, chosen: Track | None) -> dict[str, Any]:
-    scale, several = math.sqrt(best.periods_per_year), len(sharpes) > 1
+def _sharpe(track: Track | None) -> Any:
+    return track and return_metrics(track.returns, track.periods_per_year, track.cash)["sharpe"]
 
-    def sharpe_of(track: Track | None) -> Any:
-        return track and return_metrics(track.returns, track.periods_per_year, track.cash)["sharpe"]
 
-    deflated = (
-        overfitting.deflated_sharpe(best.returns - best.cash, sharpes) if several else math.nan
-    )
+def _active(track: Track) -> tuple[Array, float]:
+    """Returns over the benchmark's, and their Sharpe ratio for a year; -∞ if they do not vary."""
+    if (shared := track.beside_benchmark()) is None:
+        return np.zeros(0), -math.inf
+    returns = shared.returns - shared.benchmark
+    if not (risk := spread(returns)) > ROUNDING:
+        return returns, -math.inf
+    return returns, float(returns.mean()) / risk * math.sqrt(shared.periods_per_year)
+
+
+def _against_cash(best: Track, sharpes: Array) -> dict[str, Any]:
+    deflated = math.nan
+    if len(sharpes) > 1:
+        deflated = overfitting.deflated_sharpe(best.returns - best.cash, sharpes)
+    expected = overfitting.expected_best_sharpe(sharpes) * math.sqrt(best.periods_per_year)
     return {
         "start": f"{best.dates[0]:%Y-%m-%d}",
         "end": f"{best.dates[-1]:%Y-%m-%d}",
-        "best_sharpe": sharpe_of(best),
-        "expected_best_sharpe": overfitting.expected_best_sharpe(sharpes) * scale,
+        "best_sharpe": _sharpe(best),
+        "expected_best_sharpe": expected,
         "deflated_sharpe": None if math.isnan(deflated) else deflated,
-        "overfitting_probability": (
-            overfitting.overfitting_probability(blocks) if len(blocks) > 1 else None
-        ),
-        "walk_forward_sharpe": sharpe_of(chosen),
-        "hindsight_sharpe": sharpe_of(chosen and best.on(chosen.dates, best.periods_per_year)),
+    }
+
+
+def _against_the_benchmark(best: Track, yearly: Array) -> dict[str, Any]:
+    (returns, ratio), shared = _active(best), best.beside_benchmark()
+    varying, deflated = yearly[np.isfinite(yearly)], math.nan
+    if shared and len(varying) and len(yearly) > 1:
+        deflated = overfitting.deflated_sharpe(returns, varying / shared.periods_per_year**0.5)
+    return {
+        "best_active_sharpe": ratio if len(varying) else None,
+        "expected_best_active_sharpe": overfitting.expected_best_sharpe(varying),
+        "deflated_active_sharpe": None if math.isnan(deflated) else deflated,
     }

@@ -57,29 +57,29 @@ def deflated_sharpe(best: Array, sharpes: Array) -> float:
 
 
 def overfitting_probability(blocks: Array) -> float:
-    """How often the best variant on half of the blocks is no better than the median on the rest.
+    """How often the best variant on half of the blocks is below the median on the rest.
 
     Bailey, Borwein, López de Prado and Zhu (2017). `blocks` stacks `block_moments` by variant.
+    To be the median counts as half, or else pure noise would give 2/3 for three variants.
     """
     variants = len(blocks)
     halves = np.array(list(itertools.combinations(range(BLOCKS), BLOCKS // 2)))
     chosen = np.zeros((len(halves), BLOCKS))
     np.put_along_axis(chosen, halves, 1.0, axis=1)
-    sums, poor = blocks.transpose(1, 2, 0), 0
+    sums, poor = blocks.transpose(1, 2, 0), 0.0
     for some in np.array_split(chosen, min(len(chosen), 1 + len(chosen) * variants // 100_000)):
         inside, outside = sharpe(*(some @ sums)), sharpe(*((1 - some) @ sums))
         winner = np.take_along_axis(outside, inside.argmax(axis=1)[:, None], axis=1)
         # Variants whose returns are the same tie, whatever the order of the sums did to them.
         tied = np.isclose(outside, winner, rtol=1e-11, atol=0)
         rank = ((outside < winner) & ~tied).sum(axis=1) + (tied.sum(axis=1) + 1) / 2
-        poor += int((rank <= (variants + 1) / 2).sum())
+        poor += float(np.heaviside((variants + 1) / 2 - rank, 0.5).sum())
     return poor / len(chosen)
 
 
-def choices_from_the_past(years: Array) -> Array:
-    """For each year but the first, the variant with the best Sharpe ratio over all earlier years.
+def past_sharpes(years: Array) -> Array:
+    """By variant, and for each year but the first: the Sharpe ratio over all earlier years.
 
     `years` stacks each variant's `moments` by year.
     """
-    past = np.cumsum(years, axis=2)[:, :, :-1]
-    return np.asarray(sharpe(*past.transpose(1, 0, 2)).argmax(axis=0))
+    return sharpe(*np.cumsum(years, axis=2)[:, :, :-1].transpose(1, 0, 2))

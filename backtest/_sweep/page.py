@@ -22,8 +22,9 @@ from .._report.charts import (
     over_time,
 )
 from .._report.page import page
-from .assessment import Assessment, verdict
+from .assessment import Assessment
 from .grid import label as value_label
+from .verdict import verdict
 
 _COLUMNS = ("sharpe", "cagr", "volatility", "sortino", "max_drawdown", "turnover")
 _MOST_ROWS, _LEADERS, _MOST_CURVES, _MOST_POINTS = 2000, 3, 40, 700
@@ -95,20 +96,35 @@ def _selection(assessment: Assessment, variants: pd.DataFrame) -> Section:
             ["Best variant", _name(variants, best)],
             ["Its Sharpe ratio", number(found["best_sharpe"], ".2f")],
             ["Best to expect with no skill", number(found["expected_best_sharpe"], ".2f")],
-            ["Deflated Sharpe ratio", number(found["deflated_sharpe"], ".1%")],
+            ["Deflated Sharpe ratio, against cash", number(found["deflated_sharpe"], ".1%")],
+            ["Best information ratio", number(found["best_active_sharpe"], ".2f")],
+            [
+                "Best one to expect with no skill",
+                number(found["expected_best_active_sharpe"], ".2f"),
+            ],
+            [
+                "Deflated Sharpe ratio, against the benchmark",
+                number(found["deflated_active_sharpe"], ".1%"),
+            ],
             [
                 "Probability of backtest overfitting",
                 number(found["overfitting_probability"], ".1%"),
             ],
             ["Sharpe ratio, choosing each year", number(found["walk_forward_sharpe"], ".2f")],
         ],
-        "The deflated ratio tests the best variant against cash, so a rising market can carry "
-        "it. The overfitting probability tests it against the other variants. Both count only "
-        "the trials of this sweep.",
+        "A rising market can carry any variant past cash, so skill is judged against the "
+        "benchmark. That test counts return alone, and gives no credit for lower risk. The "
+        "overfitting probability tests the best variant against the others. All count only the "
+        "trials of this sweep.",
     )
     blocks: list[Chart | Table] = [figures]
     if chosen := assessment.chosen_track:
         hindsight = assessment.track(best).on(chosen.dates, chosen.periods_per_year)
+        switching = (
+            "It pays for each switch, and is the run in the folder walk_forward."
+            if found["walk_forward"]
+            else "Switching between variants is not charged."
+        )
         curves = [
             _curve("Chosen each year", chosen, ORANGE, 3),
             _curve("Best in hindsight", hindsight, BLUE, 1.2),
@@ -119,12 +135,12 @@ def _selection(assessment: Assessment, variants: pd.DataFrame) -> Section:
                 "Choosing from the past alone",
                 over_time(curves, ",.2f"),
                 "Growth of 1. Each year holds the variant with the best Sharpe ratio so far. "
-                "Switching between variants is not charged.",
+                + switching,
             ),
             Table(
                 "The choice for each year",
                 ["Year", "Variant"],
-                [[str(year), _name(variants, variant)] for year, variant in assessment.chosen],
+                [[str(one.year), _name(variants, one.variant)] for one in assessment.chosen],
                 left=2,
                 wide=True,
                 folded=True,

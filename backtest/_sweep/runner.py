@@ -22,17 +22,21 @@ from ...strategies.internal import (
     settings_of,
     suggestion,
 )
+from .._analysis.track import Track
 from .._engine.simulation import Progress
 from .._errors import BacktestError
+from .._run import with_report
 from .._store.provenance import Provenance, versions
 from .._store.settings import described
+from .._store.stored import StoredRun
 from .._store.tables import FORMAT_VERSION, as_json, frame_to_parquet
 from . import workers
-from .assessment import assess
+from .assessment import Assessment, assess
 from .cluster import Cluster, connect
-from .grid import Combination, combinations, flatten
-from .store import Store
+from .grid import Combination, combinations, describe, flatten
+from .store import WALK_FORWARD, Store, ranked
 from .tasks import Outcome, Task, reason
+from .walk_forward import Variant, walk_forward
 
 _MOST_IN_A_TASK = 24  # their results are in memory together
 
@@ -49,6 +53,7 @@ class Sweep:
         The dotted keys that were swept.
     summary : pandas.DataFrame
         A row for each combination: its values of the keys, its metrics, `run`, `status`, `error`.
+        Then its `rank` and its main figures over the dates that all the runs have in common.
     statistics : dict
         The best variant, and the measures of how much of its lead may be luck.
 
@@ -95,7 +100,8 @@ def sweep(
     data : DataFrame, str or path, optional
         Prices, in place of `data.path`.
     out : str or path
-        A new or empty folder. It gets a run folder for each combination, and their summary.
+        A new or empty folder. It gets a run folder for each combination, their summary, and
+        `walk_forward`, a run that holds in each year the variant that was the best until then.
     grid : mapping, optional
         A list of values for each dotted key. The default is the strategy's [sweep] table.
     overrides : mapping, optional
@@ -170,7 +176,9 @@ def sweep(
         if outdated or len(unloadable) == len(planned):
             raise BacktestError(f"no combination ran: {next(iter(errors.values()))}")
         summary = store.summary(planned, errors)
-        files = _sweep_files(strategy, summary, list(values), store, heat_keys if report else None)
+        assessment = _assessed(planned, summary, inputs, store, report or run_reports)
+        summary, heat_map = ranked(summary, assessment), heat_keys if report else None
+        files = _sweep_files(strategy, summary, list(values), store, assessment, heat_map)
         store.publish(files)
     statistics = json.loads(files["sweep.json"])["statistics"]
     return Sweep(path=store.path, keys=tuple(values), summary=summary, statistics=statistics)
@@ -190,7 +198,9 @@ class _Inputs:
         return self._last[1]
 
     def market(self, combination: Combination) -> Market:
-        strategy = self.strategy.with_changes(combination.changes)
+        return self.load(self.strategy.with_changes(combination.changes))
+
+    def load(self, strategy: Strategy) -> Market:
         return load_market(settings_of(strategy), self.frame, self._panel(strategy))
 
 
@@ -264,15 +274,40 @@ def _heat_keys(values: Mapping[str, list[Any]], chosen: Sequence[str] | None) ->
     return list(chosen)
 
 
+def _assessed(
+    grid: Sequence[Combination], summary: pd.DataFrame, inputs: _Inputs, store: Store, report: bool
+) -> Assessment | None:
+    """It also writes the walk-forward run, if there is a choice to make."""
+    rows = summary[summary["status"] == "ok"]
+    finished = [grid[row] for row in rows.index]
+    assessment = assess({one.name: describe(one.changes) for one in finished}, store.track)
+    if assessment is None or len(finished) < 2 or not assessment.chosen:
+        store.save_walk_forward(None)
+        return assessment
+
+    def open_variant(number: int) -> Variant:
+        one = finished[number]
+        settings = {key: rows[key].iloc[number] for key in (*one.changes, "run")}
+        return Variant(inputs.strategy.with_changes(one.changes), store.run(one.name), settings)
+
+    try:
+        files = walk_forward(assessment, open_variant, inputs.load)
+        store.save_walk_forward(with_report(files) if report else files)
+    except ValueError as error:  # the sweep itself is sound, and is kept
+        store.save_walk_forward(None)
+        return assessment.noting(f"There is no walk-forward run: {reason(error)}.")
+    return assessment.with_run(WALK_FORWARD, Track.of(StoredRun(files)))
+
+
 def _sweep_files(
     strategy: Strategy,
     summary: pd.DataFrame,
     keys: list[str],
     store: Store,
+    assessment: Assessment | None,
     heat_keys: list[str] | None,
 ) -> dict[str, bytes]:
     finished = summary["run"][summary["status"] == "ok"].tolist()
-    assessment = assess(finished, store.track)
     files = {"summary.parquet": frame_to_parquet(summary)}
     if heat_keys is not None:
         from .page import sweep_page

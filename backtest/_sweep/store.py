@@ -11,11 +11,14 @@ import pandas as pd
 from .._analysis.track import Track
 from .._errors import BacktestError
 from .._store.folder import Folder, replace_file
-from .._store.stored import StoredRun
-from .._store.tables import RUN_FILES
+from .._store.stored import StoredRun, open_run
+from .._store.tables import CHOICES, RUN_FILES, WALK_FORWARD_FILES
+from .assessment import Assessment
 from .grid import Combination, label
 
 SWEEP_FILES = ("summary.parquet", "report.html", "sweep.json")
+WALK_FORWARD = "walk_forward"
+RANKED_BY = ("sharpe", "cagr", "volatility", "max_drawdown")
 
 
 class Store(Folder):
@@ -45,6 +48,25 @@ class Store(Folder):
         if Folder(self.path / name, RUN_FILES).clear():
             with contextlib.suppress(OSError):
                 (self.path / name).rmdir()
+
+    def save_walk_forward(self, files: Mapping[str, bytes] | None) -> None:
+        """None removes an earlier one. A run that the user has put under that name is refused."""
+        folder = Folder(self.path / WALK_FORWARD, WALK_FORWARD_FILES)
+        folder.settle()
+        is_ours = (folder.path / CHOICES).exists()
+        if files is None:
+            if is_ours and folder.clear():
+                with contextlib.suppress(OSError):
+                    folder.path.rmdir()
+            return
+        if not is_ours and any((folder.path / name).exists() for name in RUN_FILES):
+            raise BacktestError(f"{folder.path} holds files of your own; move them")
+        beside = [path.name for path in folder.path.glob("*")]
+        with folder.claimed(resume=False, overwrite=True, inputs=beside):
+            folder.publish(files)
+
+    def run(self, name: str) -> StoredRun:
+        return open_run(self.path / name)
 
     def run_file(self, name: str, file: str) -> dict[str, Any] | None:
         """A JSON file of a run, if the run is finished."""
@@ -76,6 +98,17 @@ class Store(Folder):
         )
         metrics = metrics.astype(dict.fromkeys(numbers, float))
         return pd.concat([pd.DataFrame(keys), metrics, outcomes], axis=1)
+
+
+def ranked(summary: pd.DataFrame, assessment: Assessment | None) -> pd.DataFrame:
+    """With each finished run's rank and main figures over the dates that all have."""
+    figures = pd.DataFrame(columns=list(RANKED_BY), dtype=float)
+    ranks = pd.Series(dtype="Int64")
+    if assessment:
+        finished = summary.index[summary["status"] == "ok"]
+        figures = pd.DataFrame(assessment.metrics, finished)[list(RANKED_BY)].astype(float)
+        ranks = pd.Series(range(1, len(finished) + 1), finished[assessment.ranking], "Int64")
+    return summary.assign(rank=ranks).join(figures.add_prefix("common_"))
 
 
 def _column(values: list[Any]) -> list[Any]:

@@ -1,6 +1,7 @@
 """A strategy: the tables of a strategy file, checked."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, Self
@@ -152,6 +153,13 @@ def _with_paths_as(kind: type[PurePath], value: Any) -> Any:
 def settings_of(strategy: Strategy) -> Settings:
     """A function and not an attribute, to keep the schema out of the public interface."""
     return strategy._settings  # noqa: SLF001
+
+
+def only_tables(strategy: Strategy, names: Collection[str], changes: Mapping[str, Any]) -> Strategy:
+    """A copy with these of its tables, and the others at their defaults, and then the changes."""
+    bare = copy.copy(strategy)
+    bare._tables = {name: table for name, table in bare._tables.items() if name in names}  # noqa: SLF001
+    return bare.with_changes(changes)
 
 
 def as_strategy(

@@ -1,0 +1,66 @@
+"""A sweep's statistics in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_CONFIDENT = 0.95
+# Probabilities of overfitting. With no skill it is 0.5.
+_LASTING, _DOUBTFUL = 0.1, 0.3
+
+
+def verdict(statistics: Mapping[str, Any]) -> list[str]:
+    parts = (_skill(statistics), _overfitting(statistics), _walk_forward(statistics))
+    return [text for part in parts if (text := " ".join(part))]
+
+
+def _skill(found: Mapping[str, Any]) -> Iterator[str]:
+    if found["variants"] < 2:
+        return
+    if found["best_sharpe"] is not None:
+        yield f"The best Sharpe ratio is {found['best_sharpe']:.2f}, with {found['best_settings']}."
+    ratio, deflated = found["best_active_sharpe"], found["deflated_active_sharpe"]
+    if deflated is None:
+        yield "No variant can be told from its benchmark, so skill was not tested."
+        return
+    if ratio <= 0:
+        yield "No variant earned more than the benchmark on average."
+    elif found["best_active"] == found["best"]:
+        yield f"It also does best against the benchmark, with an information ratio of {ratio:.2f}."
+    else:
+        yield (
+            f"Against the benchmark the best is {found['best_active_settings']}, with an "
+            f"information ratio of {ratio:.2f}."
+        )
+    finding = (
+        "That lead is unlikely to be luck alone"
+        if deflated >= _CONFIDENT
+        else "There is no evidence of skill, and the best result may well be luck"
+    )
+    yield (
+        f"{finding}: the deflated Sharpe ratio of the returns over the benchmark's is "
+        f"{deflated:.1%}, where {_CONFIDENT:.0%} is the usual bar."
+    )
+
+
+def _overfitting(found: Mapping[str, Any]) -> Iterator[str]:
+    if (chance := found["overfitting_probability"]) is None:
+        return
+    if chance <= _LASTING:
+        finding = "the best variant's lead over the others tends to last"
+    elif chance <= _DOUBTFUL:
+        finding = "the best variant's lead over the others is doubtful"
+    else:
+        finding = "treat the best variant's lead over the others as luck"
+    yield f"The probability of backtest overfitting is {chance:.0%}: {finding}."
+
+
+def _walk_forward(found: Mapping[str, Any]) -> Iterator[str]:
+    chosen, hindsight = found["walk_forward_sharpe"], found["hindsight_sharpe"]
+    if chosen is not None and hindsight is not None:
+        yield (
+            f"Choosing each year from the past alone gave a Sharpe ratio of {chosen:.2f} "
+            f"{'after' if found['walk_forward'] else 'before'} the cost of switching, against "
+            f"{hindsight:.2f} for the best in hindsight over the same years."
+        )
+    if note := found["walk_forward_note"]:
+        yield note
