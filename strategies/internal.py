@@ -9,6 +9,7 @@ from ._config.strategy import as_strategy, only_tables, settings_of
 from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
+from ._market.factors import FactorReturns
 from ._market.market import Market
 from ._policies import policy_for
 from ._policies.allocator import SharedSolution
@@ -32,6 +33,7 @@ __all__ = [
     "Decision",
     "Estimate",
     "Estimates",
+    "FactorReturns",
     "Flow",
     "Forecast",
     "Market",

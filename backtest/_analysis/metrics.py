@@ -9,6 +9,7 @@ import pandas as pd
 from ...optimizers.internal import Array
 from .._store.stored import StoredRun
 from .money import money_metrics
+from .regression import regression_metrics
 from .track import Track, columns, growth
 
 Metrics = dict[str, Any]
@@ -29,7 +30,7 @@ class Drawdown(NamedTuple):
 
 def measure(result: StoredRun) -> Metrics:
     track = Track.of(result)
-    of_returns = track_metrics(track) | benchmark_metrics(track)
+    of_returns = track_metrics(track) | benchmark_metrics(track) | regression_metrics(result)
     return of_returns | holding_metrics(result) | money_metrics(result, track)
 
 

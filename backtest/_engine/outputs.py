@@ -15,6 +15,7 @@ from .._store.batches import Batches
 from .._store.provenance import Provenance
 from .._store.stored import StoredRun
 from .._store.tables import HISTORIES, LATEST_RISK, MAX_STORED_FACTORS, as_json, to_parquet
+from .factor_sample import regression_files
 from .ledger import Ledger
 
 
@@ -49,6 +50,11 @@ def result_files(
     description["data"]["warnings"] += outcome.warnings
     for table, values in outcome.in_bars.items():
         description["config"][table] |= values
+    if market.factor_returns is not None:
+        run = StoredRun(files | {"run.json": as_json(description)})
+        tables, warnings = regression_files(run, market.factor_returns, market)
+        files |= tables
+        description["data"]["warnings"] += warnings
     files["metrics.json"] = as_json(measure(StoredRun(files | {"run.json": as_json(description)})))
     outcome.seconds["output"] += time.perf_counter() - began
     files["run.json"] = as_json(description | {"seconds": outcome.seconds})

@@ -58,8 +58,10 @@ def difference_section(names: Sequence[str], tracks: Sequence[Track]) -> Section
     return Section(_TITLE, [table], " ".join(sentences))
 
 
+def p_cell(p_value: float) -> Cell:
+    return Cell("< 0.001", p_value) if p_value < 0.001 else number(p_value, ".3f")
+
+
 def _p_cells(p_value: float) -> tuple[Cell, str]:
-    if np.isnan(p_value):
-        return Cell("n/a"), ""
-    cell = Cell("< 0.001", p_value) if p_value < 0.001 else number(p_value, ".3f")
-    return cell, "Unlikely" if p_value < SIGNIFICANT else "May be"
+    finding = "Unlikely" if p_value < SIGNIFICANT else "May be"
+    return p_cell(p_value), "" if np.isnan(p_value) else finding

@@ -32,6 +32,7 @@ from .performance import (
     rolling_charts,
     yearly_chart,
 )
+from .regression import regression_section
 from .risk import risk_section
 from .scores import score_section
 from .settings import assumptions, settings
@@ -127,6 +128,7 @@ def _sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[
         holdings_section(result),
         trading_section(track),
         contribution_section(result),
+        regression_section(result),
         risk_section(result, curves[0]),
         score_section(result),
         health_section(result),

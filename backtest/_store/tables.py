@@ -79,9 +79,14 @@ LATEST_RISK = pa.schema(
     }
 )
 
+# Only a run with data.factors has these.
+FACTOR_SAMPLE, FACTOR_REGRESSION = "factor_sample.parquet", "factor_regression.parquet"
+
 # run.json comes last: a folder that has it is complete.
 RUN_FILES = (
     *(f"{name}.parquet" for name in (*HISTORIES, "assets", "risk")),
+    FACTOR_SAMPLE,
+    FACTOR_REGRESSION,
     "metrics.json",
     "checkpoint.json",
     "report.html",

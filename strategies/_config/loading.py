@@ -15,6 +15,7 @@ from .._market.opening import first_price_bars, with_opening_bar
 from .._market.past import GIVEN_WEIGHTS
 from .._schema.data import DataSection, SideFile
 from .._schema.section import files_named
+from .factor_file import read_factors
 from .flow_files import flow_tables
 from .given_weights import given_weights
 from .settings import Settings
@@ -59,6 +60,7 @@ def load_market(
         opened=opened,
         benchmark=files.benchmark(data.benchmark) if data.benchmark else None,
         tables=tables,
+        factor_returns=read_factors(data.factors, timeline, files.warnings),
     )
     market = _with_side_files(market, settings, data)
     warnings = (*panel_warnings, *window_warnings, *_dating(settings, timeline), *market.warnings)
@@ -141,7 +143,13 @@ def _check_window(settings: Settings, frequency: float, available: int) -> list[
 def _dating(settings: Settings, timeline: Timeline) -> list[str]:
     """The labels matter only where another file is matched to them."""
     data, period = settings.data, timeline.period
-    others = (data.benchmark, data.volumes, data.membership, files_named(settings.estimator))
+    others = (
+        data.benchmark,
+        data.factors,
+        data.volumes,
+        data.membership,
+        files_named(settings.estimator),
+    )
     if not timeline.labels_starts or data.dates is not None or not any(others):
         return []
     return [

@@ -16,6 +16,7 @@ from ...optimizers.internal import Array, Positions, listed
 from .._errors import ConfigError
 from .._schema.section import suggestion
 from .cash import Cash
+from .factors import FactorReturns
 from .groups import Groups
 
 _VOLUME_BARS = 21
@@ -43,6 +44,7 @@ class Market:
     members: NDArray[np.bool_] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     factors: dict[str, pd.DataFrame] = field(default_factory=dict)
+    factor_returns: FactorReturns | None = None
     warnings: tuple[str, ...] = ()
     sleeves: "dict[str, Market]" = field(default_factory=dict)
     _first_bars: dict[str, Positions] = field(default_factory=dict, init=False, repr=False)

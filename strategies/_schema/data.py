@@ -83,6 +83,13 @@ class BenchmarkFile(SideFile):
     asset: str | None = None
 
 
+class FactorFile(SideFile):
+    """Without `columns`, every column but RF is a factor."""
+
+    kind: Kind = "returns"
+    columns: tuple[str, ...] | None = Field(default=None, min_length=1)
+
+
 class VolumeFile(SideFile):
     kind: Literal["shares", "value"] = "shares"
 
@@ -101,6 +108,7 @@ class DataSection(ReadingKeys):
     volumes: VolumeFile | None = None
     benchmark: BenchmarkFile | None = None
     benchmark_weights: Literal["equal"] | SideFile | None = None
+    factors: FactorFile | None = None
     cash_rate: float | SideFile = 0.0
     periods_per_year: Number | None = Field(default=None, gt=0)
     delist_after: Count = Field(default=10, ge=1)
