@@ -86,7 +86,7 @@ def _forecast_table(curve: Curve) -> Table:
     )
     names = [name for name, _, _ in forecasts]
     if len(names) > 1:
-        caption += " Calibration scales it by the strategy's own earlier errors."
+        caption += " Calibration corrects it by the strategy's own earlier returns."
     header = ["", *(names if len(names) > 1 else ["Risk model"])]
     return Table("The forecast over the whole run", header, rows, caption)
 

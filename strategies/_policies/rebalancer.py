@@ -1,5 +1,6 @@
 """The policy of one strategy: from an estimate and today's holdings to target weights."""
 
+import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,6 +21,7 @@ from .._market.past import GIVEN_WEIGHTS
 from .._schema.constraints import BOUNDS
 from .allocator import Allocator, Occasion, SharedSolution
 from .decision import Decision, Forecast, Status
+from .outlook import next_size
 from .policy import Policy
 from .schedule import decision_bars, next_decision, opening_of, passed_over
 from .turnover import SAME_WEIGHT
@@ -51,6 +53,7 @@ class Rebalancer(Policy):
         self._last: Start | None = None
         self._calibration = Calibration(market.periods_per_year)
         self._calibrated = settings.calibrated
+        self._size = 0.0  # that of the last solution, before any scale
         self.has_memory = self._calibrated and settings.risk.target_volatility is not None
         self.reads_holdings = self._allocator.reads_holdings
         self.opening = opening_of(settings, market, self._scores)
@@ -95,7 +98,8 @@ class Rebalancer(Policy):
         return next_decision(self.opening.bar, "day" if is_due else "never", market)
 
     def observe(self, bar_return: float, raw_forecast: float) -> None:
-        self._calibration.observe(bar_return, raw_forecast)
+        if self._calibrated:
+            self._calibration.observe(bar_return, raw_forecast)
 
     def state(self) -> dict[str, Any]:
         last = self._last
@@ -103,6 +107,8 @@ class Rebalancer(Policy):
             "weights": last and self._market.by_name(last.weights),
             "multipliers": last and last.multipliers.tolist(),
             "calibration": self._calibration.state(),
+            "outlook": self._calibration.outlook_state(),
+            "size": self._size,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -111,6 +117,9 @@ class Rebalancer(Policy):
             self._last = Start(weights, np.array(state.get("multipliers", [])))
         if "calibration" in state:
             self._calibration.restore(state["calibration"])
+        if "outlook" in state:
+            self._calibration.restore_outlook(state["outlook"])
+        self._size = state.get("size", 0.0)
 
     def _loosening_fallbacks(self) -> Iterator[Allocator]:
         """The fallback under the constraints that it honours, then the bounds alone, then none."""
@@ -162,11 +171,15 @@ class Rebalancer(Policy):
             is_within_band = self._within_band(
                 _spread(best[0].weights * best[1], estimate), occasion
             )
-        self._last = last
+        size = self._size_of(estimate, solution)
+        self._last, self._size = last, size
         if is_within_band:
             return self._keep(estimate, held, Status.WITHIN_BAND, solution)._replace(
                 held_back=targets
             )
+        forecast = self._forecast(estimate, solution.weights, solution.variance, size, scale)
+        if self._calibrated:
+            self._calibration.expect(forecast.raw, size * scale**2)
         changes = np.abs(targets if held is None else targets - held)
         weighs_costs = allocator.weighs_costs and held is not None
         decision = Decision(
@@ -174,7 +187,7 @@ class Rebalancer(Policy):
             targets=targets,
             status=Status.OK,
             solution=solution,
-            forecast=self._forecast(estimate, solution.weights, solution.variance, scale),
+            forecast=forecast,
             turnover=float(changes.sum()),
             kept=(changes < _UNTOUCHED) & (targets != 0) if weighs_costs else None,
         )
@@ -230,7 +243,8 @@ class Rebalancer(Policy):
             return solution, 1.0
         if estimate.risk is None:
             raise EstimationError(estimate.failure)
-        volatility = self._forecast(estimate, solution.weights, solution.variance).calibrated
+        size = self._size_of(estimate, solution)
+        volatility = self._forecast(estimate, solution.weights, solution.variance, size).calibrated
         wanted = rules.target_volatility / volatility if volatility > 0 else math.inf
         if held is not None and limit is not None:
             # Half of the turnover may go to a change of scale, and the weights get the rest.
@@ -259,18 +273,35 @@ class Rebalancer(Policy):
     ) -> Decision:
         forecast = Forecast()
         if held is not None and estimate.risk is not None:
-            weights = held[estimate.columns]
-            forecast = self._forecast(estimate, weights, estimate.risk.quadratic(weights))
+            weights, size = held[estimate.columns], self._calibration.size
+            forecast = self._forecast(estimate, weights, estimate.risk.quadratic(weights), size)
+            if self._calibrated:
+                self._calibration.expect(forecast.raw, size)
         return Decision(estimate, None, status, solution=solution, forecast=forecast)
 
+    def _size_of(self, estimate: Estimate, solution: Solution) -> float:
+        if not self._calibrated or estimate.risk is None:
+            return self._size
+        before = None if self._last is None else self._last.weights[estimate.columns]
+        return next_size(self._size, estimate.risk, solution.variance, before)
+
+    def _years_held(self, bar: int) -> float:
+        """The mean time between the decisions before this bar. No later date is read."""
+        count = bisect.bisect_left(self.bars, bar) - 1
+        bars = (self.bars[count] - self.bars[0]) / count if count > 0 else bar - self.opening.bar
+        return max(bars, 1) / self._market.periods_per_year
+
     def _forecast(
-        self, estimate: Estimate, weights: Array, variance: float, scale: float = 1.0
+        self, estimate: Estimate, weights: Array, variance: float, size: float, scale: float = 1.0
     ) -> Forecast:
         raw = scale * math.sqrt(variance * self._market.periods_per_year)
         share, model = math.nan, estimate.risk and estimate.risk.factor_form()
         if model and variance > 0:
             share = 1 - float(np.dot(model.delta * weights, weights)) / variance
-        return Forecast(raw, raw * self._calibration.ratio if self._calibrated else raw, share)
+        if not self._calibrated:
+            return Forecast(raw, raw, share)
+        years = self._years_held(estimate.bar)
+        return Forecast(raw, self._calibration.volatility(raw, size * scale**2, years), share)
 
     def _forced_trades(self, occasion: Occasion) -> str:
         if len(leaving := self._leaving(occasion)):

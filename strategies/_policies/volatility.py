@@ -1,12 +1,15 @@
 """Correct volatility forecasts by the strategy's own past errors.
 
 An optimizer picks the portfolio whose risk its model understates most, so raw forecasts are low.
+They are scaled by their past errors, until there are enough daily returns for an `Outlook`.
 Two things look like such errors and are not: steady interest, and a price that was printed wrongly.
 Each is left out only on evidence that a market's ordinary returns do not give.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from .outlook import NO_VARIANCE, Outlook
 
 # The bias lasts, and a short memory adds noise that itself makes forecasts too low on average.
 _HALF_LIFE_YEARS = 2.0
@@ -26,7 +29,8 @@ _OVERWHELMING = 0.5  # a spike's squared errors, as a share of all that went bef
 
 # A bad print also inflates raw forecasts while it is in the model's window, and learning from those
 # would leave the book too large once it is out. So for this many half-lives, bars are passed over
-# while the last few errors were under half of their usual size.
+# while the last few errors were under half of their usual size, and the outlook takes no raw
+# forecast to be above the usual volatility.
 _DOUBT_HALF_LIVES, _RECENT_DECAY, _INFLATED = 3, 0.7, 0.5
 
 
@@ -53,7 +57,7 @@ class _Record(NamedTuple):
 
 
 class Calibration:
-    """A decaying mean of (return / raw forecast)²."""
+    """A decaying mean of (return / raw forecast)², and the outlook that follows it."""
 
     _record: _Record
     _before: _Record  # the record before the spike
@@ -65,10 +69,30 @@ class Calibration:
         self._decay = 0.5 ** (1 / self._half_life)
         weight = _PRIOR_YEARS * periods_per_year
         self.restore([weight * _PRIOR_RATIO**2, weight])
+        self._outlook = self._outlook_before = Outlook()
+        # The raw forecast and size of the book that is held, then of any that wait for their trade.
+        self._books: list[tuple[float, float]] = []
+
+    def expect(self, raw_forecast: float, size: float) -> None:
+        """Note a decision, whose returns will come with this forecast."""
+        if not math.isnan(raw_forecast):
+            self._books.append((raw_forecast, size))
+
+    @property
+    def size(self) -> float:
+        """That of the book last decided on, or 0 if it is not known."""
+        return self._books[-1][1] if self._books else 0.0
+
+    def volatility(self, raw_forecast: float, size: float, years: float) -> float:
+        """The forecast for a book of this size that will be held for so many years."""
+        if size and self._has_risk(raw_forecast) and self._outlook.is_ready(self._periods_per_year):
+            return self._outlook.volatility(raw_forecast, size, years)
+        return raw_forecast * self.ratio
 
     def observe(self, bar_return: float, raw_forecast: float) -> None:
         """A spike counts at once, and is taken out again if the next bars show it to be false."""
-        if not raw_forecast > 0:
+        size = self._size_held(raw_forecast)
+        if not self._has_risk(raw_forecast):
             return
         bar = _Bar(bar_return, raw_forecast)
         if len(self._spike) == _SPIKE_BARS - 1:
@@ -77,11 +101,18 @@ class Calibration:
                     doubted_bars=_DOUBT_HALF_LIVES * self._half_life,
                     recent_square=self._before.mean_square,
                 )
+                self._outlook = self._outlook_before
             self._spike = []
         if self._spike:
             self._spike.append(bar)
         elif self._surprise(bar, self._record) > _SPIKE**2 * self._record.mean_square:
             self._before, self._spike = self._record, [bar]
+            self._outlook_before = self._outlook
+        if size:
+            gain, outlook = bar_return - self._interest(self._record), self._outlook
+            if self._record.doubted_bars:
+                raw_forecast = min(raw_forecast, outlook.usual_volatility(size) or math.inf)
+            self._outlook = outlook.after(gain, raw_forecast, size, self._periods_per_year)
         self._record = self._with(bar, self._record)
 
     @property
@@ -103,13 +134,33 @@ class Calibration:
         bars = state[2 * size :]
         self._spike = list(map(_Bar, bars[::2], bars[1::2]))
 
+    def outlook_state(self) -> dict[str, Any]:
+        return {"now": self._outlook, "before": self._outlook_before, "books": list(self._books)}
+
+    def restore_outlook(self, state: dict[str, Any]) -> None:
+        self._outlook, self._outlook_before = Outlook(*state["now"]), Outlook(*state["before"])
+        self._books = [(raw, size) for raw, size in state["books"]]
+
+    def _size_held(self, raw_forecast: float) -> float:
+        """A trade comes some bars after its decision. The forecast tells which book is held."""
+        for place, (raw, size) in enumerate(self._books):
+            if raw == raw_forecast:
+                del self._books[:place]
+                return size
+        return 0.0
+
+    def _has_risk(self, raw_forecast: float) -> bool:
+        return raw_forecast**2 > NO_VARIANCE * self._periods_per_year
+
+    def _interest(self, record: _Record) -> float:
+        return record.mean if self._is_steady(record.bars, record.mean, record.spread) else 0.0
+
     def _square(self, gain: float, forecast: float) -> float:
         return self._periods_per_year * (gain / forecast) ** 2
 
     def _surprise(self, bar: _Bar, record: _Record) -> float:
         """The bar's squared error, without any interest."""
-        interest = record.mean if self._is_steady(record.bars, record.mean, record.spread) else 0.0
-        return self._square(bar.gain - interest, bar.forecast)
+        return self._square(bar.gain - self._interest(record), bar.forecast)
 
     def _is_steady(self, count: float, mean: float, spread: float) -> bool:
         drift = count * mean**2

@@ -197,10 +197,11 @@ def test_volatility_targeting_uses_the_calibrated_forecast():
     rows = result.rebalances.set_index("trade_date")
     np.testing.assert_allclose(rows["predicted_volatility"], 0.05)
     raw = rows["raw_predicted_volatility"].reindex(result.returns.index).ffill().shift()
-    errors = (252 * (result.returns / raw) ** 2).loc[: rows.index[-1]].dropna().to_numpy()
+    early = rows.index[rows.index < result.returns.index[120]][-1]  # before there is an outlook
+    errors = (252 * (result.returns / raw) ** 2).loc[:early].dropna().to_numpy()
     decay = 0.5 ** (np.arange(len(errors), -1, -1) / 504)
     ratio = np.average([1.44, *errors], weights=decay * [126, *np.ones(len(errors))]) ** 0.5
-    assert rows["raw_predicted_volatility"].iloc[-1] * ratio == pytest.approx(0.05)
+    assert rows["raw_predicted_volatility"][early] * ratio == pytest.approx(0.05)
     capped = backtest(risk={"target_volatility": 0.9, "max_leverage": 1.3})
     np.testing.assert_allclose(capped.weights.sum(axis=1), 1.3)
 
