@@ -24,6 +24,8 @@ class Result(StoredRun):
         The return after costs, and the portfolio's value, by date.
     weights : pandas.DataFrame
         The targets: a row for each decision that traded, and a column for each asset ever held.
+    positions : pandas.DataFrame
+        The drifted weights at every close, after its trades: dates by assets.
     trades, rebalances, events : pandas.DataFrame
         The Parquet files of those names.
     metrics, info : dict

@@ -7,6 +7,7 @@ from ._config.orders import AccountFile, OrdersSection
 from ._config.settings import Settings
 from ._config.strategy import as_strategy, only_tables, settings_of
 from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
+from ._estimates.signals.ranks import ranks
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
 from ._market.factors import FactorReturns
@@ -52,6 +53,7 @@ __all__ = [
     "only_tables",
     "parse_assignments",
     "policy_for",
+    "ranks",
     "read_closes",
     "settings_of",
     "suggestion",

@@ -12,6 +12,7 @@ from .._errors import BacktestError
 from .benchmark import Benchmark
 from .costs import Tariffs
 from .flows import Flows, Unsettled
+from .kernels.positions import note_close
 from .kernels.sizing import weights_after
 from .kernels.tariff import trade_costs
 from .ledger import Fills, Gap, Ledger, Terms
@@ -32,6 +33,7 @@ class Account:
     # With the ledger, the benchmark, the pending trades and the flows, these are the whole state.
     _NUMBERS = ("bar", "invested", "raw_forecast", "first_bar", "paid_bar", "depleted")
     _OF_ROW = ("return", "cost", "traded", "interest", "flow", "income")
+    _SIDES = ("long_return", "short_return")
 
     def __init__(
         self, settings: Settings, market: Market, recorder: Recorder, policy: Policy
@@ -124,13 +126,17 @@ class Account:
         else:
             before_costs = (ledger.value - flow + row["cost"]) / ledger.opening - 1
             row["benchmark"] = self._benchmark.close(bar, before_costs)
+        note_close(ledger.holdings, ledger.value, self._rows, bar, *self._recorder.sheet_for(1))
         self._recorder.close(bar, bar + 1)
         self._is_closed = True
 
     def state(self) -> dict[str, Any]:
         return {
             **{name: as_json_value(getattr(self, name)) for name in self._NUMBERS},
-            **{name: float(self._rows[self.bar][name]) for name in self._OF_ROW},
+            **{
+                name: as_json_value(float(self._rows[self.bar][name]))
+                for name in self._OF_ROW + self._SIDES
+            },
             **self._benchmark.state(),
             "opening_value": self.ledger.opening,
             "is_closed": self._is_closed,
@@ -153,6 +159,8 @@ class Account:
             setattr(self, name, as_number(state[name]))
         for name in state.keys() & self._OF_ROW:
             self._rows[self.bar][name] = state[name]
+        for name in self._SIDES:
+            self._rows[self.bar][name] = as_number(state.get(name))
         self.ledger.restore(state["ledger"], self._market)
         self.ledger.opening, self._is_closed = state["opening_value"], state.get("is_closed", False)
         self._benchmark.restore(state)
@@ -174,7 +182,7 @@ class Account:
             stop = start + 1
         elif self._flows is not None:
             stop = self._unsettled.next_chance(start, min(stop, self._flows.next_after(start)))
-        self.bar, gaps = ledger.carry(start, stop)
+        self.bar, gaps = ledger.carry(start, stop, self._recorder.sheet_for(stop - start))
         for gap in gaps:
             self._recorder.event(self.bar, gap.asset, gap.kind, self._describe(gap))
         if not 0 < ledger.value < math.inf:

@@ -10,6 +10,7 @@ from .kernels.arrays import Mask
 from .kernels.booking import assign_roles, book, execute
 from .kernels.flow_sizing import size_flow
 from .kernels.marking import DELISTING, HALT, REOPENED, RESUMED, Payouts, Rows, carry
+from .kernels.positions import Sheet
 from .kernels.sizing import DUST, LEFT, SHUT, SMALL, TRADED
 from .kernels.tariff import Tariff
 
@@ -17,6 +18,7 @@ _VECTORS = ("holdings", "profit", "paid", "unpriced_bars", "written_off")
 _GAPS = {REOPENED: "reopened", RESUMED: "resumed", HALT: "halt", DELISTING: "delisting"}
 # Cash is the small difference of two large sums, so it gathers more rounding than a trade does.
 _CASH_DUST = 100 * DUST
+_NO_SHEET = Sheet.blank()
 _NOBODY: Positions = np.empty(0, np.int64)
 
 
@@ -102,7 +104,7 @@ class Ledger:
         self._roles, self._gaps = np.zeros((2, size), np.int8)
         self._filled, self._nobody = np.empty(2), np.zeros(size, bool)
 
-    def carry(self, start: int, stop: int) -> tuple[int, list[Gap]]:
+    def carry(self, start: int, stop: int, sheet: Sheet = _NO_SHEET) -> tuple[int, list[Gap]]:
         """Move from the close of `start` towards that of `stop`. Gives the bar that was reached.
 
         It stops where there is news of a gap, or where the unfinished trade can go on.
@@ -110,7 +112,15 @@ class Ledger:
         if self.unfinished is not None:
             stop = self.first_price(self.unfinished.waiting, start, stop)
         bar, self.cash, self.value, self.opening, news = carry(
-            start, stop, self.cash, self.value, self._vectors, self.rows, self._gaps, *self.terms
+            start,
+            stop,
+            self.cash,
+            self.value,
+            self._vectors,
+            self.rows,
+            self._gaps,
+            (*sheet,),
+            *self.terms,
         )
         return bar, self._follow_gaps() if news else []
 

@@ -8,8 +8,10 @@ import pyarrow as pa
 from ...data import ReturnPanel
 from ...strategies.internal import Decision
 from .._store.tables import HISTORIES, MAX_STORED_FACTORS
+from .kernels.positions import Sheet
 
-_BAR = np.dtype([(name, float) for name in (*HISTORIES["returns"].names[1:], "gain")], align=True)
+_OF_BAR = (*HISTORIES["returns"].names[1:], "gain", "held")
+_BAR = np.dtype([(name, float) for name in _OF_BAR], align=True)
 
 
 class Recorder:
@@ -20,7 +22,7 @@ class Recorder:
 
     def __init__(self, panel: ReturnPanel) -> None:
         self.bars = np.zeros(len(panel.dates), _BAR)
-        self._closed = range(0)
+        self._closed, self._sheet, self._counted = range(0), Sheet.blank(), 0
         self._dates = panel.dates.to_numpy().astype("datetime64[us]")
         self._assets = pa.array(panel.assets.tolist(), pa.string())
         self._entries: dict[str, list[dict[str, Any]]] = {name: [] for name in HISTORIES}
@@ -37,7 +39,15 @@ class Recorder:
         """These of `bars` are final, and follow the earlier rows of the returns."""
         self._closed = range(self._closed.start if self._closed else start, stop)
         self.rows["returns"] += stop - start
-        self.waiting += stop - start
+        noted = int(self._sheet.filled[0]) - self._counted
+        self._counted += noted
+        self.rows["positions"] += noted
+        self.waiting += stop - start + noted
+
+    def sheet_for(self, bars: int) -> Sheet:
+        """Where the positions go, with room for this many more closes."""
+        self._sheet = self._sheet.with_room(bars * len(self._assets))
+        return self._sheet
 
     def event(self, bar: int, asset: int | None, kind: str, detail: str) -> None:
         self.add("events", {"date": bar, "asset": asset, "kind": kind, "detail": detail})
@@ -78,13 +88,17 @@ class Recorder:
     def take(self) -> dict[str, pa.Table]:
         tables = {name: self._table(name) for name in HISTORIES}
         self._entries = {name: [] for name in HISTORIES}
-        self.waiting, self._closed = 0, range(0)
+        self.waiting, self._closed, self._sheet, self._counted = 0, range(0), Sheet.blank(), 0
         return tables
 
     def _table(self, name: str) -> pa.Table:
         schema, entries = HISTORIES[name], self._entries[name]
+        bars = np.arange(self._closed.start, self._closed.stop)
+        if name == "positions":
+            dates = np.repeat(self._dates[bars], self.bars["held"][bars].astype(np.int64))
+            assets, weights = self._sheet.assets[: len(dates)], self._sheet.weights[: len(dates)]
+            return pa.table([dates, self._assets.take(assets), weights], schema=schema)
         if name == "returns":
-            bars = np.array(self._closed, np.int64)
             values = [bars, *(self.bars[key][bars] for key in schema.names[1:])]
             return pa.table(list(map(self._column, schema, values)), schema=schema)
         if not entries:

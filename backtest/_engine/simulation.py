@@ -27,6 +27,7 @@ from .account import Account
 from .outputs import Outcome, latest_risk, result_files
 from .pending import PendingTrade
 from .recorder import Recorder
+from .signal_study import SignalStudy
 
 Progress = Callable[[int, int], None]
 
@@ -54,6 +55,7 @@ class Simulation:
         self.bars = self.policy.bars
         self._recorder = Recorder(market.panel)
         self._account = Account(settings, market, self._recorder, self.policy)
+        self._study = SignalStudy(market, self._recorder, settings.rebalance.lag)
         self._verdicts = np.full(len(market.panel.assets), ABSENT, np.int8)
         self._latest_risk = LATEST_RISK.empty_table()  # stays empty if the money runs out
         self._saved_at = time.monotonic()
@@ -65,6 +67,7 @@ class Simulation:
         self._account.restore(state["account"])
         self.policy.restore(state["rebalancer"])
         self._verdicts = self._market.by_column(state["verdicts"], ABSENT).astype(np.int8)
+        self._study.restore(state.get("scores", {}))
         self._recorder.rows |= state["rows"]
         self.bars = [bar for bar in self.bars if bar >= self._account.bar]
 
@@ -94,6 +97,7 @@ class Simulation:
         trade_bar = bar + self._settings.rebalance.lag
         estimate = decision.estimate
         self._record_exclusions(estimate)
+        self._study.add(bar, decision.scores)
         if decision.detail:
             kind = Status.FALLBACK if decision.status == Status.HOLD else decision.status
             self._recorder.event(bar, None, kind, decision.detail)
@@ -138,6 +142,7 @@ class Simulation:
             reason = self._recorder.take()["rebalances"]["detail"][-1].as_py()
             reason = reason or "the optimizer gave None"
             raise BacktestError(f"no rebalance gave a portfolio. The last one: {reason}")
+        self._study.finish()
         window = self._settings.window
         outcome = Outcome(
             last_batch=self._recorder.take(),
@@ -178,6 +183,7 @@ class Simulation:
             "rows": dict(self._recorder.rows),
             "account": self._account.state(),
             "rebalancer": self.policy.state(),
+            "scores": self._study.state(),
             "verdicts": self._market.by_name(self._verdicts, ABSENT),
         }
 

@@ -19,6 +19,7 @@ from .._errors import BacktestError
 from .._store.stored import StoredRun
 from .blocks import Chart, Section, Table, metric, number
 from .charts import BLUE
+from .exposure import exposure_section
 from .health import health_section
 from .holdings import contribution_section, holdings_section, trading_section
 from .page import page, render
@@ -36,6 +37,7 @@ from .regression import regression_section
 from .risk import risk_section
 from .scores import score_section
 from .settings import assumptions, settings
+from .signals import signal_section
 
 OF_RETURNS = (
     *("total_return", "cagr", "volatility", "sharpe", "sharpe_standard_error", "sortino", "calmar"),
@@ -126,6 +128,8 @@ def _sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[
     return [
         Section("Performance", performance),
         holdings_section(result),
+        exposure_section(result),
+        signal_section(result),
         trading_section(track),
         contribution_section(result),
         regression_section(result),

@@ -9,6 +9,7 @@ from .._analysis.wording import counted
 from .._store.stored import StoredRun, arrow_table
 
 _KINDS = {
+    "none": "none",
     "pca": "principal components",
     "sample": "sample covariance",
     "adaptive": "adaptive factor model",
@@ -22,8 +23,10 @@ _KEYS = {("costs", "assets"): "bps for", ("rebalance", "on_failure"): "on failur
 _IN_PERCENT = {
     *("min_weight", "max_weight", "min_holding", "max_turnover", "max_gross", "max_leverage"),
     *("min_return", "target_return", "target_volatility", "max_tracking_error", "band", "borrow"),
-    *("cash_rate", "delisting_return", "assets", "groups", "weights"),
+    *("cash_rate", "delisting_return", "assets", "groups", "weights", "net", "max_active_weight"),
+    *("long", "short"),
 }
+_OF_ANY_SIGN = ("custom", "fixed_weights", "given_weights", "blend")
 _EQUAL_WEIGHT = "Equal weight in the same assets, on the same schedule, without costs"
 
 
@@ -49,11 +52,16 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
     cash, benchmark = (chosen.get("data", {}).pop(key, "") for key in ("cash_rate", "benchmark"))
     origin = f"{'simulated ' if data['simulated'] else ''}{data['kind']} from {source}"
     length = f"{'at least' if window['expanding'] else 'the last'} {window['length']:,} returns"
+    is_modelled = config["estimator"]["kind"] != "none"
+    if not is_modelled and config["optimizer"]["kind"] != "custom":
+        length = ""
     factors, calibrated = _factors(result), _is_calibrated(result)
     model, means = _kind(config["estimator"]) + factors, _expectation(config)
     rows = {
         "Data": words("data", origin, "path", "kind", "simulated"),
-        "Objective": words("optimizer", _kind(config["optimizer"]), "kind"),
+        "Signals": "; ".join(f"{name}: {x}" for name, x in chosen.pop("signals", {}).items()),
+        "Selection": words("select", ""),
+        "Objective": words("optimizer", _objective(config), "kind"),
         "Risk model": words("estimator", model, "kind", "factors" if factors else ""),
         "Expected returns": words("expected_returns", means, "kind" if means else ""),
         "Window": words("window", length, "length"),
@@ -61,11 +69,12 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
         "Risk": words("risk", "forecasts calibrated", "calibrate")
         if calibrated
         else words("risk", ""),
-        "Rebalance": words("rebalance", _schedule(config["rebalance"]), "every", "lag"),
+        "Rebalance": words("rebalance", _schedule(config), "every", "lag"),
         "Costs": words("costs", f"{bps:g} bps of the value traded" if bps else "", "bps") or "none",
     }
+    chosen.pop("blend", None)
     rows |= {table.replace("_", " ").capitalize(): words(table, "") for table in list(chosen)}
-    rows = {topic: text[0].upper() + text[1:] for topic, text in rows.items() if text}
+    rows = {topic: _as_sentence(topic, text) for topic, text in rows.items() if text}
     return rows | {"Cash rate": cash or "Zero", "Benchmark": benchmark or _EQUAL_WEIGHT}
 
 
@@ -80,6 +89,18 @@ def settings(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def _kind(table: Mapping[str, Any]) -> str:
     return str(_KINDS.get(table["kind"], table["kind"].replace("_", " ")))
+
+
+def _as_sentence(topic: str, text: str) -> str:
+    return text if topic == "Signals" else text[0].upper() + text[1:]  # those begin with a name
+
+
+def _objective(config: Mapping[str, Any]) -> str:
+    sleeves = [
+        f"{100 * sleeve['share']:.10g}% {_value(name, False, 1)} ({_objective(sleeve['strategy'])})"
+        for name, sleeve in config.get("blend", {}).items()
+    ]
+    return f"a blend of {listed(sleeves, 20)}" if sleeves else _kind(config["optimizer"])
 
 
 def _factors(result: StoredRun) -> str:
@@ -97,17 +118,27 @@ def _expectation(config: Mapping[str, Any]) -> str:
 
 
 def _direction(config: Mapping[str, Any]) -> str:
-    if config["optimizer"]["kind"] in ("custom", "fixed_weights"):  # these may be anything
+    if config["optimizer"]["kind"] in _OF_ANY_SIGN:
         return ""
+    if config.get("select", {}).get("bottom"):
+        return "long and short"
     rules = config["constraints"]
     floors = [rules["min_weight"], *(ends["min"] or 0 for ends in rules["assets"].values())]
     return "shorts allowed" if min(floors) < 0 else "long only"
 
 
-def _schedule(rebalance: Mapping[str, Any]) -> str:
-    every, lag = rebalance["every"], rebalance["lag"]
+def _schedule(config: Mapping[str, Any]) -> str:
+    every, lag = config["rebalance"]["every"], config["rebalance"]["lag"]
     when = f"{counted(lag, 'bar')} later" if lag else "at the same close"
-    return f"every {every if isinstance(every, str) else counted(every, 'bar')}, traded {when}"
+    dates = f"every {every if isinstance(every, str) else counted(every, 'bar')}"
+    if config.get("blend"):
+        shares = "never restored" if every == "never" else f"restored {dates}"
+        dates = f"each sleeve on its own schedule, with the shares {shares}"
+    elif config["optimizer"]["kind"] == "given_weights":
+        dates = "on the dates of the weights"
+    elif every == "never":
+        dates = "bought once and held"
+    return f"{dates}, traded {when}"
 
 
 def _is_calibrated(result: StoredRun) -> bool:

@@ -29,8 +29,8 @@ class StoredRun:
         Parameters
         ----------
         name : str
-            "returns", "weights", "trades", "rebalances", "events", "assets" or "risk". A sweep's
-            walk-forward run also has "choices".
+            "returns", "weights", "trades", "rebalances", "events", "positions", "signals",
+            "assets" or "risk". A sweep's walk-forward run also has "choices".
         columns : list of str, optional
             Read only these.
 
@@ -61,10 +61,20 @@ class StoredRun:
         rows = self.table("weights", ["decision_date", "asset", "weight"])
         decisions = self.table("rebalances", ["decision_date", "traded"])
         dates = pd.DatetimeIndex(decisions["decision_date"][decisions["traded"]])
-        codes, assets = pd.factorize(rows["asset"], sort=True)
-        wide = np.zeros((len(dates), len(assets)))
-        wide[dates.get_indexer(rows["decision_date"]), codes] = rows["weight"]
-        return pd.DataFrame(wide, dates, assets.rename("asset"), copy=False)
+        return _wide(rows.rename(columns={"decision_date": "date"}), dates)
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """The drifted weights at every close, after its trades: dates by assets."""
+        if "positions.parquet" not in self.files:
+            raise BacktestError(
+                f"the version that stored {self.path} kept no positions; run it again with "
+                "--overwrite"
+            )
+        net = self.table("returns", ["date", "net"])
+        wide = _wide(self.table("positions"), pd.DatetimeIndex(net["date"]))
+        wide[net["net"].isna().to_numpy()] = np.nan  # rows that such a version stored
+        return wide
 
     @cached_property
     def trades(self) -> pd.DataFrame:
@@ -86,6 +96,13 @@ class StoredRun:
     def info(self) -> dict[str, Any]:
         """run.json: the resolved config, the data and its hash, versions and timings."""
         return _json(self, "run.json")
+
+
+def _wide(rows: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    codes, assets = pd.factorize(rows["asset"], sort=True)
+    wide = np.zeros((len(dates), len(assets)))
+    wide[dates.get_indexer(rows["date"]), codes] = rows["weight"]
+    return pd.DataFrame(wide, dates, assets.rename("asset"), copy=False)
 
 
 def arrow_table(run: StoredRun, name: str, columns: Sequence[str] | None = None) -> pa.Table:

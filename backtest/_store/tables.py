@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 MAX_STORED_FACTORS = 100
 
 _DATE, _TEXT, _NUMBER = pa.timestamp("us"), pa.string(), pa.float64()
+QUANTILES = tuple(f"quantile_{number}" for number in range(1, 6))
 
 # These grow as the run goes, and are written in batches.
 HISTORIES = {
@@ -30,6 +31,10 @@ HISTORIES = {
             "benchmark": _NUMBER,
             "flow": _NUMBER,
             "income": _NUMBER,
+            "net": _NUMBER,
+            "gross": _NUMBER,
+            "long_return": _NUMBER,
+            "short_return": _NUMBER,
         }
     ),
     "weights": pa.schema(
@@ -61,6 +66,18 @@ HISTORIES = {
         }
     ),
     "events": pa.schema({"date": _DATE, "asset": _TEXT, "kind": _TEXT, "detail": _TEXT}),
+    "positions": pa.schema({"date": _DATE, "asset": _TEXT, "weight": _NUMBER}),
+    "signals": pa.schema(
+        {
+            "decision_date": _DATE,
+            "trade_date": _DATE,
+            "end_date": _DATE,
+            "signal": _TEXT,
+            "scored": pa.int64(),
+            "rank_correlation": _NUMBER,
+            **dict.fromkeys(QUANTILES, _NUMBER),
+        }
+    ),
 }
 
 # Every run has these. One that was stored before another table was added lacks that table.

@@ -115,7 +115,7 @@ def _blend(settings: Settings) -> Iterator[str]:
     keys = [
         f"{name}.{key}" for name in tables for key in tables[name].model_dump(exclude_defaults=True)
     ]
-    for key in keys + ["rebalance.on_failure"] * (settings.rebalance.on_failure != "stop"):
+    for key in keys:
         yield f"{key} cannot be honoured by a blend; move it into the files that [blend] names"
 
 

@@ -80,7 +80,8 @@ def on_account(
     ]
     replaced += [key for key in _OF_THE_ACCOUNT if _differs(stated.get(key), account.get(key))]
     if isinstance(rebalance := stated.get("rebalance", {}), Mapping):
-        tables["rebalance"] = {**rebalance, "lag": lag}
+        on_failure = account["rebalance"].on_failure
+        tables["rebalance"] = {"on_failure": on_failure, **rebalance, "lag": lag}
         replaced += ["rebalance.lag"] * _differs(rebalance.get("lag"), lag)
     return entry | {"strategy": tables, "replaced": replaced}, context
 

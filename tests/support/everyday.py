@@ -125,6 +125,16 @@ def everyday(folder):
                 "max_turnover": 0.2,
             },
         },
+        "blend": {
+            "rebalance": {"every": "quarter"},
+            "blend": {
+                "best": {"share": 0.5, "strategy": none | best},
+                "held": {
+                    "share": 0.4,
+                    "strategy": none | {"optimizer": fixed, "rebalance": {"every": "never"}},
+                },
+            },
+        },
         "alpha": risk
         | {
             "data": sides,

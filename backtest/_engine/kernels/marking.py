@@ -8,9 +8,10 @@ from numba import njit
 from numpy.typing import NDArray
 
 from .arrays import Array, Positions
+from .positions import note_close
 
 # A record for each bar, with the columns of returns.parquet and `gain`: what the holdings earned
-# before costs and interest, as a share of the value at the close before.
+# before costs and interest, as a share of the value at the close before. `held` is their number.
 Rows = NDArray[np.void]
 Flags = NDArray[np.int8]
 
@@ -43,6 +44,7 @@ def carry(
     vectors: Array,
     rows: Rows,
     gaps: Flags,
+    sheet: tuple[NDArray[np.int32], Array, Positions],
     returns: Array,
     borrow: Array,
     delist_after: int,
@@ -54,12 +56,18 @@ def carry(
 
     It stops early at a bar with news of a gap, or on which the value is lost. Gives the bar that it
     reached, the cash and value there, the value at the close before, and whether `gaps` has news.
+    Only the closes before that bar go on the `sheet`, since it may still see a trade. A sheet with
+    no room is left blank.
     """
     holdings, profit, paid, unpriced_bars = vectors[0], vectors[1], vectors[2], vectors[3]
     written_off = vectors[4]
     watched = np.flatnonzero((unpriced_bars > 0) | (written_off != 0))
     bar, opening, news = start, value, False
+    shorts = np.flatnonzero(holdings < 0.0)
     while bar < stop and not news:
+        if bar > start and len(sheet[0]):
+            note_close(holdings, value, rows, bar, *sheet)
+        short_profit = _total(profit, shorts)
         bar, opening = bar + 1, value
         row = rows[bar]
         interest = cash * row["cash_return"]
@@ -84,6 +92,8 @@ def carry(
         row["nav"], row["cash"], row["interest"], row["cost"] = value, cash, interest, fees
         row["return"] = (value + paid_out) / opening - 1 if opening > 0 else math.nan
         row["gain"] = (value + paid_out - opening - interest + fees) / opening
+        row["short_return"] = (_total(profit, shorts) - short_profit) / opening
+        row["long_return"] = row["gain"] - row["short_return"]
         if not 0 < value < math.inf:
             break
     return bar, cash, value, opening, news
@@ -104,6 +114,14 @@ def _drift(holdings: Array, profit: Array, returns: Array) -> tuple[float, int]:
         invested += held + gain
         unpriced += (move != move) & (held != 0.0)
     return invested, unpriced
+
+
+@njit(cache=True, nogil=True)
+def _total(values: Array, among: Positions) -> float:
+    total = 0.0
+    for i in among:
+        total += values[i]
+    return total
 
 
 @njit(cache=True, nogil=True)
