@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from support.markets import cli
+from thetafolio.backtest import run
 from thetafolio.data import simulate_market
 from thetafolio.strategies import Strategy
 from thetafolio.strategies._estimates.risk import ESTIMATORS, section_for
@@ -51,6 +52,25 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 if words[:1] == ["thetafolio"] and not set(words) & set(NEEDS_A_NETWORK):
                     done = cli(*words[1:])
                     assert done.status == 0, f"{line}\n{done.err}"
+
+
+def test_each_recipe_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    market = simulate_market(300, 420, seed=3)
+    prices, whole = market.prices, market.prices.dropna(axis=1)
+    prices.to_csv("prices.csv")
+    market.sectors.to_csv("sectors.csv")
+    whole.iloc[:, :3].set_axis(["SPY", "AGG", "GLD"], axis=1).to_csv("funds.csv")
+    whole.iloc[:, :49].pct_change()[1:].to_csv("49_Industry_Portfolios.csv")
+    prices[::60].to_csv("scores.csv")
+    prices[::60].div(prices[::60].sum(axis=1), axis=0).to_csv("index_weights.csv")
+    for language, file, text in BLOCK.findall((ROOT / "docs/recipes.md").read_text("utf-8")):
+        if file:
+            Path(file).write_text(text, "utf-8")
+        if language == "toml":
+            result = run(file)
+            assert result.rebalances["traded"].all(), file
+            assert not [text for text in result.info["data"]["warnings"] if "no effect" in text]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

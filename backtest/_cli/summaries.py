@@ -24,6 +24,8 @@ def print_summary(result: StoredRun) -> None:
     say(f"{result.info['name']}: {scope(result)}\n")
     rows = []
     for name in HEADLINE:
+        if name == "volatility_ratio" and metrics["predicted_volatility"] is None:
+            continue  # there was no risk model
         title, spec = METRICS[name]
         theirs = f"benchmark_{name}"
         beside = shown(metrics[theirs], spec) if theirs in metrics else ""

@@ -65,7 +65,7 @@ def _quantile_chart(studies: dict[str, pd.DataFrame]) -> Chart:
 def _quantile_returns(rows: pd.DataFrame) -> np.ndarray:
     """Each over the periods in which that quantile had assets."""
     returns = rows[list(QUANTILES)].astype(float)
-    years = returns.notna().T @ ((rows["end_date"] - rows["trade_date"]) / _YEAR)
+    years = returns.notna().astype(float).T @ ((rows["end_date"] - rows["trade_date"]) / _YEAR)
     return np.asarray((1 + returns).prod(min_count=1) ** (1 / years.clip(lower=1)) - 1)
 
 

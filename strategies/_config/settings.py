@@ -85,13 +85,15 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _a_blend_leaves_all_to_its_sleeves(self) -> Self:
-        if not self.blend:
+        if not self.blend or self.optimizer == Blended():  # a sleeve is validated twice
             return self
         self._idle_tables = [key for key in _OF_SLEEVES if key in self.model_fields_set]
         if not self.estimator.models_risk:
             self._idle_tables.remove("estimator")
         unused = {"estimator": NoEstimator(), "optimizer": Blended(), "signals": {}}
-        return self.model_copy(update=unused | {"window": WindowSection()})
+        copy = self.model_copy(update=unused | {"window": WindowSection()})
+        copy.model_fields_set.difference_update(_OF_SLEEVES)
+        return copy
 
     @property
     def idle_tables(self) -> list[str]:

@@ -7,7 +7,7 @@ import pytest
 
 from support.everyday import MOMENTUM, as_toml, everyday, month_ends, small_market
 from support.markets import assert_same_results, cli
-from thetafolio.backtest import orders, run, sweep
+from thetafolio.backtest import orders, report, run, sweep
 from thetafolio.estimators import SampleCovariance
 from thetafolio.strategies import Strategy
 
@@ -31,6 +31,8 @@ def test_cutting_changes_nothing_earlier_and_resuming_nothing_at_all(case, tmp_p
         cut = run(strategy, prices[:bars], out=tmp_path / "run", report=False, resume=bars > 97)
         assert_same_results(whole, cut, until=prices.index[bars - 2])
     resumed = run(strategy, prices, out=tmp_path / "run", report=False, resume=True)
+    assert report(resumed).stat().st_size
+    assert not [text for text in whole.info["data"]["warnings"] if "no effect" in text]
     assert_same_results(whole, resumed)
     pd.testing.assert_frame_equal(whole.positions, resumed.positions, rtol=1e-10)
     pd.testing.assert_frame_equal(whole.table("signals"), resumed.table("signals"))
