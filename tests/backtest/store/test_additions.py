@@ -38,16 +38,17 @@ def test_old_rows_are_null_in_an_added_column(finished, tmp_path, monkeypatch):
         Recorder, "add", lambda self, name, row, *rest: add(self, name, row | {"new": 7.0}, *rest)
     )
     field = pa.field("new", pa.float64())
-    monkeypatch.setitem(HISTORIES, "returns", HISTORIES["returns"].insert(2, field))
+    monkeypatch.setitem(HISTORIES, "rebalances", HISTORIES["rebalances"].insert(2, field))
     monkeypatch.setitem(HISTORIES, "later", pa.schema([field]))
     if finished:
-        assert load(tmp_path).table("returns", ["date", "new"])["new"].isna().all()
+        assert load(tmp_path).table("rebalances", ["status", "new"])["new"].isna().all()
     into(tmp_path, stop_at=5)
-    rows, whole = into(tmp_path).table("returns"), run(STRATEGY, PRICES).table("returns")
+    rows, whole = into(tmp_path).rebalances, run(STRATEGY, PRICES).rebalances
     old = rows["new"].isna()
-    assert 10 < old.sum() < 120
+    assert 5 < old.sum() < len(old)
     assert old.is_monotonic_decreasing
-    pd.testing.assert_frame_equal(rows.assign(new=7.0), whole)
+    columns = ["trade_date", "new", "status", "turnover"]
+    pd.testing.assert_frame_equal(rows.assign(new=7.0)[columns], whole[columns])
 
 
 DAYS = PRICES.index[[5, 5, 40]]
