@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.calendars import backtest, cautions, saved, walk
-from support.markets import assert_same_figures
+from support.markets import assert_same_figures, assert_same_results
 from thetafolio.backtest import run
 from thetafolio.data import read_panel
 from thetafolio.estimators import RegressionFactorModel
@@ -92,6 +92,36 @@ def test_an_asset_that_is_its_own_benchmark_has_a_beta_of_1(
     rows = result.table("returns")
     np.testing.assert_allclose(rows["benchmark"], rows["return"], atol=1e-13)
     assert result.metrics["beta"] == pytest.approx(1)
+
+
+@settings(max_examples=10)
+@given(PERIODS, LABELS, LABELS, st.integers(0, 99))
+def test_cutting_weekly_or_slower_data_changes_nothing_earlier(
+    tmp_path_factory, period, ours, theirs, seed
+):
+    rng, side = np.random.default_rng(seed), closes(DAILY, period, theirs)
+    prices, folder = closes(DAILY, period, ours)[:60], tmp_path_factory.mktemp("files")
+    prices.iloc[rng.integers(12, len(prices), 3), 1] = np.nan
+    weights = pd.Series(rng.normal(0.4, 0.5, 3), prices.columns)
+    rates = saved(side["A"].rename("rate") / 3000, folder / "rates.csv")
+    data = {
+        "benchmark": saved(side["B"], folder / "benchmark.csv"),
+        "cash_rate": {"path": rates, "units": "decimal"},
+    }
+    cut = rng.integers(14, len(prices))
+    whole, part = (
+        backtest(rows, lambda window: weights[window.columns], 6, data=data, costs={"borrow": 0.02})
+        for rows in (prices, prices[:cut])
+    )
+    assert_same_results(whole, part, until=prices.index[cut - 2])
+
+
+@pytest.mark.parametrize("period", ["M", "Q", "Y"])
+@pytest.mark.parametrize("label", ["first", "last traded"])
+def test_cash_at_r_earns_r_in_longer_bars(period, label):
+    result = backtest(closes(DAILY, period, label), in_cash, 2, data={"cash_rate": 0.05})
+    per_year = result.metrics["periods_per_year"]
+    assert result.nav.iloc[-1] / result.nav.iloc[-1 - int(per_year)] == pytest.approx(1.05)
 
 
 def test_daily_factors_explain_months_that_are_dated_at_their_start():
