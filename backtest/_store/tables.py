@@ -127,7 +127,12 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
 def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
     sink = pa.BufferOutputStream()
     repetitive = [field.name for field in schema if field.type in (_TEXT, _DATE)]
-    with pq.ParquetWriter(sink, schema, use_dictionary=repetitive) as writer:
+    # Measured numbers do not compress, and readers skip rows by date alone.
+    dates = [field.name for field in schema if field.type == _DATE]
+    compression = {name: "snappy" if name in repetitive else "none" for name in schema.names}
+    with pq.ParquetWriter(
+        sink, schema, use_dictionary=repetitive, compression=compression, write_statistics=dates
+    ) as writer:
         for batch in batches:
             if len(batch):
                 writer.write_table(_with_nulls(batch))

@@ -46,6 +46,7 @@ class Table:
 
     `above` holds the titles and then the header, and `numeric` the columns that are numbers
     already. A table that was text has its `first_rows` and, if they differ, its `row_sizes`.
+    `floats` gives several columns as one array, with no copy, or None if it cannot.
     """
 
     origin: Origin
@@ -56,6 +57,7 @@ class Table:
     numeric: frozenset[int] = frozenset()
     first_rows: list[Row] | None = None
     row_sizes: NDArray[np.int64] | None = None
+    floats: Callable[[Sequence[int]], NDArray[np.float64] | None] = lambda positions: None
 
     def column(self, position: int) -> pa.ChunkedArray:
         return self.fetch([position])[0]
@@ -175,14 +177,21 @@ def frame_table(frame: pd.DataFrame, origin: Origin) -> Table:
     kinds = [level.dtype.kind for level in levels] + [dtype.kind for dtype in frame.dtypes.tolist()]
     numeric = frozenset(position for position, kind in enumerate(kinds) if kind in "fiu")
 
-    def fetch(positions: Sequence[int]) -> list[pa.ChunkedArray]:
+    def floats(positions: Sequence[int]) -> NDArray[np.float64] | None:
         inner = [position - len(levels) for position in positions]
-        if min(inner) >= 0 and all(kinds[position] == "f" for position in positions):
-            block = frame.iloc[:, inner].to_numpy(np.float64, na_value=np.nan)
+        if min(inner) < 0 or any(kinds[position] != "f" for position in positions):
+            return None
+        run = slice(inner[0], inner[-1] + 1)
+        block = frame.iloc[:, run if inner == list(range(run.start, run.stop)) else inner]
+        return np.asarray(block.to_numpy(np.float64))
+
+    def fetch(positions: Sequence[int]) -> list[pa.ChunkedArray]:
+        if (block := floats(positions)) is not None:
             return [pa.chunked_array([column]) for column in np.ascontiguousarray(block.T)]
+        inner = [position - len(levels) for position in positions]
         return [_from_pandas(levels[i] if i < 0 else frame.iloc[:, i]) for i in inner]
 
-    return Table(origin, above, width=len(kinds), length=len(frame), fetch=fetch, numeric=numeric)
+    return Table(origin, above, len(kinds), len(frame), fetch, numeric, floats=floats)
 
 
 def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:

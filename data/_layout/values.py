@@ -28,10 +28,13 @@ def read_values(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -
         return np.array(read_field(dated, plan, role, options)[:, None])
     table, mark = dated.table, _settle_format(dated, plan, role, options)
     values, done = np.empty((len(dated.rows), len(plan.columns))), 0
+    # Other roles may be in percent, or hold codes.
+    are_final = role == "prices" and plan.asset_column is None and len(values) == table.length
     for block in table.blocks(plan.columns):
-        pairs = zip(block, table.fetch(block), strict=True)
-        numbers = [_column(dated, plan, *pair, mark, role, options) for pair in pairs]
-        values[:, done : done + len(block)] = np.transpose(numbers)
+        if not are_final or (numbers := table.floats(block)) is None:
+            pairs = zip(block, table.fetch(block), strict=True)
+            numbers = np.transpose([_column(dated, plan, *x, mark, role, options) for x in pairs])
+        values[:, done : done + len(block)] = numbers
         done += len(block)
     return values
 

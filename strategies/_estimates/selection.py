@@ -13,6 +13,7 @@ from .._market.past import Known
 from .._schema.constraints import Range
 from .._schema.selection import SelectSection, how_many
 from .eligibility import ELIGIBLE
+from .signals.ranks import best_first
 from .stream import Estimate
 
 Mask = NDArray[np.bool_]
@@ -93,7 +94,7 @@ class Selector:
             sides[passing] = 1
             return sides
         count = len(passing)
-        ranked = passing[np.argsort(-known.scores[rules.by][passing], kind="stable")]
+        ranked = passing[best_first(known.scores[rules.by][passing])]
         keep = 0 if rules.keep is None else how_many(rules.keep, count)
         shorts = 0 if rules.bottom is None else how_many(rules.bottom, count)
         longs = count - shorts if rules.top is None else how_many(rules.top, count)

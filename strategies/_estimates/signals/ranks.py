@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....optimizers.internal import Array
+from ....optimizers.internal import Array, Positions
 
 
 def ranks(values: Array) -> Array:
@@ -17,6 +17,12 @@ def ranks(values: Array) -> Array:
     edges = np.concatenate([[0], is_new.nonzero()[0] + 1, [len(values)]])
     result[order] = np.repeat((edges[:-1] + edges[1:] - 1) / 2, np.diff(edges))
     return result
+
+
+def best_first(scores: Array) -> Positions:
+    """Equal scores keep their order. The sort that ensures it is slower, and seldom needed."""
+    ordered = scores[order := (-scores).argsort()]
+    return (-scores).argsort(kind="stable") if (ordered[1:] == ordered[:-1]).any() else order
 
 
 def unit_ranks(ranked: Array) -> Array:
