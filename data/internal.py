@@ -11,6 +11,7 @@ from ._readers.flows import read_flows
 from ._readers.holdings import Holdings, read_holdings, read_quotes
 from ._readers.rates import Rates, read_rates
 from ._readers.side_tables import match_assets, read_by_asset, read_dated
+from ._readers.views import read_views
 from ._timeline import Timeline
 from ._writing import csv_text
 
@@ -46,6 +47,7 @@ __all__ = [
     "read_holdings",
     "read_quotes",
     "read_rates",
+    "read_views",
     "short_warnings",
     "side_tables",
     "some",

@@ -1,6 +1,6 @@
 """What the sibling packages use beyond the public names. It promises users nothing."""
 
-from ._engines.measures import MeasureName
+from ._engines.measures import MEASURES, MeasureName
 from ._errors import ConflictError
 from ._linalg.arrays import Array, Positions
 from ._linalg.simplex import scaled_into
@@ -11,12 +11,13 @@ from ._model.risk import DenseCovariance, Risk, identity
 from ._model.solution import Start
 from ._portfolios.hierarchical import Linkage
 from ._portfolios.long_only import long_only_bounds, volatilities
-from ._portfolios.min_risk import max_ratio, risk_of, thin_tail
+from ._portfolios.min_risk import max_ratio, risk_of, thin_tail, without_gaps
 from ._portfolios.nearest import nearest
 from ._portfolios.risk_parity import share_risk
 from ._search.optimise import least_turnover
 
 __all__ = [
+    "MEASURES",
     "Array",
     "ConflictError",
     "DenseCovariance",
@@ -40,4 +41,5 @@ __all__ = [
     "share_risk",
     "thin_tail",
     "volatilities",
+    "without_gaps",
 ]

@@ -8,6 +8,7 @@ from ...optimizers.internal import listed
 from ...strategies.internal import NO_PRICE, REASONS, RISKLESS
 from .._store.stored import StoredRun, arrow_table
 from .metrics import Metrics
+from .tail import tail_of
 from .track import columns
 from .wording import counted
 
@@ -18,6 +19,7 @@ TROUBLES = {
     "above_target": "left the predicted volatility above its target, because of max_turnover",
     "delayed": "could not be made in full on the day, and waited for an asset's next price",
     "incomplete": "could not choose all that [select] asks for",
+    "view_left_out": "left out a view on what could not be held",
     "below_fee": "left out trades that were smaller than their fees",
 }
 _FORECAST_ERROR = 1.25
@@ -27,7 +29,7 @@ _MOST_NAMED = 3
 def run_cautions(result: StoredRun) -> Iterator[str]:
     """About how the run was made. The warnings on its data are in run.json."""
     config = result.info["config"]
-    decisions = columns(result, "rebalances", "status gap predicted_volatility unscored")
+    decisions = columns(result, "rebalances", "status gap proved predicted_volatility unscored")
     if config["data"]["simulated"]:
         yield "The prices are simulated: these figures say nothing about a real market."
     for status, trouble in TROUBLES.items():
@@ -58,10 +60,16 @@ def run_cautions(result: StoredRun) -> Iterator[str]:
             f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, as max_turnover "
             "does not count undoing the drift during the lag. optimizer.cost_weight avoids that."
         )
-    if len(gaps := decisions["gap"][np.isfinite(decisions["gap"])]):
+    unproved = np.isfinite(decisions["gap"]) & ~decisions["proved"].astype(bool)
+    if len(gaps := decisions["gap"][unproved]):
         yield (
             f"A heuristic chose the holdings at {counted(len(gaps), 'rebalance')}: its objective "
             f"was at most {gaps.max():.1%} from the best possible."
+        )
+    if (tail := tail_of(result)) and tail.realised > _FORECAST_ERROR * max(tail.predicted, 0):
+        yield (
+            f"The realised tail was {tail.realised:.2%}, against a forecast of "
+            f"{tail.predicted:.2%} ({tail.title})."
         )
     yield from _event_cautions(result)
     if missing := int(np.isnan(rows["benchmark"][1:]).sum()):

@@ -44,10 +44,8 @@ class Track:
         returns[:1] += rows["return"][0] * (1 + returns[:1])
         gross = rows["return"] + (1 + rows["return"]) * rows["cost"] / after_costs
 
-        def in_force(forecasts: Array) -> Array:
-            made = ~np.isnan(forecasts)
-            latest = np.searchsorted(decisions["trade_date"][made], dates[:-1], "right")
-            return np.asarray(np.r_[np.nan, forecasts[made]][latest])
+        def for_periods(name: str) -> Array:
+            return in_force(decisions[name], decisions["trade_date"], dates[:-1])
 
         in_periods = result.info["data"].get("period") is not None
         if in_periods and (timeline := Timeline(dates)).labels_starts:
@@ -63,8 +61,8 @@ class Track:
             cash=rows["cash_return"][1:],
             benchmark=rows["benchmark"][1:],
             traded=(rows["traded"] / before_costs)[1:],
-            forecast=in_force(decisions["predicted_volatility"]),
-            raw_forecast=in_force(decisions["raw_predicted_volatility"]),
+            forecast=for_periods("predicted_volatility"),
+            raw_forecast=for_periods("raw_predicted_volatility"),
         )
 
     @property
@@ -116,6 +114,13 @@ def columns(result: StoredRun, table: str, names: str) -> dict[str, Array]:
     """Columns as arrays, which is several times quicker than a DataFrame."""
     stored = arrow_table(result, table, names.split())
     return {name: stored[name].to_numpy() for name in stored.column_names}
+
+
+def in_force(forecasts: Array, trade_dates: Array, opens: Array) -> Array:
+    """The last forecast made for each period that opens on one of these dates; NaN before any."""
+    made = ~np.isnan(forecasts)
+    latest = np.searchsorted(trade_dates[made], opens, "right")
+    return np.asarray(np.r_[np.nan, forecasts[made]][latest])
 
 
 def growth(returns: Array) -> Array:

@@ -83,6 +83,8 @@ class Recorder:
             "detail": decision.detail,
             "selected": decision.selected,
             "unscored": None if decision.unscored is None else len(decision.unscored),
+            "proved": solution and solution.proved,
+            "predicted_risk": forecast.tail,
         }
 
     def take(self) -> dict[str, pa.Table]:

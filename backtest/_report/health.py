@@ -45,8 +45,8 @@ def _solver_table(solved: pd.DataFrame) -> Table:
     caption = "A warm start begins from the last rebalance's solution."
     if solved["gap"].notna().any():
         caption += (
-            " The limit on holdings is met by a heuristic. Its gap is the objective's excess over "
-            "that without the limit, which no portfolio can beat."
+            " Where the choice of holdings was not proved the best, a heuristic made it. Its gap "
+            "is the objective's excess over that without the limit, which no portfolio can beat."
         )
     return Table("By solver", ["", *names], rows, caption)
 
@@ -61,9 +61,13 @@ def _solver_figures(part: pd.DataFrame) -> dict[str, Cell]:
         "Most iterations": number(iterations.max(), ",.0f"),
         "Largest residual": number(part["kkt_residual"].max(), ".1e"),
     }
-    if part["gap"].notna().any():
-        figures["Heuristic's mean gap"] = number(part["gap"].mean(), ".2%")
-        figures["Heuristic's largest gap"] = number(part["gap"].max(), ".2%")
+    if len(limited := part[part["gap"].notna()]):
+        # A run that an earlier version stored has no such column.
+        proved = limited.reindex(columns=["proved"])["proved"].eq(True)
+        figures["Holdings proved the best"] = number(proved.mean(), ".1%")
+        if len(gaps := limited["gap"][~proved]):
+            figures["Heuristic's mean gap"] = number(gaps.mean(), ".2%")
+            figures["Heuristic's largest gap"] = number(gaps.max(), ".2%")
     return figures
 
 

@@ -11,6 +11,7 @@ from .blocks import Chart, Section, Table, metric, number
 from .charts import BLUE, GREY, ORANGE, evenly, figure, level, line, named_rows, over_time
 from .holdings import asset_groups
 from .performance import Curve, rolling_line, rolling_volatility, rolling_window, window_name
+from .tail import tail_blocks
 
 _LARGEST = 15
 _LISTED = 1000
@@ -22,7 +23,12 @@ def risk_section(result: StoredRun, curve: Curve) -> Section:
         "risk", ["decision_date", "asset", "weight", "volatility", "risk_contribution"]
     )
     held = latest[(latest["weight"] != 0) & latest["risk_contribution"].notna()].set_index("asset")
-    blocks = [*_forecast_charts(curve), _split_chart(result), _forecast_table(curve)]
+    blocks = [
+        *tail_blocks(result, curve.track),
+        *_forecast_charts(curve),
+        _split_chart(result),
+        _forecast_table(curve),
+    ]
     if len(held):
         day, groups = f"{held['decision_date'].iloc[0]:%Y-%m-%d}", asset_groups(result)
         parts = held[["weight", "risk_contribution"]]

@@ -16,6 +16,9 @@ _KINDS = {
     "min_variance": "minimum variance",
     "min_tracking_error": "minimum tracking error",
     "mean_variance": "mean-variance",
+    "min_risk": "minimum risk over scenarios",
+    "max_ratio": "maximum ratio of return to risk over scenarios",
+    "black_litterman": "Black-Litterman",
     "max_sharpe": "maximum Sharpe ratio",
     "max_diversification": "maximum diversification",
 }
@@ -57,6 +60,8 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
         length = ""
     factors, calibrated = _factors(result), _is_calibrated(result)
     model, means = _kind(config["estimator"]) + factors, _expectation(config)
+    if "measure" in config["optimizer"]:
+        chosen["optimizer"] = {"measure": config["optimizer"]["measure"]} | chosen["optimizer"]
     rows = {
         "Data": words("data", origin, "path", "kind", "simulated"),
         "Signals": "; ".join(f"{name}: {x}" for name, x in chosen.pop("signals", {}).items()),
@@ -66,6 +71,7 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
         "Expected returns": words("expected_returns", means, "kind" if means else ""),
         "Window": words("window", length, "length"),
         "Constraints": words("constraints", _direction(config)) or "none",
+        "Choice of holdings": _proofs(result),
         "Risk": words("risk", "forecasts calibrated", "calibrate")
         if calibrated
         else words("risk", ""),
@@ -112,7 +118,7 @@ def _factors(result: StoredRun) -> str:
 
 
 def _expectation(config: Mapping[str, Any]) -> str:
-    used = config["optimizer"]["kind"] in ("mean_variance", "max_sharpe")
+    used = config["optimizer"]["kind"] in ("mean_variance", "max_sharpe", "max_ratio")
     used |= config["constraints"]["min_return"] is not None
     return _kind(config["expected_returns"]) if used else ""
 
@@ -139,6 +145,15 @@ def _schedule(config: Mapping[str, Any]) -> str:
     elif every == "never":
         dates = "bought once and held"
     return f"{dates}, traded {when}"
+
+
+def _proofs(result: StoredRun) -> str:
+    rows = arrow_table(result, "rebalances", ["gap", "proved"])
+    if not (limited := len(rows["gap"].drop_null())):
+        return ""
+    proved = rows["proved"].to_pylist().count(True)
+    others = f"{limited - proved:,}" if proved < limited else "none"
+    return f"proved the best at {counted(proved, 'rebalance')}; left to a heuristic at {others}"
 
 
 def _is_calibrated(result: StoredRun) -> bool:

@@ -95,4 +95,6 @@ def _find_objects(table: Any, prefix: str) -> Iterator[tuple[str, Any]]:
 def _is_plain(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
+    if isinstance(value, BaseModel) and is_library(type(value)):
+        return not any(_find_objects(value, ""))
     return isinstance(value, str | int | float | date | PurePath | None)

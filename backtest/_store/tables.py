@@ -63,6 +63,8 @@ HISTORIES = {
             "detail": _TEXT,
             "selected": pa.int64(),
             "unscored": pa.int64(),
+            "proved": pa.bool_(),
+            "predicted_risk": _NUMBER,
         }
     ),
     "events": pa.schema({"date": _DATE, "asset": _TEXT, "kind": _TEXT, "detail": _TEXT}),

@@ -28,6 +28,10 @@ class Measure(ABC):
 
     has_tail: ClassVar[bool] = False
     degree: ClassVar[int] = 1
+    # A year's risk is one bar's times the bars in a year to this power.
+    power_of_time: ClassVar[float] = 0.5
+    # Whether a longer series of the same kind of returns has more of it.
+    grows_with_bars: ClassVar[bool] = False
 
     def __init__(self, scenarios: Scenarios, confidence: float) -> None:
         self.returns, self.unit = scenarios.returns, scenarios.unit
@@ -55,6 +59,8 @@ class Measure(ABC):
 
 
 class _Worst(Measure):
+    grows_with_bars = True
+
     def of(self, series: Array) -> float:
         return tail_mean(-series, self.tail)
 
@@ -63,11 +69,11 @@ class _Worst(Measure):
 
 
 class _TailLoss(_Worst):
-    has_tail = True
+    has_tail, grows_with_bars = True, False
 
 
 class _TailDrawdown(Measure):
-    has_tail = True
+    has_tail, grows_with_bars, power_of_time = True, True, 0.0
 
     def of(self, series: Array) -> float:
         return tail_mean(drawdowns(series.cumsum()), self.tail)
@@ -91,7 +97,7 @@ class _Deviation(Measure):
 
 
 class _Semivariance(Measure):
-    degree = 2
+    degree, power_of_time = 2, 1.0
 
     def of(self, series: Array) -> float:
         return float(np.square(np.minimum(series - series.mean(), 0.0)).sum() / (len(series) - 1))

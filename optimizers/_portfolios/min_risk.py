@@ -67,7 +67,7 @@ def min_risk(
     ----------
     scenarios : array or DataFrame of shape (bars, assets)
         Returns as fractions, oldest first. Rows with dates may come in any order. A missing return
-        is filled from the asset's beta to the others and from its own residuals.
+        is filled from the asset's regression on the others, plus one of its own residuals.
     measure : {"cvar", "cdar", "semivariance", "mad", "worst"}, default "cvar"
         For the portfolio's returns r: the mean of the worst 1 - `confidence` of the losses; the
         same of the drawdowns of the summed returns; Σ min(r - mean r, 0)² / (bars - 1); the mean of
@@ -162,11 +162,17 @@ def max_ratio(
 
 def risk_of(series: Array, measure: str, confidence: float = 0.95) -> float:
     """The measure of one series of returns, such as those that a backtest realised."""
-    table = as_scenarios(np.reshape(series, (-1, 1)))
-    return _measure(table, measure, confidence).of(table.returns[:, 0])
+    return MEASURES[measure](Scenarios(series[:, None], 1.0, None), confidence).of(series)
 
 
-def thin_tail(bars: int, measure: str, confidence: float) -> str | None:
+def without_gaps(returns: Array) -> Array:
+    """The scenarios that `min_risk` would use for this table."""
+    return as_scenarios(returns).returns
+
+
+def thin_tail(
+    bars: int, measure: str, confidence: float, what: str = "the number of bars"
+) -> str | None:
     """A caution if the measure would rest on too few of this many scenarios."""
     tail = round((1 - confidence) * bars, 6)
     if tail >= _ENOUGH_IN_TAIL or not MEASURES[measure].has_tail:
@@ -174,8 +180,8 @@ def thin_tail(bars: int, measure: str, confidence: float) -> str | None:
     needed = math.ceil(round(_ENOUGH_IN_TAIL / (1 - confidence), 6))
     return (
         f"at a confidence of {confidence:g}, the tail holds only {tail:.3g} of the {bars:,} "
-        f"scenarios, so the weights may be fitted to chance; use at least {needed:,} bars, or a "
-        "lower confidence"
+        f"scenarios, so the weights may be fitted to chance; raise {what} to {needed:,}, or "
+        "lower the confidence"
     )
 
 

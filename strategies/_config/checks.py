@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from operator import attrgetter
 
+from ...optimizers.internal import thin_tail
 from .._estimates.risk import NoEstimator
 from .._estimates.signals.scores import in_order, unknown_signal
 from .settings import Settings
@@ -28,7 +29,15 @@ def checked(settings: Settings) -> Settings:
 
 def cautions(settings: Settings) -> list[str]:
     """About keys that have no effect, or one that may surprise."""
-    return [*settings.optimizer.cautions(), *idle_keys(settings)]
+    own = [*settings.optimizer.cautions(), *settings.expected_returns.cautions()]
+    return [*own, *_thin_tails(settings), *idle_keys(settings)]
+
+
+def _thin_tails(settings: Settings) -> Iterator[str]:
+    for objective in filter(None, [settings.optimizer, settings.rebalance.fallback]):
+        measure = objective.scenario_measure()
+        if measure and (caution := thin_tail(settings.window.bars, *measure, "window.length")):
+            yield caution
 
 
 def problems(settings: Settings) -> Iterator[str]:
@@ -83,7 +92,7 @@ def idle_keys(settings: Settings) -> Iterator[str]:
         yield "[window] has no effect, as there is no risk model and nothing else reads it"
     if settings.risk.calibrate and not settings.estimator.models_risk:
         yield "risk.calibrate has no effect, as there is no risk model"
-    if settings.expected_returns.signal is not None and not settings.needs.mean:
+    if settings.expected_returns.needs().risk and not settings.needs.mean:
         yield f"[expected_returns] has no effect on the optimizer {settings.optimizer.kind!r}"
     if settings.optimizer.dated_file() and "every" in settings.rebalance.model_fields_set:
         yield "rebalance.every has no effect, as the dates of optimizer.path are the decisions"
@@ -138,6 +147,8 @@ def _missing_files(settings: Settings) -> Iterator[str]:
     needed = {key: file for key, file in _FILES_NEEDED.items() if attrgetter(key)(settings)}
     if key := constraints.reads_benchmark:
         needed[f"constraints.{key}"] = "data.benchmark_weights"
+    for file in settings.expected_returns.needs().files:
+        needed[f'expected_returns.kind = "{settings.expected_returns.kind}"'] = file
     for name in (name for name, signal in settings.signals.items() if signal.within):
         needed[f"signals.{name}.within"] = "data.groups"
     for key, file in needed.items():

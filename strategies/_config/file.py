@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ConfigError
+from .._estimates.means import KIND_OF_KEY
 from .._estimates.risk import ESTIMATORS, section_for
 from .._objectives import OBJECTIVES
 
@@ -79,7 +80,7 @@ def _parse_assignment(text: str) -> tuple[str, Any]:
 
 def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = {**tables, **{key: value for key, value in changes.items() if "." not in key}}
-    for name in ("estimator", "optimizer"):
+    for name in ("estimator", "optimizer", "expected_returns"):
         if isinstance(result.get(name), str):
             result[name] = {"kind": result[name]}
         if f"{name}.kind" in changes:
@@ -105,6 +106,8 @@ def _for_new_kind(name: str, table: Any, kind: Any) -> dict[str, Any]:
     """Drop the settings that belong to other kinds only. Misspelt keys stay, to be refused."""
     if not isinstance(table, Mapping):
         return {}
+    if name == "expected_returns":
+        return {key: value for key, value in table.items() if KIND_OF_KEY.get(key, kind) == kind}
     sections = OBJECTIVES if name == "optimizer" else {k: section_for(k) for k in ESTIMATORS}
     known = {key for section in sections.values() for key in section.model_fields}
     kept = sections[kind].model_fields if isinstance(kind, str) and kind in sections else known

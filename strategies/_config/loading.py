@@ -20,6 +20,7 @@ from .flow_files import flow_tables
 from .given_weights import given_weights
 from .settings import Settings
 from .side_files import SideFiles
+from .views import load_views
 
 # The default window is meant to be a year. One that is this long was not chosen on purpose.
 _SURPRISING_YEARS = 9
@@ -69,7 +70,7 @@ def load_market(
 
 def _with_side_files(market: Market, settings: Settings, account: DataSection) -> Market:
     """With the files that decisions read, and only their warnings."""
-    data, views, panel = settings.data, settings.expected_returns, market.panel
+    data, means, panel = settings.data, settings.expected_returns, market.panel
     files, tables = SideFiles(panel, market.timeline, account), {}
     if groups := files.groups(data.groups) if data.groups else None:
         tables["data.groups"] = groups.as_numbers()
@@ -85,8 +86,9 @@ def _with_side_files(market: Market, settings: Settings, account: DataSection) -
     if isinstance(data.benchmark_weights, SideFile):
         key = "data.benchmark_weights"
         tables[key] = files.by_asset(data.benchmark_weights, "weight", key).dropna(how="all")
-    if views.path:
-        tables["expected_returns.path"] = files.expected_returns(views)
+    if means.path:
+        tables["expected_returns.path"] = files.expected_returns(means)
+    views, marks = load_views(means.views, files, groups, market.timeline, account)
     members = files.members(data.membership) if data.membership else None
     if (data.assets, data.exclude) != (account.assets, account.exclude):
         own = np.broadcast_to(files.chosen(data.assets, data.exclude), panel.returns.shape)
@@ -104,8 +106,9 @@ def _with_side_files(market: Market, settings: Settings, account: DataSection) -
     return replace(
         market,
         groups=groups,
+        views=views,
         members=members,
-        tables=tables,
+        tables=tables | marks,
         factors=settings.estimator.inputs(),
         warnings=(*files.warnings, *of_sleeves),
         sleeves=sleeves,

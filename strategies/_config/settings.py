@@ -189,7 +189,7 @@ class Settings(Section):
         given = self.optimizer.dated_file()
         exposures = self.data.exposures and sorted(self.constraints.exposures)
         sleeves = {name: sleeve.strategy.market_key for name, sleeve in self.blend.items()}
-        tables = views.path and views, files, scores, given, exposures
+        tables = views.path and views, views.views, files, scores, given, exposures
         return repr((self.data, history, tables, sleeves))
 
     @property

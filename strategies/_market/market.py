@@ -18,6 +18,7 @@ from .._schema.section import suggestion
 from .cash import Cash
 from .factors import FactorReturns
 from .groups import Groups
+from .views import Views
 
 _VOLUME_BARS = 21
 _VOLATILITY_BARS = 63
@@ -40,6 +41,7 @@ class Market:
     listed: Positions
     opened: bool = False
     groups: Groups | None = None
+    views: Views | None = None
     benchmark: Array | None = None
     members: NDArray[np.bool_] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)

@@ -19,6 +19,7 @@ from .._schema.section import suggestion
 from .growth import Growth
 from .market import Market, require_values
 from .opening import opening_day
+from .views import View
 
 
 class TooEarly(Exception):
@@ -50,6 +51,7 @@ class Known(NamedTuple):
     opened: bool = False
     scores: Mapping[str, Array] = MappingProxyType({})
     whole_windows: bool = False
+    views: tuple[View, ...] = ()
 
     def last_returns(self, bars: int) -> Array:
         if self.returns is None:
@@ -264,6 +266,7 @@ class History:
             periods_per_year=market.periods_per_year,
             cash_return=float(market.cash.expected[bar]),
             opened=market.opened,
+            views=market.views.at(bar) if market.views else (),
         )
         if not self._has_prices:
             return known

@@ -12,6 +12,7 @@ from .given import FixedWeights, GivenWeights
 from .quadratic import MaxDiversification, MaxSharpe, MeanVariance, MinTrackingError, MinVariance
 from .risk_parity import RiskParity
 from .rules import EqualWeight, HierarchicalRiskParity, InverseVolatility, ScoreWeighted
+from .scenarios import MaxRatio, MinRisk
 
 OBJECTIVES: dict[str, type[Objective]] = {
     "equal_weight": EqualWeight,
@@ -20,8 +21,10 @@ OBJECTIVES: dict[str, type[Objective]] = {
     "hierarchical_risk_parity": HierarchicalRiskParity,
     "inverse_volatility": InverseVolatility,
     "max_diversification": MaxDiversification,
+    "max_ratio": MaxRatio,
     "max_sharpe": MaxSharpe,
     "mean_variance": MeanVariance,
+    "min_risk": MinRisk,
     "min_tracking_error": MinTrackingError,
     "min_variance": MinVariance,
     "risk_parity": RiskParity,

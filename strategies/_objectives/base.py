@@ -12,6 +12,7 @@ from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Positions, Risk, Start, per_asset
 from .._estimates.eligibility import ABSENT, NOT_SELECTED, REASONS
 from .._estimates.means import ExpectedReturnsSection
+from .._estimates.scenarios import scenarios_of
 from .._estimates.stream import Estimate
 from .._market.past import Known, Past, undeclared
 from .._schema.constraints import ALL_CONSTRAINTS, BOUNDS, CONVEX
@@ -112,6 +113,15 @@ class Situation:
         """The returns in the strategy's window: dates by assets, with NaN in the gaps."""
         return self.past.returns(self._estimate.length)
 
+    def scenarios(self) -> Array:
+        """The same returns as an array that must not be changed, with the gaps filled."""
+        return scenarios_of(self._known, self._estimate, self.columns)
+
+    def variance(self, weights: Array) -> float:
+        """What the risk model predicts for an array of weights, or NaN if there is no model."""
+        risk = self._estimate.risk
+        return math.nan if risk is None else risk.quadratic(weights)
+
     def scores(self, name: str) -> Array:
         """The same as `past.signal(name)`, as an array."""
         return self._known.score(name)[self.columns]
@@ -161,8 +171,7 @@ class Situation:
         weights = per_asset(weights, labels, len(self.columns), name, 0.0)
         if np.isinf(weights).any():
             raise InvalidProblemError("the weight function returned an infinite weight")
-        risk = self._estimate.risk
-        variance = math.nan if risk is None else risk.quadratic(weights)
+        variance = self.variance(weights)
         return Solution(
             weights=weights, variance=variance, iterations=0, kkt_residual=0.0, solver=rule
         )
@@ -262,6 +271,10 @@ class Objective(Section):
     def cautions(self) -> list[str]:
         """What a reader of the results should know about its settings."""
         return []
+
+    def scenario_measure(self) -> tuple[str, float] | None:
+        """A `measure` of `min_risk` and its confidence, if the results should forecast one."""
+        return None
 
     def required_assets(self) -> Collection[str]:
         """The assets that it cannot do without. With no window, the run waits for their prices."""

@@ -44,10 +44,12 @@ class MeanVariance(SolvedObjective):
         return Needs(risk=True, mean=True)
 
     def allocate(self, situation: Situation) -> Solution:
-        periods = situation.past.periods_per_year
+        periods, mean, limits = situation.past.periods_per_year, situation.mean(), situation.limits
+        if limits.net_lower < limits.net_upper and (self.risk_aversion or self.target_volatility):
+            mean = mean - situation.past.cash_return  # what is not invested earns that
         return mean_variance(
             situation.risk,
-            situation.mean(),
+            mean,
             target_return=self.target_return and self.target_return / periods,
             min_return=self.min_return and self.min_return / periods,
             risk_aversion=self.risk_aversion,

@@ -62,7 +62,7 @@ class Allocator:
         self._if_stale = assets.isin([*named, select.refuge])
         self._if_riskless = self._if_stale | objective.holds_riskless()
         self._holds_still_prices = bool(self._if_riskless.any())
-        self._shows_holdings = needs.holdings
+        self._shows_holdings, self.reads_mean = needs.holdings, needs.mean
         self._measures_trades = constraints.max_turnover is not None or self.weighs_costs
         self.reads_holdings = self._measures_trades or needs.holdings or select.keep is not None
         # An asset that is not selected still differs from its weight in the benchmark.

@@ -24,6 +24,7 @@ class Status(StrEnum):
     DELAYED = "delayed"
     BELOW_FEE = "below_fee"
     INCOMPLETE = "incomplete"
+    VIEW_LEFT_OUT = "view_left_out"
     KEPT = "kept"
     DEPLETED = "depleted"
     HOLD = "hold"
@@ -31,11 +32,15 @@ class Status(StrEnum):
 
 
 class Forecast(NamedTuple):
-    """The volatility a year of the portfolio that will be held, and the factors' share of it."""
+    """The volatility a year of the portfolio that will be held, and the factors' share of it.
+
+    `tail` is its risk in the window, if the objective has a measure over scenarios.
+    """
 
     raw: float = math.nan
     calibrated: float = math.nan
     factor_share: float = math.nan
+    tail: float = math.nan
 
 
 class Decision(NamedTuple):

@@ -15,8 +15,10 @@ from .._config.checks import cautions
 from .._config.settings import Settings
 from .._errors import RebalanceError
 from .._estimates.eligibility import NO_SCORE
+from .._estimates.scenarios import risk_in_window
 from .._estimates.signals.scores import Scores
 from .._estimates.stream import Estimate, Estimates
+from .._estimates.views import unused_views
 from .._market.past import GIVEN_WEIGHTS
 from .._schema.constraints import BOUNDS
 from .allocator import Allocator, Occasion, SharedSolution
@@ -138,6 +140,12 @@ class Rebalancer(Policy):
         selection = selector.select(known, estimate, held) if selector else None
         start = self._last if allocator.objective.warm_start else None
         decision = self._weigh(allocator, Occasion(known, estimate, selection, held, start))
+        book = held if decision.targets is None else decision.targets
+        if book is not None and (measure := self._settings.optimizer.scenario_measure()):
+            tail = risk_in_window(known, estimate, book, *measure)
+            decision = decision._replace(forecast=decision.forecast._replace(tail=tail))
+        if known.views and allocator.reads_mean and (note := unused_views(known, estimate.columns)):
+            decision = decision.noting(Status.VIEW_LEFT_OUT, note)
         if selection is None:
             return decision._replace(scores=known.scores) if known.scores else decision
         decision = decision._replace(

@@ -97,7 +97,8 @@ def _waits(settings: Settings, market: Market, scores: Scores) -> Iterator[Openi
     if market.groups is not None and settings.constraints.groups:
         yield Opening(market.groups.first_bar, "data.groups", "check its dates")
     key, limit = "data.benchmark_weights", settings.constraints.reads_benchmark
-    if key in market.tables and limit not in (None, "max_tracking_error"):
+    is_prior = settings.needs.mean and key in settings.expected_returns.needs().files
+    if key in market.tables and (is_prior or limit not in (None, "max_tracking_error")):
         yield Opening(market.first_known(key), key, "check its dates")
     if settings.recipe.window is None:
         for name in filter(None, [*settings.optimizer.required_assets(), settings.select.refuge]):

@@ -17,7 +17,7 @@ from thetafolio.optimizers import (
 from thetafolio.optimizers._engines.linear import portfolio
 from thetafolio.optimizers._engines.linear.program import UNFINISHED, Vertex
 from thetafolio.optimizers._model.constraints import as_limits
-from thetafolio.optimizers._portfolios.min_risk import max_ratio
+from thetafolio.optimizers._portfolios.min_risk import max_ratio, without_gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore:at a confidence of")
 
@@ -178,7 +178,7 @@ def test_dated_rows_may_come_in_any_order():
 @pytest.mark.filterwarnings("error")
 def test_a_thin_tail_is_warned_of():
     returns = random_returns(np.random.default_rng(5), 200, 4)
-    with pytest.warns(UserWarning, match="only 5 of the 100 scenarios.*at least 200 bars"):
+    with pytest.warns(UserWarning, match="only 5 of the 100 scenarios.*bars to 200"):
         min_risk(returns[:100])
     min_risk(returns)
     min_risk(returns[:20], "mad")
@@ -209,3 +209,15 @@ def test_conflicts_are_named(measure):
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(InvalidProblemError, match=message):
         min_risk(**{"scenarios": [[0.01, -0.02], [-0.01, 0.03]]} | arguments)
+
+
+def test_a_late_listing_keeps_its_correlation_with_a_peer():
+    rng = np.random.default_rng(7)
+    returns = random_returns(rng, 400, 12)
+    returns[:, :2] = rng.normal(0, 0.003, (400, 1)) + rng.normal(0, 0.0005, (400, 2))
+    spread, gappy = returns[:, :2].std(axis=0), returns.copy()
+    gappy[:300, 0] = np.nan
+    filled = without_gaps(gappy)
+    assert np.corrcoef(filled[:, :2].T)[0, 1] > 0.95
+    assert_allclose(filled[:, :2].std(axis=0), spread, rtol=0.1)
+    assert min_risk(gappy).risk == pytest.approx(min_risk(returns).risk, rel=0.05)
