@@ -153,6 +153,14 @@ def _column(
     if role == "prices":
         # CRSP marks the midpoint of bid and ask with a minus sign.
         return np.abs(values) if plan.asset_column is not None and word(name) == "prc" else values
+    if role == "weight" and pa.types.is_string(cells.type):
+        # An empty weight is 0, which a formula that failed does not mean.
+        failed = pc.match_substring_regex(cells, r"^\s*#").fill_null(False).to_numpy()
+        for row in np.flatnonzero(failed)[:1].tolist():
+            origin.notes.append(
+                f"{name} is {shorten(cells[row].as_py())!r} on {dated.days[row]}, and was taken "
+                "as empty, so that nothing is held; correct the cell"
+            )
     units = options.units
     if not units and (
         origin.from_french or says_percent(plan.field or "") or _ends_in_percent(name)

@@ -207,3 +207,10 @@ def test_fabers_drawdowns_are_reproduced(shared_data, asset):
     for name, strategy in (("timing", timing), ("hold", holding)):
         drawdown = -100 * abs(run(strategy).metrics["max_drawdown"])
         assert drawdown == pytest.approx(published[f"max_drawdown_{name}_pct"], abs=0.3)
+
+
+def test_a_failed_formula_among_given_weights_is_named(tmp_path):
+    prices, _ = small_market(tmp_path)
+    (tmp_path / "w.csv").write_text("date,A0,A1\n2020-02-03,0.5,0.5\n2020-03-02,#REF!,0.5\n")
+    (warning,) = run(given(tmp_path / "w.csv"), prices).info["data"]["warnings"]
+    assert "A0 is '#REF!' on 2020-03-02" in warning
