@@ -59,16 +59,22 @@ def test_no_estimator_looks_ahead(estimator):
 
 
 @pytest.mark.parametrize("kind", OBJECTIVES)
-def test_no_objective_looks_ahead(kind):
+def test_no_objective_looks_ahead(kind, tmp_path):
+    path = tmp_path / "weights.csv"
+    path.write_text("date,A4,A5\n2020-03-02,0.6,0.4\n2020-05-01,0.2,0.5\n2020-07-01,0.9,0.1\n")
     keys = {
+        "given_weights": {"path": path},
+        "score_weighted": {"signal": "risk"},
         "mean_variance": {"risk_aversion": 20},
         "fixed_weights": {"weights": {"A4": 0.6, "A2": 0.4}},
     }
     strategy = Strategy(
         data={"benchmark_weights": "equal"},
         window={"length": 30},
+        signals={"risk": {"kind": "volatility", "length": 20}},
         optimizer={"kind": kind, **keys.get(kind, {})},
-        rebalance={"every": 3, "on_failure": "equal_weight"},
+        rebalance={"on_failure": "equal_weight"}
+        | ({} if kind == "given_weights" else {"every": 3}),
     )
     assert_blind_to_the_future(strategy, random_prices(7, untidy=True), 110)
 
