@@ -87,7 +87,7 @@ def _number_of_blocks(influence: Array) -> int:
     count, ranks = len(influence), influence.argsort(kind="stable").argsort().astype(float)
     span = round(math.sqrt(count))
     ratio = _block_means(ranks, span).var() * span / ranks.var() * count / (count - span)
-    return max(round(2 * span / max(float(ratio), 1.0) ** 3), int(count**0.25), _FEWEST_BLOCKS)
+    return max(round(2 * span / max(float(ratio), 1.0) ** 3), round(span / 5), _FEWEST_BLOCKS)
 
 
 def _block_means(values: Array, length: int) -> Array:

@@ -10,6 +10,7 @@ from .._store.stored import StoredRun, arrow_table
 
 _KINDS = {
     "none": "none",
+    "walk_forward": "in each year, the variant of the sweep with the best Sharpe ratio so far",
     "pca": "principal components",
     "sample": "sample covariance",
     "adaptive": "adaptive factor model",
@@ -29,7 +30,7 @@ _IN_PERCENT = {
     *("cash_rate", "delisting_return", "assets", "groups", "weights", "net", "max_active_weight"),
     *("long", "short"),
 }
-_OF_ANY_SIGN = ("custom", "fixed_weights", "given_weights", "blend")
+_OF_ANY_SIGN = ("custom", "fixed_weights", "given_weights", "blend", "walk_forward")
 _EQUAL_WEIGHT = "Equal weight in the same assets, on the same schedule, without costs"
 
 
@@ -79,6 +80,8 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
         "Costs": words("costs", f"{bps:g} bps of the value traded" if bps else "", "bps") or "none",
     }
     chosen.pop("blend", None)
+    if config["optimizer"]["kind"] == "walk_forward":
+        rows |= dict.fromkeys(("Risk model", "Constraints"), "as in the chosen variant")
     rows |= {table.replace("_", " ").capitalize(): words(table, "") for table in list(chosen)}
     rows = {topic: _as_sentence(topic, text) for topic, text in rows.items() if text}
     return rows | {"Cash rate": cash or "Zero", "Benchmark": benchmark or _EQUAL_WEIGHT}
@@ -142,6 +145,8 @@ def _schedule(config: Mapping[str, Any]) -> str:
         dates = f"each sleeve on its own schedule, with the shares {shares}"
     elif config["optimizer"]["kind"] == "given_weights":
         dates = "on the dates of the weights"
+    elif config["optimizer"]["kind"] == "walk_forward":
+        dates = "when the chosen variant does, and at each switch"
     elif every == "never":
         dates = "bought once and held"
     return f"{dates}, traded {when}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ...optimizers.internal import Array, Positions
 from ...strategies.internal import (
@@ -21,7 +22,7 @@ from ...strategies.internal import (
     Status,
 )
 from .._analysis.track import columns
-from .._store.stored import StoredRun
+from .._store.stored import StoredRun, arrow_table
 
 # The account adds these itself, if they happen to it too.
 _OF_THE_ACCOUNT = (Status.DELAYED, Status.BELOW_FEE)
@@ -118,9 +119,9 @@ def _steps(spell: Spell, stop: int, market: Market) -> Iterator[tuple[int, _Step
     bars = panel.dates.searchsorted(rows["trade_date"]).tolist()
     first, last = bisect.bisect(bars, spell.bar) - 1, bisect.bisect_left(bars, stop)
     wanted = [spell.bar, *bars[first + 1 : last]]
-    targets = _by_bar(run, "weights", "trade_date asset weight", market)
-    trades = _by_bar(run, "trades", "date asset value", market)
-    books = _holdings(run, trades, wanted, market)
+    targets = _by_bar(arrow_table(run, "weights", ["trade_date", "asset", "weight"]), market)
+    trades = _by_bar(arrow_table(run, "trades", ["date", "asset", "value"]), market)
+    books = _positions(run, wanted, market) or _from_trades(run, trades, wanted, market)
     for row, (bar, book) in enumerate(zip(wanted, books, strict=True), first):
         is_own, is_switch = bars[row] == bar, row == first
         has_traded, status = is_own and rows["traded"][row], Status(rows["status"][row])
@@ -145,18 +146,28 @@ def _steps(spell: Spell, stop: int, market: Market) -> Iterator[tuple[int, _Step
         )
 
 
-def _by_bar(run: StoredRun, table: str, names: str, market: Market) -> dict[int, _Sparse]:
-    """The columns and values of a long table, whose rows are in order of date."""
-    dates, assets, values = columns(run, table, names).values()
+def _by_bar(table: pa.Table, market: Market) -> dict[int, _Sparse]:
+    """From rows of date, asset and value, in order of date."""
+    dates, assets, values = (column.to_numpy() for column in table.columns)
     bars, places = market.panel.dates.searchsorted(dates), market.panel.assets.get_indexer(assets)
     edges = np.flatnonzero(np.diff(bars, prepend=-1, append=-1))
     return {int(bars[i]): (places[i:j], values[i:j]) for i, j in itertools.pairwise(edges)}
 
 
-def _holdings(
+def _positions(run: StoredRun, bars: list[int], market: Market) -> list[_Sparse]:
+    """The run's weights at these closes, or nothing if it was stored without some of them."""
+    dates, rows = market.panel.dates[bars], columns(run, "returns", "date net")
+    if np.isnan(rows["net"][rows["date"].searchsorted(dates)]).any():
+        return []
+    table = arrow_table(run, "positions", ["date", "asset", "weight"])
+    found = _by_bar(table.filter(np.isin(table["date"].to_numpy(), dates.to_numpy())), market)
+    return [found.get(bar, _NOTHING) for bar in bars]
+
+
+def _from_trades(
     run: StoredRun, trades: dict[int, _Sparse], bars: list[int], market: Market
 ) -> Iterator[_Sparse]:
-    """The run's weights at these closes: each trade, grown since, unless the asset was delisted."""
+    """The same for a run of the first release: each trade, grown since, unless it was delisted."""
     panel, events = market.panel, columns(run, "events", "date asset kind")
     is_end = events["kind"] == "delisting"
     ends = panel.dates.searchsorted(events["date"][is_end])

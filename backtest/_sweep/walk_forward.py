@@ -96,7 +96,6 @@ def _account(variants: Sequence[Variant], end: pd.Timestamp) -> Strategy:
         "name": f"{tables[0].name}, chosen each year",
         "estimator": "none",
         "optimizer": _EachYearsChoice(kind="walk_forward"),
-        "rebalance.every": tables[0].rebalance.every,
         "rebalance.lag": min(table.rebalance.lag for table in tables),
     }
     if differing & {"assets", "exclude"}:

@@ -154,7 +154,10 @@ def test_the_table_and_the_verdict_rank_on_common_dates_and_name_the_winner(tmp_
     length, best = summary["window.length"].iloc[0], f"{sharpes.max():.2f}"
     assert re.search(rf"─\n{length} +{best} ", done.out)
     assert f"The best Sharpe ratio is {best}, with window.length = {length}." in done.out
-    assert "walk forward" in (tmp_path / "out/walk_forward/report.html").read_text("utf-8").lower()
+    assert (
+        "best sharpe ratio so far"
+        in (tmp_path / "out/walk_forward/report.html").read_text("utf-8").lower()
+    )
 
 
 @pytest.mark.parametrize("flows", ["", 'flows.saving = { share = 0.02, every = "year" }'])
@@ -174,3 +177,16 @@ def test_it_follows_blends_and_accounts_with_flows(tmp_path, flows):
     for year, name in followed.table("choices")[["year", "run"]].to_numpy():
         ours, theirs = (x.returns[str(year)][1:] for x in (followed, load(tmp_path / "out" / name)))
         np.testing.assert_allclose(ours, theirs, atol=1e-10)
+
+
+def test_runs_that_were_stored_without_positions_give_the_same_run(tmp_path):
+    tables = {"rebalance": {"every": 37}, "data": {"delisting_return": -0.3}, "costs": {"bps": 9}}
+    prices = taking_turns(2, untidy=True)
+    result = swept(tmp_path, CAPS, prices, **tables)
+    expected = load(tmp_path / "walk_forward").nav
+    for folder in map(tmp_path.joinpath, result.summary["run"]):
+        (folder / "positions.parquet").unlink()
+        rows = pd.read_parquet(folder / "returns.parquet")
+        rows.drop(columns=["net", "gross"]).to_parquet(folder / "returns.parquet")
+    swept(tmp_path, CAPS, prices, {"resume": True}, **tables)
+    np.testing.assert_allclose(load(tmp_path / "walk_forward").nav, expected, rtol=1e-10)
