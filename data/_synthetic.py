@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
-_FIRST_DATE = "2005-01-03"
-_BARS_PER_YEAR = 261
+FIRST_DATE = "2005-01-03"
+BARS_PER_YEAR = 261
 
 # Each sector's typical market beta. Volatilities, drifts and rates below are per year.
-_SECTOR_BETAS = {
+SECTOR_BETAS = {
     "Technology": 1.25,
     "Financials": 1.20,
     "Health Care": 0.85,
@@ -114,32 +114,32 @@ def simulate_market(n_assets: int = 500, n_bars: int = 2520, *, seed: int = 0) -
     rng = np.random.default_rng(seed)
     regime_scale = _regime_scales(rng, n_bars)
     factors = _factor_returns(rng, regime_scale)
-    sector_of = rng.permutation(np.arange(n_assets) % len(_SECTOR_BETAS))
+    sector_of = rng.permutation(np.arange(n_assets) % len(SECTOR_BETAS))
     prices = np.empty((n_assets, n_bars))
     for first in range(0, n_assets, _BLOCK):
         block = slice(first, first + _BLOCK)
         prices[block] = _price_paths(rng, sector_of[block], factors, regime_scale)
     for path in prices[1:]:
-        _blank_untraded_bars(rng, path)
+        blank_untraded_bars(rng, path)
 
     digits = max(4, len(str(n_assets)))
     assets = pd.Index([f"SIM{number:0{digits}}" for number in range(1, n_assets + 1)], name="asset")
-    dates = pd.bdate_range(_FIRST_DATE, periods=n_bars, name="date")
+    dates = pd.bdate_range(FIRST_DATE, periods=n_bars, name="date")
     return SimulatedMarket(
         prices=pd.DataFrame(prices.T, index=dates, columns=assets, copy=False),
-        sectors=pd.Series(np.array(list(_SECTOR_BETAS))[sector_of], index=assets, name="sector"),
+        sectors=pd.Series(np.array(list(SECTOR_BETAS))[sector_of], index=assets, name="sector"),
     )
 
 
-def _shocks(rng: np.random.Generator, n_series: int, n_bars: int) -> _Floats:
+def shocks(rng: np.random.Generator, n_series: int, n_bars: int) -> Floats:
     """Student's t, scaled to a volatility of 1 per year."""
     variance = _DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)
     shocks = rng.standard_t(_DEGREES_OF_FREEDOM, (n_series, n_bars))
-    shocks /= np.sqrt(variance * _BARS_PER_YEAR)
+    shocks /= np.sqrt(variance * BARS_PER_YEAR)
     return shocks
 
 
-def _regime_scales(rng: np.random.Generator, n_bars: int) -> _Floats:
+def _regime_scales(rng: np.random.Generator, n_bars: int) -> Floats:
     """The volatility multiple on each bar: a Markov chain that starts calm."""
     thresholds = _REGIME_TRANSITIONS.cumsum(axis=1)[:, :-1]
     scales = np.empty(n_bars)
@@ -150,49 +150,49 @@ def _regime_scales(rng: np.random.Generator, n_bars: int) -> _Floats:
     return scales
 
 
-def _factor_returns(rng: np.random.Generator, regime_scale: _Floats) -> _Floats:
+def _factor_returns(rng: np.random.Generator, regime_scale: Floats) -> Floats:
     """Log returns, with a row for the market, then each sector, then each style."""
     volatilities = np.array(
-        [_MARKET_VOLATILITY, *[_SECTOR_VOLATILITY] * len(_SECTOR_BETAS), *_STYLE_VOLATILITIES]
+        [_MARKET_VOLATILITY, *[_SECTOR_VOLATILITY] * len(SECTOR_BETAS), *_STYLE_VOLATILITIES]
     )
-    factors = _shocks(rng, len(volatilities), len(regime_scale))
+    factors = shocks(rng, len(volatilities), len(regime_scale))
     factors *= np.outer(volatilities, regime_scale)
-    factors[0] += _MARKET_DRIFT / _BARS_PER_YEAR
+    factors[0] += _MARKET_DRIFT / BARS_PER_YEAR
     return factors
 
 
 def _price_paths(
-    rng: np.random.Generator, sector_of: NDArray[np.int64], factors: _Floats, regime_scale: _Floats
-) -> _Floats:
+    rng: np.random.Generator, sector_of: NDArray[np.int64], factors: Floats, regime_scale: Floats
+) -> Floats:
     """Unbroken prices, with a row for each asset."""
     n_assets = len(sector_of)
-    beta = np.array(list(_SECTOR_BETAS.values()))[sector_of] * rng.lognormal(0, 0.2, n_assets)
+    beta = np.array(list(SECTOR_BETAS.values()))[sector_of] * rng.lognormal(0, 0.2, n_assets)
     loadings = np.column_stack(
         [
             beta,
-            np.eye(len(_SECTOR_BETAS))[sector_of] * rng.uniform(0.6, 1.4, (n_assets, 1)),
+            np.eye(len(SECTOR_BETAS))[sector_of] * rng.uniform(0.6, 1.4, (n_assets, 1)),
             rng.standard_normal((n_assets, len(_STYLE_VOLATILITIES))),
         ]
     )
     specific_volatility = _SPECIFIC_VOLATILITY * np.sqrt(beta) * rng.lognormal(0, 0.25, n_assets)
-    log_returns = _shocks(rng, n_assets, len(regime_scale))
+    log_returns = shocks(rng, n_assets, len(regime_scale))
     # Specific risk rises less than factor risk does, so correlations rise in a crisis.
     log_returns *= np.outer(specific_volatility, np.sqrt(regime_scale))
     log_returns += loadings @ factors
     log_returns[:, 0] = rng.normal(np.log(40), 0.7, n_assets)
-    prices: _Floats = np.exp(log_returns.cumsum(axis=1))
+    prices: Floats = np.exp(log_returns.cumsum(axis=1))
     return prices
 
 
-def _blank_untraded_bars(rng: np.random.Generator, path: _Floats) -> None:
+def blank_untraded_bars(rng: np.random.Generator, path: Floats) -> None:
     """Erase one asset's prices before it lists, while it is halted and once it is delisted."""
     n_bars = len(path)
     # Listing is drawn backwards from the last bar, so that every asset has at least one price.
-    age = int(rng.geometric(_LISTING_RATE / _BARS_PER_YEAR))
+    age = int(rng.geometric(_LISTING_RATE / BARS_PER_YEAR))
     first = max(n_bars - age, 0)
-    end = min(first + int(rng.geometric(_DELISTING_RATE / _BARS_PER_YEAR)), n_bars)
+    end = min(first + int(rng.geometric(_DELISTING_RATE / BARS_PER_YEAR)), n_bars)
     path[:first] = np.nan
     path[end:] = np.nan
-    for _ in range(rng.poisson(_HALT_RATE / _BARS_PER_YEAR * (end - first - 1))):
+    for _ in range(rng.poisson(_HALT_RATE / BARS_PER_YEAR * (end - first - 1))):
         start = int(rng.integers(first + 1, end))
         path[start : start + int(rng.integers(1, _LONGEST_HALT, endpoint=True))] = np.nan

@@ -5,6 +5,7 @@ from ._cells.exchanges import currency_warnings, time_zone
 from ._cells.names import counted, some, split_names, with_amounts
 from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
 from ._checks import Finding, bars_ahead, examine, short_warnings
+from ._demo_market import ASSUMPTIONS, demo_market
 from ._errors import Message, Option, message_of
 from ._readers import side_tables
 from ._readers.flows import read_flows
@@ -16,6 +17,7 @@ from ._timeline import Timeline
 from ._writing import csv_text
 
 __all__ = [
+    "ASSUMPTIONS",
     "Calendar",
     "DateOrder",
     "DecimalMark",
@@ -35,6 +37,7 @@ __all__ = [
     "counted",
     "csv_text",
     "currency_warnings",
+    "demo_market",
     "examine",
     "in_years",
     "match_assets",

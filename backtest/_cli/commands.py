@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .._errors import is_ours
+from .examples import DEFAULT, EXAMPLES
 
 app = typer.Typer(
     help="Fast, exact portfolio backtests and rebalancing on factor risk models.",
@@ -48,16 +49,23 @@ def _before_any_command(
 
 @app.command()
 def demo(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="The example to run.")] = DEFAULT,
+    list_them: Annotated[bool, typer.Option("--list", help="Name the examples.")] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: a new folder, thetafolio-demo.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Default: a new folder, thetafolio-demo[-NAME]."),
     ] = None,
     overwrite: Overwrite = False,
     no_report: NoReport = False,
 ) -> None:
-    """Backtest a simulated market of 500 stocks, and leave the files to edit."""
+    """Backtest an example on a simulated market, and leave its files to edit."""
+    if list_them:
+        width = max(map(len, EXAMPLES))
+        print(*(f"{key:{width}}  {one.summary}" for key, one in EXAMPLES.items()), sep="\n")
+        return
     from .demo import run_demo
 
-    run_demo(out, overwrite=overwrite, report=not no_report)
+    run_demo(name, out, overwrite=overwrite, report=not no_report)
 
 
 @app.command()
