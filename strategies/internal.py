@@ -6,6 +6,7 @@ from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
 from ._config.settings import Settings
 from ._config.strategy import as_strategy, only_tables, settings_of
+from ._editors.json_schema import json_schema
 from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
 from ._estimates.signals.ranks import ranks
 from ._estimates.stream import Estimate, Estimates
@@ -47,6 +48,7 @@ __all__ = [
     "as_strategy",
     "frontier_inputs",
     "inputs_as_first_released",
+    "json_schema",
     "load_market",
     "load_panel",
     "one_blas_thread",

@@ -224,6 +224,16 @@ def report(
     say(f"Report: {writing.report(folders, to)}")
 
 
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a strategy file, with which an editor completes and checks it."""
+    import json
+
+    from ...strategies.internal import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date, as 2015-01-31.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date.")]
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace the file of --to.")]

@@ -17,7 +17,7 @@ from .examples import DEFAULT, EXAMPLES
 from .summaries import print_summary
 
 _STRATEGY, _ASSUMPTIONS = "strategy.toml", "assumptions.txt"
-_FIRST_LINE = re.compile(rb"# thetafolio demo (\w+)")
+_MARK = re.compile(rb"^# thetafolio demo (\w+)", re.MULTILINE)
 
 
 def run_demo(name: str, out: Path | None, *, overwrite: bool, report: bool) -> None:
@@ -54,7 +54,7 @@ def run_demo(name: str, out: Path | None, *, overwrite: bool, report: bool) -> N
 
 
 def _require_same_example(file: Path, name: str) -> None:
-    found = _FIRST_LINE.match(file.read_bytes()) if file.is_file() else None
+    found = _MARK.search(file.read_bytes()) if file.is_file() else None
     if found and (other := found[1].decode()) != name:
         raise BacktestError(
             f"{file} is the example {other}, and is kept since you may have edited it; "

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, PlainValidator
 
-_SPAN = re.compile(r"(\d+(?:\.\d+)?) ?([wmy])")
+SPAN = r"(\d+(?:\.\d+)?) ?([wmyWMY])"
+_SPAN = re.compile(SPAN)
 _IN_A_YEAR = {"w": 52, "m": 12, "y": 1}
 
 

@@ -68,7 +68,7 @@ class ViewKeys(Section):
 
 # A class statement cannot have a field called `return`.
 _RETURN: dict[str, Any] = {"return": (Annotated[Number, AfterValidator(_a_years_return)], ...)}
-_View = create_model("View", __base__=ViewKeys, __module__=__name__, **_RETURN)
+View = create_model("View", __base__=ViewKeys, __module__=__name__, **_RETURN)
 
 
 def parse_views(value: Any, info: ValidationInfo) -> list[ViewKeys] | SideFile | None:
@@ -84,7 +84,7 @@ def parse_views(value: Any, info: ValidationInfo) -> list[ViewKeys] | SideFile |
                 f"view {number} must be a table, as in {{ assets = {{ SPY = 1 }}, return = 0.06 }}"
             )
         try:
-            views.append(_View.model_validate(table))
+            views.append(View.model_validate(table))
         except ValidationError as error:
             raise ValueError(f"view {number}: {explain(error)}") from None
     return views
