@@ -1,8 +1,8 @@
 """The schema is read from the tables' own classes, and its words from descriptions.toml.
 
-pydantic's schema would describe a table once it is checked. This describes it as it is written, with
-its short forms, and with the keys that depend on its `kind`. It is of draft 7, which editors know
-best, and has no references.
+pydantic's schema would describe a table once it is checked. This describes it as it is written,
+with its short forms, and with the keys that depend on its `kind`. It is of draft 7, which editors
+know best, and has no references.
 """
 
 import datetime
