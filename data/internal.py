@@ -1,13 +1,23 @@
 """What the sibling packages use beyond the public names. It promises users nothing."""
 
 from ._calendar import Period, as_days, in_years, period_bounds, periods_per_year
-from ._cells.exchanges import currency_warnings, time_zone
+from ._cells.exchanges import currency_warnings, exchange_of, time_zone
 from ._cells.names import counted, some, split_names, with_amounts
 from ._cells.options import Calendar, DateOrder, DecimalMark, Kind, Layout, ReadOptions, Units
 from ._checks import Finding, bars_ahead, examine, short_warnings
 from ._demo_market import ASSUMPTIONS, demo_market
 from ._errors import Message, Option, message_of
 from ._readers import side_tables
+from ._readers.actions import Action, read_action_column, read_action_file, read_traded_panel
+from ._readers.currencies import (
+    Currency,
+    parse_currency,
+    parse_pair,
+    read_currency_column,
+    read_currency_file,
+    read_exchange_rates,
+)
+from ._readers.dated import Selection
 from ._readers.flows import read_flows
 from ._readers.holdings import Holdings, read_holdings, read_quotes
 from ._readers.rates import Rates, read_rates
@@ -18,7 +28,9 @@ from ._writing import csv_text
 
 __all__ = [
     "ASSUMPTIONS",
+    "Action",
     "Calendar",
+    "Currency",
     "DateOrder",
     "DecimalMark",
     "Finding",
@@ -30,6 +42,7 @@ __all__ = [
     "Period",
     "Rates",
     "ReadOptions",
+    "Selection",
     "Timeline",
     "Units",
     "as_days",
@@ -39,17 +52,26 @@ __all__ = [
     "currency_warnings",
     "demo_market",
     "examine",
+    "exchange_of",
     "in_years",
     "match_assets",
     "message_of",
+    "parse_currency",
+    "parse_pair",
     "period_bounds",
     "periods_per_year",
+    "read_action_column",
+    "read_action_file",
     "read_by_asset",
+    "read_currency_column",
+    "read_currency_file",
     "read_dated",
+    "read_exchange_rates",
     "read_flows",
     "read_holdings",
     "read_quotes",
     "read_rates",
+    "read_traded_panel",
     "read_views",
     "short_warnings",
     "side_tables",

@@ -12,7 +12,7 @@ from ._estimates.signals.ranks import ranks
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
 from ._market.factors import FactorReturns
-from ._market.market import Market
+from ._market.market import CLOSES, Market
 from ._policies import policy_for
 from ._policies.allocator import SharedSolution
 from ._policies.decision import Decision, Forecast, Status
@@ -26,6 +26,7 @@ from ._schema.section import suggestion
 
 __all__ = [
     "ABSENT",
+    "CLOSES",
     "NO_PRICE",
     "REASONS",
     "RISKLESS",

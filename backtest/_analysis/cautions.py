@@ -21,6 +21,7 @@ TROUBLES = {
     "incomplete": "could not choose all that [select] asks for",
     "view_left_out": "left out a view on what could not be held",
     "below_fee": "left out trades that were smaller than their fees",
+    "below_lot": "left out assets whose targets did not come to a whole lot",
 }
 _FORECAST_ERROR = 1.25
 _MOST_NAMED = 3

@@ -34,6 +34,13 @@ class Money(NamedTuple):
         """The capital and the deposits so far, less the withdrawals."""
         return self.capital + np.cumsum(self.flows)
 
+    def is_paid_as(self, longer: Self) -> bool:
+        """Whether it had the same payments, apart from a last one that it could not meet."""
+        count = len(self.dates) - 1
+        return self.dates[:count].equals(longer.dates[:count]) and bool(
+            np.allclose(self.paid_in[:count], longer.paid_in[:count])
+        )
+
     def in_benchmark(self, track: Track) -> Self | None:
         """The same money, put in the benchmark until it runs out. None unless that spans the run.
 

@@ -31,6 +31,10 @@ METRICS = {
     "predicted_volatility": ("Predicted volatility", ".2%"),
     "volatility_ratio": ("Realised / predicted risk", ".2f"),
     "bias_statistic": ("Bias statistic", ".2f"),
+    "final_value": ("Final value", ",.2f"),
+    "net_flows": ("Deposits less withdrawals", ",.2f"),
+    "income": ("Dividends, after withholding", ",.2f"),
+    "money_weighted_return": ("Money-weighted return", ",.2%"),
 }
 HEADLINE = (
     *("cagr", "volatility", "sharpe", "sortino", "max_drawdown"),
@@ -95,3 +99,28 @@ def has_own_benchmark(result: StoredRun) -> bool:
 
 def benchmark_name(result: StoredRun) -> str:
     return "Benchmark" if has_own_benchmark(result) else "Equal weight"
+
+
+def currency_of(result: StoredRun) -> str:
+    """The account's, or nothing if the run converted no prices."""
+    return str(result.info["data"].get("currency") or "")
+
+
+def money_rows(metrics: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Each title, with the strategy's figure and the benchmark's. None without flows or income."""
+    if not (metrics.get("net_flows") or metrics.get("income")):
+        return []
+    rows = []
+    for name in ("net_flows", "income", "final_value", "money_weighted_return"):
+        title, spec = METRICS[name]
+        theirs = metrics.get(f"benchmark_{name}")
+        if metrics[name] or name not in ("net_flows", "income"):
+            beside = "" if theirs is None else shown(theirs, spec)
+            rows.append((title, shown(metrics[name], spec), beside))
+    if metrics["net_flows"] < 0 or metrics["depleted"] or metrics["benchmark_depleted"]:
+        lasted = "no" if metrics["benchmark_final_value"] is not None else ""
+        lasted = "not by then" if lasted and metrics["depleted"] else lasted
+        rows.append(
+            ("Ran out", metrics["depleted"] or "no", metrics["benchmark_depleted"] or lasted)
+        )
+    return rows

@@ -166,7 +166,13 @@ def orders(
     holdings: Annotated[
         Path, typer.Option(metavar="FILE", help="Columns asset and shares, or a broker's export.")
     ],
-    cash: Annotated[float, typer.Option(metavar="AMOUNT", help="The cash in the account.")],
+    cash: Annotated[
+        float | None,
+        typer.Option(metavar="AMOUNT", help="The cash in the account, if the holdings lack it."),
+    ] = None,
+    buy_only: Annotated[
+        bool, typer.Option("--buy-only", help="Sell nothing: only invest the cash.")
+    ] = False,
     quotes: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Current prices: columns asset and price.")
     ] = None,
@@ -174,7 +180,7 @@ def orders(
     data: Data = None,
     assignments: Set = None,
 ) -> None:
-    """Work out whole-share orders for a live account. No trade is placed."""
+    """Work out the orders for a live account. No trade is placed."""
     from ...strategies.internal import parse_assignments
     from .._orders.orders import orders
     from . import console, summaries
@@ -182,7 +188,13 @@ def orders(
     changes = parse_assignments(assignments)
     with console.progress("Deciding"):
         plan = orders(
-            strategy, data, holdings=holdings, cash=cash, quotes=quotes, overrides=changes
+            strategy,
+            data,
+            holdings=holdings,
+            cash=cash,
+            quotes=quotes,
+            buy_only=buy_only,
+            overrides=changes,
         )
     if to is not None:
         summaries.save_orders(plan, to, inputs=(holdings, quotes))

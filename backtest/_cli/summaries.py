@@ -6,13 +6,14 @@ from pathlib import Path
 from ...data.internal import csv_text
 from .._analysis.cautions import run_cautions
 from .._analysis.frontier import Traced
-from .._analysis.wording import HEADLINE, METRICS, benchmark_name, counted, scope, shown
+from .._analysis.wording import HEADLINE, METRICS, benchmark_name, counted, money_rows, scope, shown
 from .._errors import BacktestError
 from .._orders.orders import Orders
 from .._orders.targets import Targets
 from .._store.folder import replace_file
 from .._store.stored import StoredRun
 from .._sweep.grid import describe, label
+from .._sweep.money import money_cautions, money_columns
 from .._sweep.runner import Sweep
 from .._sweep.store import RANKED_BY
 from .._sweep.verdict import verdict
@@ -30,7 +31,7 @@ def print_summary(result: StoredRun) -> None:
         theirs = f"benchmark_{name}"
         beside = shown(metrics[theirs], spec) if theirs in metrics else ""
         rows.append((title, shown(metrics[name], spec), beside))
-    print_table(("Figure", "Strategy", benchmark_name(result)), rows)
+    print_table(("Figure", "Strategy", benchmark_name(result)), rows + money_rows(metrics))
     say()
     for caution in run_cautions(result):
         say(caution)
@@ -81,24 +82,30 @@ def print_orders(plan: Orders) -> None:
     if plan.trades.empty:
         say(f"No orders: {plan.reason}.")
     else:
+        local = ("Local price",) if "currency" in plan.trades else ()
         print_table(
-            ("Order", "Asset", "Shares", "Price", "Value", "Cost"),
+            ("Order", "Asset", "Shares", *local, "Price", "Value", "Cost"),
             [
                 (
-                    "buy" if shares > 0 else "sell",
-                    asset,
-                    f"{shares:+,}",
-                    f"{price:,.{2 if price >= 1 else 6}f}",
-                    f"{value:+,.2f}",
-                    f"{cost:,.2f}",
+                    "buy" if order["shares"] > 0 else "sell",
+                    order["asset"],
+                    f"{order['shares']:+,.10f}".rstrip("0").rstrip("."),
+                    *(f"{_price(order['local_price'])} {order['currency']}" for _ in local),
+                    _price(order["price"]),
+                    f"{order['value']:+,.2f}",
+                    f"{order['cost']:,.2f}",
                 )
-                for asset, shares, price, value, cost in plan.trades.itertuples(index=False)
+                for order in plan.trades.to_dict("records")
             ],
             left=2,
         )
     say(f"\nCash left: {plan.cash:,.2f}. No trade has been placed.")
     for warning in plan.warnings:
         warn(warning)
+
+
+def _price(price: float) -> str:
+    return f"{price:,.{2 if price >= 1 else 6}f}"
 
 
 _MOST_ROWS = 10
@@ -115,17 +122,20 @@ def print_sweep(result: Sweep) -> int:
     elif len(finished):
         say("The runs have too few dates in common to be ranked. Over their own dates:\n")
     if len(finished):
-        prefix = "common_" if statistics else ""
+        prefix, money = "common_" if statistics else "", money_columns(finished[:_MOST_ROWS])
         print_table(
-            [*keys, *(METRICS[name][0] for name in RANKED_BY)],
+            [*keys, *(METRICS[name][0] for name in RANKED_BY), *money],
             [
                 [label(row[key]) for key in keys]
                 + [shown(row[prefix + name], METRICS[name][1]) for name in RANKED_BY]
-                for row in finished[:_MOST_ROWS].to_dict("records")
+                + [cells[position].text.replace("−", "-") for cells in money.values()]
+                for position, row in enumerate(finished[:_MOST_ROWS].to_dict("records"))
             ],
             left=len(keys),
         )
         say()
+    for caution in money_cautions(finished):
+        say(caution)
     if statistics:
         say("\n".join(verdict(statistics)))
         say(f"Best:    {result.path / statistics['best']}")

@@ -15,7 +15,8 @@ from .flows import Flows, Unsettled
 from .kernels.positions import note_close
 from .kernels.sizing import weights_after
 from .kernels.tariff import trade_costs
-from .ledger import Fills, Gap, Ledger, Terms
+from .ledger import Fills, Gap
+from .opening import open_ledger
 from .pending import PendingTrade, as_json_value, as_number
 from .recorder import Recorder
 
@@ -42,8 +43,7 @@ class Account:
         self._recorder, self._policy = recorder, policy
         self._tariffs, self._rows = Tariffs(settings, market), recorder.bars
         self._rows["cash_return"], self._gains = market.cash.earned, self._rows["gain"]
-        terms = Terms.of(market, settings.data, settings.costs.borrow)
-        self.ledger = Ledger(settings.capital, terms, self._rows)
+        self.ledger = open_ledger(settings, market, self._rows, lambda: self.bar)
         self._benchmark = Benchmark(market, settings.data, recorder)
         self._pending: deque[PendingTrade] = deque()
         self._flows: Flows | None = None
@@ -237,7 +237,7 @@ class Account:
         returns, row = self._returns, trade.row
         if trade.targets is not None:
             fills = self._trade(trade, trade.targets, returns)
-            if row is not None and (len(fills.shut) or len(fills.small)):
+            if row is not None and (len(fills.shut) or len(fills.small) or len(fills.unbought)):
                 row = self._with_shortfall(row, fills)
         if row is not None:
             self._recorder.add("rebalances", row)
@@ -302,6 +302,7 @@ class Account:
         shortfalls: list[tuple[Status, Positions, str]] = [
             (Status.DELAYED, fills.shut, "the trade waits for a price of"),
             (Status.BELOW_FEE, fills.small, "the trade would cost more than its value for"),
+            (Status.BELOW_LOT, fills.unbought, "not one lot is held of"),
         ]
         for status, assets, words in shortfalls:
             if len(assets):

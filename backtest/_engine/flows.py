@@ -140,7 +140,7 @@ class Unsettled:
     def trade(self, returns: Array, tariff: Tariff) -> Fills | None:
         """Gives None if the costs cannot be paid."""
         ledger, amount, targets = self._ledger, self._amount, self.living_targets(returns)
-        changes, waiting, solved = ledger.size_flow(amount, targets, returns, tariff)
+        changes, waiting, solved = ledger.flow_trades(amount, targets, returns, tariff)
         if not solved:
             return None
         cash, fills = ledger.cash, ledger.change_to(ledger.holdings + changes, tariff)

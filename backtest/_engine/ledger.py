@@ -37,6 +37,7 @@ class Fills(NamedTuple):
     """The trades made at one close. `values` are signed, and `total_value` sums their sizes.
 
     `shut` could not be traded for lack of a price, and `small` were not worth their cost.
+    `unbought` have targets, but not one lot is held.
     """
 
     assets: Positions
@@ -46,6 +47,7 @@ class Fills(NamedTuple):
     total_cost: float
     shut: Positions = _NOBODY
     small: Positions = _NOBODY
+    unbought: Positions = _NOBODY
 
 
 class Unfinished(NamedTuple):
@@ -142,6 +144,12 @@ class Ledger:
         return size_flow(
             self.holdings, self.cash, amount, targets, is_open, tariff, 0.0, may_borrow
         )
+
+    def flow_trades(
+        self, amount: float, targets: Array, returns: Array, tariff: Tariff
+    ) -> tuple[Array, Mask, bool]:
+        """The same, as this ledger would trade it."""
+        return self.size_flow(amount, targets, returns, tariff)
 
     def change_to(self, wanted: Array, tariff: Tariff) -> Fills:
         """Trade to these holdings, whatever cash that leaves."""

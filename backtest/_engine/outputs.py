@@ -47,6 +47,8 @@ def result_files(
     files["checkpoint.json"] = json.dumps(outcome.checkpoint).encode()
     description = provenance.describe()
     description["data"] |= {"period": market.timeline.period}
+    if market.currencies:
+        description["data"]["currency"] = market.currencies.account
     description["data"]["warnings"] += outcome.warnings
     for table, values in outcome.in_bars.items():
         description["config"][table] |= values

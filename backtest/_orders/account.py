@@ -24,32 +24,43 @@ from ...data.internal import (
     with_amounts,
 )
 from ...optimizers.internal import Array, listed
-from ...strategies.internal import AccountFile, DataSection, OrdersSection, Settings, read_closes
+from ...strategies.internal import (
+    AccountFile,
+    DataSection,
+    Market,
+    OrdersSection,
+    Settings,
+    load_market,
+    load_panel,
+    read_closes,
+)
 
 _SURPRISING_MOVE = 0.25
 # A value divided by a price is a whole number of shares if only rounding says otherwise.
 _SHARE_DECIMALS = 6
+_SAME_CASH = 1.0  # people leave off the cents
 
 
 class LiveAccount(NamedTuple):
     """`panel` has gained an empty column for each holding that it lacked.
 
     A price that is not `current` is an old one: it values a holding, but nothing trades at it.
-    `stated_cash` is the cash that the holdings file shows, if it shows any.
+    `prices` and `cash` are in the account's currency, and `local_prices` in each asset's own.
     """
 
     panel: ReturnPanel
     shares: Array
     prices: Array
+    local_prices: Array
     current: NDArray[np.bool_]
-    stated_cash: float | None
+    cash: float
     warnings: list[str]
 
 
 def read_account(
-    panel: ReturnPanel, settings: Settings, frame: pd.DataFrame | None, holdings: Any, quotes: Any
-) -> LiveAccount:
-    rules, warnings = settings.orders, list[str]()
+    settings: Settings, frame: pd.DataFrame | None, holdings: Any, quotes: Any, cash: float | None
+) -> tuple[Market, LiveAccount]:
+    panel, rules, warnings = load_panel(settings.data, frame), settings.orders, list[str]()
     offered = _quotes(quotes, rules, warnings)
     file = _holdings(holdings, rules, [*panel.assets, *offered.index, *rules.names], warnings)
     held = _without_ignored(_renamed(file.table, rules), rules, warnings)
@@ -63,8 +74,10 @@ def read_account(
 
     shares, values, marks = (_on_assets(held[column], assets, "holdings") for column in held)
     _require_prices(assets, shares, np.where(np.isnan(values), shares * marks, values), prices)
+    market = load_market(settings, frame, panel)
+    rates = _rates_today(market, current | ~(np.isnan(shares) & np.isnan(values)), warnings)
     if (in_money := np.isnan(shares) & ~np.isnan(values)).any():
-        converted = np.round(values / np.where(marks > 0, marks, prices), _SHARE_DECIMALS)
+        converted = np.round(values / _share_prices(marks, prices, rates), _SHARE_DECIMALS)
         shares = np.where(in_money, converted, shares)
         counts = with_amounts(zip(assets[in_money], shares[in_money], strict=True), ",.10g", 20)
         warnings.append(
@@ -72,13 +85,58 @@ def read_account(
             f"Check these numbers of shares before you sell: {counts}"
         )
     shares = np.nan_to_num(shares)
-    warnings += _disagreements(assets, shares, values, marks, prices)
+    warnings += _disagreements(assets, shares, values, marks, prices, rates)
     if (halted := (shares != 0) & ~current).any():
         warnings.append(
             f"there is no price for {listed(assets[halted], 100)} on {panel.dates[-1]:%Y-%m-%d}: "
             "kept at the last known price, and not traded. A quote would let it be traded"
         )
-    return LiveAccount(panel, shares, prices, current, file.cash, warnings)
+    cash = _cash(cash, file, market.currencies and market.currencies.account, warnings)
+    return market, LiveAccount(panel, shares, prices * rates, prices, current, cash, warnings)
+
+
+def _cash(given: float | None, file: Holdings, currency: str | None, warnings: list[str]) -> float:
+    codes = file.cash_currencies
+    is_foreign = len(codes) > 1 or bool(currency and codes - {currency})
+    if given is None and (file.cash is None or is_foreign):
+        cause = f"state cash in {listed(sorted(codes))}" if is_foreign else "do not state the cash"
+        raise DataError(
+            f"the holdings {cause}; give it with --cash, in {currency or 'one currency'}"
+        )
+    if given is None:
+        assert file.cash is not None
+        return file.cash
+    if file.cash is not None and not is_foreign and abs(file.cash - given) >= _SAME_CASH:
+        warnings.append(
+            f"the holdings show {file.cash:,.2f} in cash and money market funds, but the orders "
+            f"use the {given:,.2f} that was given as the cash"
+        )
+    return float(given)
+
+
+def _rates_today(market: Market, needed: NDArray[np.bool_], warnings: list[str]) -> Array:
+    """What a unit of each asset's price is worth in the account's currency."""
+    if (currencies := market.currencies) is None:
+        return np.ones(len(needed))
+    rates, assets = currencies.rates[-1, currencies.columns], market.panel.assets
+    for i in np.flatnonzero(needed & np.isnan(rates))[:1]:
+        raise DataError(
+            f"data.fx has no rate for {currencies.names[currencies.columns[i]]} on "
+            f"{market.day(-1)}, which {assets[i]} needs; add the latest rates"
+        )
+    if len(assumed := assets[needed & assets.isin(currencies.assumed)]):
+        warnings.append(
+            f"data.currencies does not name {listed(assumed)}, whose quote is taken to be in "
+            f"{currencies.account}"
+        )
+    return np.asarray(rates)
+
+
+def _share_prices(marks: Array, prices: Array, rates: Array) -> Array:
+    """In the account's currency. A broker's mark may be in that already, or in the asset's own."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        is_local = np.abs(np.log(marks / prices)) <= np.abs(np.log(marks / prices / rates))
+    return np.where(marks > 0, np.where(is_local, marks * rates, marks), prices * rates)
 
 
 def _holdings(source: Any, rules: OrdersSection, known: list[str], warnings: list[str]) -> Holdings:
@@ -188,12 +246,15 @@ def _require_prices(assets: pd.Index, shares: Array, values: Array, prices: Arra
 
 
 def _disagreements(
-    assets: pd.Index, shares: Array, values: Array, marks: Array, prices: Array
+    assets: pd.Index, shares: Array, values: Array, marks: Array, prices: Array, rates: Array
 ) -> list[str]:
     """The broker's figures show a wrong currency, a split, or a ticker that means another asset."""
     with np.errstate(divide="ignore", invalid="ignore"):
         theirs = np.where(np.isnan(values), marks, np.abs(values / shares))
         differs = (shares != 0) & (np.abs(theirs / prices - 1) > _SURPRISING_MOVE)
+        # It may give them in the account's currency, or in pounds where prices are in pence.
+        for scale in (rates, np.where(rates == 1, 1.0, 0.01)):
+            differs &= np.abs(theirs / (prices * scale) - 1) > _SURPRISING_MOVE
     pairs = [
         f"{assets[i]} at {theirs[i]:,.6g} and not {prices[i]:,.6g}" for i in np.flatnonzero(differs)
     ]

@@ -12,30 +12,19 @@ from ...strategies.internal import ABSENT, REASONS, SAME_WEIGHT, Decision, Marke
 from .account import LiveAccount
 
 _STALE_DAYS = 4  # a weekend and a holiday
-_SAME_CASH = 1.0  # people leave off the cents
 # A weight that is nearer to its target than this is printed as the target, at two decimals of 1%.
 _ON_TARGET = 5e-5
-
-
-def cash_warnings(account: LiveAccount, cash: float) -> Iterator[str]:
-    stated = account.stated_cash
-    if stated is not None and abs(stated - cash) >= _SAME_CASH:
-        yield (
-            f"the holdings show {stated:,.2f} in cash and money market funds, but the orders use "
-            f"the {cash:,.2f} that was given as the cash"
-        )
+_FAR_OFF = 0.01
 
 
 def trade_warnings(
-    decision: Decision, account: LiveAccount, orders: Array, worth: float
+    decision: Decision, account: LiveAccount, orders: Array, worth: float, buy_only: bool
 ) -> Iterator[str]:
     assets, targets = account.panel.assets, decision.targets
     for verdict, reason in (REASONS | {ABSENT: "no returns in the window"}).items():
         if (closed := (decision.estimate.verdicts == verdict) & (orders != 0)).any():
             yield f"{listed(assets[closed], 100)} may not be held, and is closed out: {reason}"
-    is_used = account.shares != 0
     if targets is not None:
-        is_used |= targets != 0
         after = np.nan_to_num((account.shares + orders) * account.prices)
         gaps = targets * worth - after
         if (waiting := ~account.current & (np.abs(gaps) > _ON_TARGET * worth)).any():
@@ -43,12 +32,20 @@ def trade_warnings(
                 f"the trade in {_in_money(assets, gaps, waiting)} waits for a current price, and "
                 "the rest goes ahead as far as the cash allows; give a quote to trade it now"
             )
-        if (kept := account.current & (targets == 0) & (after != 0)).any():
+        if buy_only and (above := np.abs(after) > np.abs(targets * worth) + _FAR_OFF * worth).any():
+            yield f"nothing is sold, so {_in_money(assets, -gaps, above)} stays beyond its target"
+        if buy_only and (shorts := (targets < 0) & (gaps < -_ON_TARGET * worth)).any():
+            yield f"nothing is sold, so {_in_money(assets, gaps, shorts)} is not sold short"
+        if not buy_only and (kept := account.current & (targets == 0) & (after != 0)).any():
             yield (
                 f"{_in_money(assets, after, kept)} has a target of 0 but stays: it is a fraction "
                 "of a share, or worth less than the fee. Close it yourself if your broker allows"
             )
-    yield from currency_warnings(assets[is_used])
+
+
+def unconverted(decision: Decision, account: LiveAccount) -> list[str]:
+    is_used = (account.shares != 0) | (decision.targets is not None and decision.targets != 0)
+    return currency_warnings(account.panel.assets[is_used])
 
 
 def decision_warnings(
@@ -76,12 +73,15 @@ def decision_warnings(
     return [*warnings, *market.warnings]
 
 
-def why_no_orders(decision: Decision, account: LiveAccount, worth: float) -> str:
+def why_no_orders(decision: Decision, account: LiveAccount, worth: float, buy_only: bool) -> str:
     if decision.status == Status.WITHIN_BAND:
         return "every weight is within rebalance.band"
     if decision.targets is None:
         return decision.detail or "the strategy keeps the holdings"
+    if buy_only and account.cash <= 0:
+        return "there is no cash to buy with"
     gaps = decision.targets * worth - np.nan_to_num(account.shares * account.prices)
+    gaps = np.maximum(gaps, 0.0) if buy_only else gaps
     if not (apart := np.abs(gaps) > _ON_TARGET * worth).any():
         return "the account is at its targets"
     if (waiting := apart & ~account.current).any():

@@ -14,22 +14,21 @@ from numpy.typing import NDArray
 from ...optimizers.internal import Array, listed
 from ...strategies import Strategy
 from ...strategies.internal import (
-    SAME_WEIGHT,
     Decision,
     Estimates,
     Market,
     Settings,
     as_strategy,
-    load_market,
-    load_panel,
     settings_of,
 )
 from .._engine.costs import Tariffs
+from .._engine.kernels.tariff import trade_costs
+from .._engine.lots import Desk, lot_sizes
+from .._engine.rounding import CASH_ROUNDING
 from .._engine.simulation import policy_today
 from .._errors import BacktestError
 from . import explain
 from .account import LiveAccount, read_account
-from .rounding import CASH_ROUNDING, Book, whole_lots
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _MOST_ROUNDS = 20
@@ -47,7 +46,8 @@ class Orders:
         How the decision went, as in the `status` column of a backtest's rebalances.
     trades : pandas.DataFrame
         A row for each order, with sales first: `asset`, `shares` (negative for a sale), and in
-        money `price`, `value` (negative for a sale) and `cost`.
+        money `price`, `value` (negative for a sale) and `cost`. With `data.currencies`, those are
+        in the account's currency, and `local_price` is in the asset's own `currency`.
     weights : pandas.DataFrame
         Each asset's `current`, `target` and `achieved` weight, as decimals.
     cash : float
@@ -81,8 +81,9 @@ def orders(
     data: pd.DataFrame | str | PathLike[str] | None = None,
     *,
     holdings: Any,
-    cash: float,
+    cash: float | None = None,
     quotes: Any = None,
+    buy_only: bool = False,
     overrides: Mapping[str, Any] | None = None,
 ) -> Orders:
     """Work out the orders that take an account to the strategy's targets. No trade is placed.
@@ -97,10 +98,13 @@ def orders(
         Prices, in place of `data.path`.
     holdings : str, path, DataFrame, Series or mapping
         The number of shares held of each asset, or a broker's export of the positions.
-    cash : float
-        The money in the account. A negative amount is raised by selling.
+    cash : float, optional
+        The money in the account, in its currency. A negative amount is raised by selling. By
+        default it is what the holdings state.
     quotes : str, path, DataFrame, Series or mapping, optional
-        Current prices by asset, in place of the last closes.
+        Current prices by asset, in place of the last closes and in their currencies.
+    buy_only : bool
+        Sell nothing: the cash buys the assets that are furthest below their targets.
     overrides : mapping, optional
         Settings to change, by dotted key.
 
@@ -111,7 +115,8 @@ def orders(
     Raises
     ------
     ConfigError, DataError
-        If a setting is wrong, a file cannot be read safely, or a holding has no price.
+        If a setting is wrong, a file cannot be read safely, a holding has no price, or the cash
+        is neither given nor stated.
     RebalanceError
         If the strategy finds no portfolio.
     BacktestError
@@ -127,17 +132,21 @@ def orders(
     10000
     """
     strategy, frame = as_strategy(strategy, data, overrides)
-    if not math.isfinite(cash):
+    if cash is not None and not math.isfinite(cash):
         raise BacktestError(f"cash must be a finite amount, not {cash}")
-    if cash < 0 and settings_of(strategy).risk.max_leverage is None:
-        strategy = strategy.with_changes({"rebalance.band": 0.0})  # the debt must be paid
     settings = settings_of(strategy)
-    panel = load_panel(settings.data, frame)
-    account = read_account(panel, settings, frame, holdings, quotes)
-    market = load_market(settings, frame, account.panel)
+    market, account = read_account(settings, frame, holdings, quotes, cash)
+    cash, lots = account.cash, lot_sizes(settings.orders, market)
+    if buy_only or (cash < 0 and settings.risk.max_leverage is None):
+        strategy = strategy.with_changes({"rebalance.band": 0.0})  # the cash must be dealt with
+        settings = settings_of(strategy)
     values = np.nan_to_num(account.shares * account.prices)
     worth = cash + float(values.sum())
-    if not 0 < worth < _MOST_SHARES * np.nanmin(account.prices, initial=np.inf):
+    if (
+        not 0
+        < worth
+        < _MOST_SHARES * np.nanmin(account.prices * np.minimum(lots, 1), initial=np.inf)
+    ):
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
     with Estimates(market) as estimates:
@@ -145,21 +154,20 @@ def orders(
         estimate = policy.estimate(len(market.panel.dates) - 1)
         decide = functools.partial(policy.decide, estimate)
         decision = decide(values / worth if values.any() else None)
-        shares, costs = _settle(decision, decide, account, cash, settings, market)
+        shares, costs = _settle(decision, decide, account, settings, market, buy_only)
     targets = values / worth if decision.targets is None else decision.targets
     traded = np.nan_to_num(shares * account.prices)
     left = cash - float(traded.sum() + costs.sum())
 
     assets = market.panel.assets.rename("asset")
     trades = pd.DataFrame(
-        {
-            "shares": shares.astype(np.int64),
-            "price": account.prices,
-            "value": traded,
-            "cost": costs,
-        },
+        {"shares": _tidy(shares, lots), "price": account.prices, "value": traded, "cost": costs},
         assets,
-    )[shares != 0]
+    )
+    if market.currencies:
+        trades["local_price"] = account.local_prices
+        trades["currency"] = np.array(market.currencies.names)[market.currencies.columns]
+    trades = trades[shares != 0]
     order = np.lexsort((-trades["value"].abs(), trades["value"] > 0))
     achieved = (values + traded) / (worth - costs.sum())
     weights = pd.DataFrame(
@@ -173,12 +181,12 @@ def orders(
         cash=0.0 if abs(left) < 2 * CASH_ROUNDING * worth else left,
         warnings=(
             *account.warnings,
-            *explain.cash_warnings(account, cash),
-            *explain.trade_warnings(decision, account, shares, worth),
+            *explain.trade_warnings(decision, account, shares, worth, buy_only),
+            *([] if market.currencies else explain.unconverted(decision, account)),
             *explain.decision_warnings(decision, settings, market, left / worth),
             *policy.warnings,
         ),
-        reason="" if shares.any() else explain.why_no_orders(decision, account, worth),
+        reason="" if shares.any() else explain.why_no_orders(decision, account, worth, buy_only),
     )
 
 
@@ -186,16 +194,16 @@ def _settle(
     decision: Decision,
     decide: Callable[[Array], Decision],
     account: LiveAccount,
-    cash: float,
     settings: Settings,
     market: Market,
+    buy_only: bool,
 ) -> tuple[Array, Array]:
     """Orders in shares, and their costs.
 
     An optimizer that weighs costs starts from the holdings, which rounding moves. So it is asked
     again until it is content, unless that would spend the turnover limit more than once.
     """
-    worth = cash + np.nansum(account.shares * account.prices)
+    worth = account.cash + np.nansum(account.shares * account.prices)
     shares, costs = np.zeros((2, len(account.shares)))
     weighs_costs = settings.optimizer.trades_a_year() > 0
     limited = settings.constraints.max_turnover is not None
@@ -203,68 +211,34 @@ def _settle(
         if decision.targets is None:
             break
         earlier = shares
-        shares, costs = _round(decision.targets, earlier, account, cash, settings, market)
-        if not weighs_costs or limited or np.array_equal(earlier, shares):
+        desk = _desk(decision.targets, earlier, account, settings, market)
+        shares = (
+            desk.buy(decision.targets) if buy_only else desk.rebalance(decision.targets, earlier)
+        )
+        costs = trade_costs(desk.tariff, np.nan_to_num(shares * account.prices))
+        if buy_only or not weighs_costs or limited or np.array_equal(earlier, shares):
             break
         values = np.nan_to_num((account.shares + shares) * account.prices)
         decision = decide(values / (worth - costs.sum()))
     return shares, costs
 
 
-def _round(
-    targets: Array,
-    earlier: Array,
-    account: LiveAccount,
-    cash: float,
-    settings: Settings,
-    market: Market,
-) -> tuple[Array, Array]:
-    """Orders in shares, amended from `earlier` ones, and their costs."""
-    assets, current = market.panel.assets, account.current
+def _desk(
+    targets: Array, earlier: Array, account: LiveAccount, settings: Settings, market: Market
+) -> Desk:
+    assets, current, rules = market.panel.assets, account.current, settings.orders
     if targets.any() and not current[targets != 0].any() and not account.shares.any():
         wanted = listed(assets[targets != 0], 20)
         raise BacktestError(f"there is no price to buy {wanted} at; give them with --quotes")
-    values = np.nan_to_num(account.shares * account.prices)
-    may_borrow = targets.sum() - 1 if targets.sum() > 1 + SAME_WEIGHT else 0.0
-    targets = _around_waiting(targets, values / (cash + values.sum()), current, 1 + may_borrow)
-    size, last = len(assets), len(market.panel.dates) - 1
     tradable = current & ((targets != 0) | (account.shares != 0) | (earlier != 0))
-    tariff = Tariffs(settings, market).at(last, tradable.astype(float), targets)
-
-    lots = np.full(size, float(settings.orders.lot_size))
-    for name, lot in settings.orders.lot_sizes.items():
-        lots[market.position(name, "orders.lot_sizes")] = lot
-    book = Book(
-        shares=account.shares[tradable],
-        prices=account.prices[tradable],
-        lots=lots[tradable],
-        cash=cash,
-        locked=float(values[~current].sum()),
-        may_borrow=may_borrow,
-        tariff=tariff.of(tradable),
-        min_trade=settings.orders.min_trade,
-    )
-    shares, paid = np.zeros(size), np.zeros(size)
-    shares[tradable] = whole_lots(book, targets[tradable], earlier[tradable])
-    paid[tradable] = book.costs(shares[tradable])
-    return shares, paid
+    last = len(market.panel.dates) - 1
+    tariff = Tariffs(settings, market).at(last, tradable.astype(float), targets * current)
+    lots, least = lot_sizes(rules, market), float(rules.min_trade)
+    return Desk(account.shares, account.prices, current, lots, account.cash, tariff, least)
 
 
-def _around_waiting(targets: Array, held: Array, current: NDArray[np.bool_], most: float) -> Array:
-    """The targets of the assets that have a price, while the others stay as they are.
-
-    What those others hold beyond their targets displaces the targets on its own side, in
-    proportion, and what they lack stays in cash. The net of the whole book stays within `most`.
-    """
-    if current.all():
-        return targets
-    free = np.where(current, targets, 0.0)
-    for side in (-1, 1):
-        own = side * free > 0
-        excess = (np.maximum(side * held, 0) - np.maximum(side * targets, 0))[~current].sum()
-        if side > 0:
-            excess = max(excess, free.sum() + held[~current].sum() - most)
-        if excess > 0 and own.any():
-            # Not down to zero, which would mean an exit whatever its size.
-            free[own] *= max(1 - excess / abs(free[own].sum()), SAME_WEIGHT)
-    return free
+def _tidy(shares: Array, lots: Array) -> NDArray[Any]:
+    """Three lots of 0.1 are 0.3, and not 0.30000000000000004."""
+    if (lots % 1 == 0).all():
+        return shares.astype(np.int64)
+    return np.array([float(f"{count:.14g}") for count in shares.round(12).tolist()])

@@ -9,11 +9,12 @@ import pandas as pd
 from .._analysis.alignment import on_common_dates
 from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
 from .._analysis.track import Track
-from .._analysis.wording import METRICS, counted, frequency, period_name, span
+from .._analysis.wording import METRICS, counted, currency_of, frequency, period_name, span
 from .._store.stored import StoredRun
 from .blocks import Section, Table, metric, number
 from .charts import colour
 from .evidence import difference_section
+from .money import money_comparison
 from .page import page
 from .performance import (
     Curve,
@@ -46,6 +47,7 @@ def comparison_page(results: Sequence[StoredRun]) -> bytes:
     charts = [drawdown_chart(drawn, wide=True), *rolling_charts(drawn)]
     sections = [
         difference_section(names, tracks),
+        money_comparison(names, results, whole),
         Section("Performance", [*charts, _year_table(drawn), _correlation_table(curves)]),
         Section("All figures", [_figure_table(names, metrics, shared)]),
         Section("Assumptions", _assumption_tables(names, results, whole)),
@@ -55,7 +57,11 @@ def comparison_page(results: Sequence[StoredRun]) -> bytes:
         f"{span(dates)}, the dates that they have in common; "
         f"{frequency(tracks[0].periods_per_year)}",
         sections,
-        [*_alignment_cautions(whole, dates), *_cautions(names, results, metrics)],
+        [
+            *_alignment_cautions(whole, dates),
+            *_currency_cautions(results),
+            *_cautions(names, results, metrics),
+        ],
         "comparison.html",
         leading=_leading_table(drawn, metrics),
         growth=growth_chart(drawn, 400),
@@ -92,6 +98,14 @@ def _alignment_cautions(tracks: Sequence[Track], dates: pd.DatetimeIndex) -> lis
             "before the dates of the run that has the fewest, so falls between them are not seen."
         )
     return cautions
+
+
+def _currency_cautions(results: Sequence[StoredRun]) -> list[str]:
+    if len(currencies := sorted(set(map(currency_of, results)) - {""})) < 2:
+        return []
+    return [
+        f"The runs are in different currencies ({', '.join(currencies)}), and none is converted."
+    ]
 
 
 def _cautions(

@@ -97,7 +97,8 @@ def trading_section(track: Track) -> Section:
 
 
 def contribution_section(result: StoredRun) -> Section:
-    capital = result.info["config"]["capital"]
+    flows = result.table("returns", ["flow"])["flow"].fillna(0.0)
+    capital = result.info["config"]["capital"] + flows.clip(lower=0).sum()
     assets = result.table("assets").set_index("asset")
     assets = assets[(assets["profit"] != 0) | (assets["cost"] != 0)]
     parts = (assets[["profit", "cost"]] / capital).assign(net=lambda x: x["profit"] - x["cost"])
@@ -114,6 +115,12 @@ def contribution_section(result: StoredRun) -> Section:
         f"return of {number(total, ',.1%').text}, so a year counts for more when the portfolio "
         "was larger."
     )
+    if flows.any():
+        lead = (
+            "Profit after costs, as a share of the starting capital and all deposits. The parts "
+            f"add up to {number(total, ',.1%').text}, and a year counts for more when the "
+            "account was larger."
+        )
     table = _contribution_table(parts, groups, interest)
     return Section("Contribution", [*blocks, table] if len(parts) else [], lead)
 

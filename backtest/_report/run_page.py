@@ -12,6 +12,7 @@ from .._analysis.wording import (
     benchmark_name,
     has_own_benchmark,
     metric_title,
+    money_rows,
     scope,
     span,
 )
@@ -22,6 +23,7 @@ from .charts import BLUE
 from .exposure import exposure_section
 from .health import health_section
 from .holdings import contribution_section, holdings_section, trading_section
+from .money import money_section, money_sentence
 from .page import page, render
 from .performance import (
     Curve,
@@ -55,7 +57,7 @@ def run_page(result: StoredRun) -> bytes:
         _sections(result, metrics, curves),
         all_cautions(result, metrics),
         "run.html",
-        verdict=_verdict(result, metrics, curves),
+        verdict=_verdict(result, metrics, curves) + money_sentence(result, metrics),
         tiles=_tiles(metrics, curves),
         growth=growth_chart(curves, 400),
         assumptions=assumptions(result),
@@ -81,11 +83,12 @@ def run_figure(result: StoredRun, name: str) -> Any:
 
 
 def notebook_summary(result: StoredRun) -> str:
-    metrics, rows = result.metrics, []
+    metrics, rows = result.metrics, list[Sequence[object]]()
     for name in HEADLINE:
         theirs = f"benchmark_{name}"
         beside = number(metrics[theirs], METRICS[name][1]) if theirs in metrics else ""
         rows.append((METRICS[name][0], metric(metrics, name), beside))
+    rows += money_rows(metrics)
     table = Table(
         result.info["name"], ("", "Strategy", benchmark_name(result)), rows, scope(result)
     )
@@ -126,6 +129,7 @@ def _sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[
         *rolling_charts(curves),
     ]
     return [
+        money_section(result, metrics, track),
         Section("Performance", performance),
         holdings_section(result),
         exposure_section(result),

@@ -28,7 +28,7 @@ _IN_PERCENT = {
     *("min_weight", "max_weight", "min_holding", "max_turnover", "max_gross", "max_leverage"),
     *("min_return", "target_return", "target_volatility", "max_tracking_error", "band", "borrow"),
     *("cash_rate", "delisting_return", "assets", "groups", "weights", "net", "max_active_weight"),
-    *("long", "short"),
+    *("long", "short", "withholding"),
 }
 _OF_ANY_SIGN = ("custom", "fixed_weights", "given_weights", "blend", "walk_forward")
 _EQUAL_WEIGHT = "Equal weight in the same assets, on the same schedule, without costs"

@@ -14,6 +14,7 @@ from .objects import Digests, is_library
 # Files are compared by what they hold, and a later end only adds rows.
 _FREE_KEYS = ("name", "data.end", "data.path")
 _UNUSED_TABLES = {"sweep", "orders"}
+_OF_LOTS = ("lot_size", "lot_sizes", "min_trade")
 
 
 def described(settings: BaseModel, *, exclude_defaults: bool = False) -> dict[str, Any]:
@@ -58,7 +59,10 @@ def setting_changes(checkpoint: Mapping[str, Any], settings: BaseModel) -> Itera
 
 
 def _texts(settings: BaseModel, *, exclude_defaults: bool = False) -> dict[str, str | None]:
-    tables = settings.model_dump(exclude=_UNUSED_TABLES, exclude_defaults=exclude_defaults)
+    tables = settings.model_dump(exclude={"sweep"}, exclude_defaults=exclude_defaults)
+    rules = tables.pop("orders", {})
+    if tables.get("account", {}).get("whole_lots"):
+        tables["orders"] = {key: rules[key] for key in _OF_LOTS if key in rules}
     return dict(_flat_texts(tables, ""))
 
 

@@ -24,6 +24,7 @@ from .._report.charts import (
 from .._report.page import page
 from .assessment import Assessment
 from .grid import label as value_label
+from .money import money_cautions, money_columns
 from .verdict import verdict
 
 _COLUMNS = ("sharpe", "cagr", "volatility", "sortino", "max_drawdown", "turnover")
@@ -50,6 +51,7 @@ def sweep_page(
     subtitle, sections = f"A sweep of {counted(len(summary), 'combination')}", []
     if failed.any():
         cautions = [f"{counted(int(failed.sum()), 'combination')} failed.", *cautions]
+    cautions = [*money_cautions(summary), *cautions]
     if assessment:
         variants = settings[~failed].reset_index(drop=True)
         dates = assessment.dates
@@ -63,7 +65,7 @@ def sweep_page(
                 [
                     _heat_map(assessment, variants, heat_keys),
                     _curves(assessment, variants),
-                    _table(assessment, variants, summary["run"][~failed].tolist()),
+                    _table(assessment, variants, summary[~failed]),
                 ],
             ),
         ]
@@ -201,19 +203,21 @@ def _curves(assessment: Assessment, variants: pd.DataFrame) -> Chart:
     )
 
 
-def _table(assessment: Assessment, variants: pd.DataFrame, folders: list[str]) -> Table:
-    ranking = assessment.ranking[:_MOST_ROWS]
+def _table(assessment: Assessment, variants: pd.DataFrame, summary: pd.DataFrame) -> Table:
+    ranking, folders = assessment.ranking[:_MOST_ROWS], summary["run"].tolist()
+    money = money_columns(summary)
     rows = [
         [
             *variants.loc[variant],
             *(metric(assessment.metrics[variant], name) for name in _COLUMNS),
+            *(cells[variant] for cells in money.values()),
             folders[variant][-12:],
         ]
         for variant in ranking
     ]
     return Table(
         "Every variant" if len(ranking) == len(variants) else f"The best {len(ranking):,} variants",
-        [*variants.columns, *(METRICS[name][0] for name in _COLUMNS), "Folder ends in"],
+        [*variants.columns, *(METRICS[name][0] for name in _COLUMNS), *money, "Folder ends in"],
         rows,
         "Click a heading to sort. summary.parquet has every metric, over each run's own dates.",
         left=variants.shape[1],

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from .names import some
 
-_PENCE = "pence"
+_PENCE = "GBp"
+_IN_WORDS = {_PENCE: "pence", "ILA": "agorot", "ZAc": "South African cents"}
 
 
 class Exchange(NamedTuple):
@@ -27,9 +28,9 @@ _BY_ENDING = {
         ("CO", "DKK", "Europe/Copenhagen"),
         ("WA", "PLN", "Europe/Warsaw"),
         ("IS", "TRY", "Europe/Istanbul"),
-        ("TA", "agorot", "Asia/Jerusalem"),
+        ("TA", "ILA", "Asia/Jerusalem"),
         ("SR", "SAR", "Asia/Riyadh"),
-        ("JO", "South African cents", "Africa/Johannesburg"),
+        ("JO", "ZAc", "Africa/Johannesburg"),
         ("BO NS", "INR", "Asia/Kolkata"),
         ("BK", "THB", "Asia/Bangkok"),
         ("JK", "IDR", "Asia/Jakarta"),
@@ -72,15 +73,18 @@ def currency_warnings(tickers: Iterable[str]) -> list[str]:
     for ticker in tickers:
         if exchange := exchange_of(ticker):
             quoted.setdefault(exchange.currency, []).append(ticker)
-    listing = "; ".join(f"{some(names, 3)} in {currency}" for currency, names in quoted.items())
+    listing = "; ".join(
+        f"{some(names, 3)} in {_IN_WORDS.get(currency, currency)}"
+        for currency, names in quoted.items()
+    )
     if len(quoted) > 1:
         return [
-            f"the currencies differ, to judge by the tickers: {listing}. Nothing is converted, so "
-            "orders are right only if all prices and the cash are in one currency"
+            f"the currencies differ, to judge by the tickers: {listing}. Nothing is converted "
+            "without data.currencies, so all prices and the cash must be in one currency"
         ]
     if _PENCE in quoted:
         return [
-            f"London usually quotes {listing}. Nothing is converted, so orders are right only if "
-            "the prices and the cash are in one currency unit"
+            f"London usually quotes {listing}. Nothing is converted without data.currencies, so "
+            "the prices and the cash must be in one currency unit"
         ]
     return []

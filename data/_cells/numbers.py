@@ -16,6 +16,8 @@ from .options import DecimalMark
 
 Values: TypeAlias = NDArray[np.float64]
 
+# A split, as in 4:1, 4/1 or 4-for-1.
+RATIO = re.compile(r"\s*(\d+\.?\d*)\s*(?::|/|-?for-?)\s*(\d+\.?\d*)\s*", re.IGNORECASE)
 _MISSING = re.compile(
     r"|[-–—.?]+|n[./ ]?[ad]\.?|-?nan|nat|<na>|null|none|nil|missing|\\n|k\.a\.|#[^\d#].*",
     re.IGNORECASE,

@@ -23,7 +23,8 @@ def _words(text: str) -> tuple[str, ...]:
 
 DATE = _words(
     "date dates dlycaldt mthcaldt caldt observationdate tradedate tradingdate pricedate datadate "
-    "datetime timestamp asof asofdate datum fecha data dato day month period year time"
+    "datetime timestamp asof asofdate exdate exdividenddate exdivdate exeffdate exdt "
+    "datum fecha data dato day month period year time"
     " opentime 日期 交易日期 日付 データ日付 날짜 일자 дата tarih"
     " effectivedate exchangedate trddt 净值日期 基準日 tanggal windowstart"
 )
@@ -78,6 +79,15 @@ _OTHER_FIELDS = _words(
     "макс мин объем 累计净值 日增长率 分配金 純資産総額"
 )
 FIELDS = frozenset(ADJUSTED + CLOSE + RETURN + VOLUME + VALUE + OPEN_HIGH_LOW + _OTHER_FIELDS)
+
+DIVIDENDS = _words(
+    "dividend dividends dividendamount divcash exdividend div divamt dividendpershare dps "
+    "cashamount distribution dividende"
+)
+SPLITS = _words("split splits stocksplits stocksplit splitfactor splitratio splitcoefficient")
+CURRENCY = _words(
+    "currency ccy curr crncy currencycode curcdd wahrung waehrung devise valuta moneda"
+)
 
 GROUP = _words("group groups sector gicssector industry assetclass category country region")
 START = _words("startdate start from fromdate added dateadded begin begindate mbrstartdt entry")

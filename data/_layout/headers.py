@@ -22,7 +22,7 @@ from .._cells.dates import (
     weekdays_of,
 )
 from .._cells.names import counted, shorten, some
-from .._cells.numbers import is_missing, is_number, is_text
+from .._cells.numbers import RATIO, is_missing, is_number, is_text
 from .._cells.options import ReadOptions
 from .._cells.vocabulary import word
 from .._errors import DataError, Message, Option
@@ -145,6 +145,7 @@ def first_dated_row(head: list[Row]) -> int | None:
                 continue
             below = [column < len(other) and is_date(other[column]) for other in following]
             has_number = any(map(is_number, row[:column] + row[column + 1 :]))
+            has_number |= any(map(RATIO.fullmatch, row)) and _names_splits(head[:index])
             if (has_number and (any(below) or not below)) or (column == 0 and below[:1] == [True]):
                 while place and is_date("".join(head[filled[place - 1]][column : column + 1])):
                     place -= 1
@@ -153,6 +154,10 @@ def first_dated_row(head: list[Row]) -> int | None:
             c for c, cell in enumerate(row[:_LEADING_COLUMNS]) if word(cell) in vocabulary.DATE
         }
     return None
+
+
+def _names_splits(above: list[Row]) -> bool:
+    return any(word(cell) in (*vocabulary.SPLITS, "ratio") for row in above for cell in row)
 
 
 def find_date_column(table: Table) -> int | None:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from .._cells import vocabulary
 from .._cells.dates import cell_texts
 from .._cells.names import shorten, some
-from .._cells.numbers import is_number, is_text
+from .._cells.numbers import RATIO, is_number, is_text
 from .._cells.options import Layout, ReadOptions
 from .._cells.vocabulary import find, word
 from .._errors import DataError, Message, Option, advising
@@ -27,6 +27,8 @@ _ROLES = {
     "volume": vocabulary.VOLUME + vocabulary.VALUE,
     "weight": vocabulary.WEIGHT + vocabulary.VALUE,
     "score": vocabulary.SCORE + vocabulary.VALUE,
+    "dividends": (*vocabulary.DIVIDENDS, "amount", "value"),
+    "splits": (*vocabulary.SPLITS, "ratio", "factor", "value"),
     "anything": _PRICES + vocabulary.RETURN + vocabulary.VALUE,
 }
 _CODED = re.compile(r"(.+)\((RI|PI?|UP|MV|VO|DY|PE|NOSH)\)")
@@ -73,6 +75,8 @@ def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many:
     if dated.fields is not None:
         return _two_header_lines(dated, dated.fields, columns, role, options)
     texts = [column for column in columns if _holds_only_text(dated, column)]
+    if role == "splits":
+        texts = [c for c in texts if not any(map(RATIO.fullmatch, _filled_cells(dated, c)))]
     numbers = sorted(set(columns) - set(texts))
     if options.layout in (None, "long"):
         asset = _asset_column(dated, columns, texts, options)
@@ -259,6 +263,10 @@ def _is_one_asset(
     names = [dated.names[column] for column in columns]
     words = [word(name) for name in names]
     if options.field and word(options.field) in words:
+        return True
+    if role in ("dividends", "splits") and any(
+        one in _ROLES[role] and not name.isupper() for name, one in zip(names, words, strict=True)
+    ):
         return True
     if len(columns) == 1:
         ticker = names[0].isupper() and words[0] not in set(_ROLES["anything"]) - _LIKE_TICKERS

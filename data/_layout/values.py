@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._cells.dates import cell_texts
 from .._cells.names import clean_name, shorten, some
-from .._cells.numbers import NotANumber, Values, shown_mark, to_floats, unshown_mark
+from .._cells.numbers import RATIO, NotANumber, Values, shown_mark, to_floats, unshown_mark
 from .._cells.options import DecimalMark, ReadOptions
 from .._cells.vocabulary import says_percent, word
 from .._errors import Option, advising
@@ -137,6 +137,8 @@ def _column(
     cells = dated.dated_only(cells)
     if not pa.types.is_string(cells.type) and column not in dated.table.numeric:
         cells = pc.cast(cells, pa.string())
+    if role == "splits" and pa.types.is_string(cells.type):
+        cells = _ratios_as_numbers(cells, mark)
     try:
         values, signed = to_floats(cells, mark, codes=is_crsp)
     except NotANumber as fault:
@@ -182,6 +184,15 @@ def _column(
         origin.facts["units"], origin.in_percent = "percent", True
         return np.where(signed, values / 100, values)
     return np.where(np.isin(values, _CRSP_MISSING), np.nan, values) if is_crsp else values
+
+
+def _ratios_as_numbers(cells: pa.ChunkedArray, mark: DecimalMark) -> pa.ChunkedArray:
+    """A split of 4:1, 4/1 or 4-for-1 is 4."""
+    for text in cell_texts(pc.unique(cells)):
+        if (ratio := RATIO.fullmatch(text)) and float(ratio[2]):
+            number = f"{float(ratio[1]) / float(ratio[2]):.17f}".replace(".", mark)
+            cells = pc.if_else(pc.equal(cells, text), number, cells)
+    return cells
 
 
 def _ends_in_percent(name: str) -> bool:

@@ -44,11 +44,13 @@ class Holdings:
     """`table` has `shares`, `value` and `price` by asset, each NaN where the file is silent.
 
     `cash` is None if the file states none. `notes` says what was left out, summed or assumed.
+    `cash_currencies` are those that its rows of cash name.
     """
 
     table: pd.DataFrame
     cash: float | None
     notes: list[Message]
+    cash_currencies: frozenset[str]
 
 
 class _Line(NamedTuple):
@@ -108,7 +110,7 @@ def read_holdings(
         origin.notes.append(f"its cash is in {some(sorted(currencies))}, and was not added up")
         cash = []
     stated = math.fsum(cash) if cash else _closing_cash(filled, options)
-    return Holdings(_summed(positions, origin), stated, _notes(origin))
+    return Holdings(_summed(positions, origin), stated, _notes(origin), frozenset(currencies))
 
 
 def read_quotes(

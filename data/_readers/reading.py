@@ -126,10 +126,10 @@ def read_panel(
         separator=separator,
     )
     table = read_table(source, kind, options, Selection(assets, exclude))
-    return _build_panel(table, kind, start, end, calendar)
+    return build_panel(table, kind, start, end, calendar)
 
 
-def _build_panel(
+def build_panel(
     table: Dated,
     kind: Kind,
     start: datetime.date | str | None = None,

@@ -7,6 +7,7 @@ from operator import attrgetter
 from ...optimizers.internal import thin_tail
 from .._estimates.risk import NoEstimator
 from .._estimates.signals.scores import in_order, unknown_signal
+from .accounts import checks as of_account
 from .settings import Settings
 
 _FILES_NEEDED = {"constraints.groups": "data.groups", "costs.impact": "data.volumes"}
@@ -30,7 +31,7 @@ def checked(settings: Settings) -> Settings:
 def cautions(settings: Settings) -> list[str]:
     """About keys that have no effect, or one that may surprise."""
     own = [*settings.optimizer.cautions(), *settings.expected_returns.cautions()]
-    return [*own, *_thin_tails(settings), *idle_keys(settings)]
+    return [*own, *_thin_tails(settings), *idle_keys(settings), *of_account.idle_keys(settings)]
 
 
 def _thin_tails(settings: Settings) -> Iterator[str]:
@@ -58,6 +59,7 @@ def problems(settings: Settings) -> Iterator[str]:
     yield from _unknown_signals(settings)
     yield from _missing_files(settings)
     yield from _sides(settings)
+    yield from of_account.problems(settings)
     if not settings.estimator.models_risk and (user := needs_risk(settings)):
         yield (
             f'{user} needs a risk model, and estimator.kind is "none"; '

@@ -1,22 +1,24 @@
 """Read the files that a strategy names, and align them on its panel."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data import DataError, ReturnPanel, read_panel
+from ...data import DataError, ReturnPanel
 from ...data.internal import Timeline, short_warnings
 from ...data.internal import side_tables as side
 from .._errors import ConfigError
-from .._market.market import Market
+from .._market.market import CLOSES, Market
 from .._market.opening import first_price_bars, with_opening_bar
 from .._market.past import GIVEN_WEIGHTS
 from .._schema.data import DataSection, SideFile
 from .._schema.section import files_named
+from .accounts.flows import flow_tables
+from .accounts.restating import Restated, read_prices
 from .factor_file import read_factors
-from .flow_files import flow_tables
 from .given_weights import given_weights
 from .settings import Settings
 from .side_files import SideFiles
@@ -27,7 +29,8 @@ _SURPRISING_YEARS = 9
 
 
 def load_panel(data: DataSection, frame: pd.DataFrame | None = None) -> ReturnPanel:
-    return read_panel(_source(data, frame), data.kind, **data.panel_keywords)
+    """In each asset's own currency, and without data.dividends and data.splits."""
+    return read_prices(_source(data, frame), data)
 
 
 def load_market(
@@ -39,17 +42,27 @@ def load_market(
     timeline = Timeline(panel.dates, exact=exact)
     frequency = settings.data.periods_per_year or timeline.per_year
     window_warnings = _check_window(settings, frequency, len(panel.dates))
+    source = settings.data.path if frame is None else frame
+    restated = Restated(panel, timeline, settings.data, source, settings.account.currency)
+    panel = restated.panel
     listed, panel_warnings = first_price_bars(panel), short_warnings(panel)
     if opened := settings.needs_no_history:
         panel, listed = with_opening_bar(panel, timeline, listed), listed + 1
         timeline = Timeline(panel.dates, exact=exact)
     data = settings.data.at(frequency)
     files = SideFiles(panel, timeline, data)
-    tables = {}
+    closes = functools.cache(lambda: read_closes(data, frame, panel.assets))
+    currencies, tables = restated.currencies(opened), {}
     if data.volumes:
-        tables["data.volumes"] = files.value_traded(
-            data.volumes, lambda: read_closes(data, frame, panel.assets)
+        tables["data.volumes"] = files.value_traded(data.volumes, closes)
+    if settings.account.whole_lots:
+        tables[CLOSES] = pd.DataFrame(
+            timeline.latest(closes(), exact=exact), panel.dates, panel.assets
         )
+    if currencies:
+        tables = {key: currencies.converted(table) for key, table in tables.items()}
+    if CLOSES in tables:
+        tables[CLOSES] = tables[CLOSES].ffill()
     tables |= flow_tables(settings.flows, panel.dates, timeline, files.warnings)
     market = Market(
         panel=panel,
@@ -59,13 +72,15 @@ def load_market(
         cash=files.cash(frequency),
         listed=listed,
         opened=opened,
-        benchmark=files.benchmark(data.benchmark) if data.benchmark else None,
+        benchmark=files.benchmark(data.benchmark, restated) if data.benchmark else None,
+        dividends=restated.dividends(opened),
+        currencies=currencies,
         tables=tables,
         factor_returns=read_factors(data.factors, timeline, files.warnings),
     )
     market = _with_side_files(market, settings, data)
     warnings = (*panel_warnings, *window_warnings, *_dating(settings, timeline), *market.warnings)
-    return replace(market, warnings=(*warnings, *files.warnings))
+    return replace(market, warnings=(*warnings, *restated.warnings, *files.warnings))
 
 
 def _with_side_files(market: Market, settings: Settings, account: DataSection) -> Market:

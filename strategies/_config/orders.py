@@ -2,10 +2,22 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ...data.internal import DecimalMark, ReadOptions
-from .._schema.section import Count, Number, Section
+from .._schema.section import Number, Section
+
+# A bitcoin's smallest part is 1e-8 of it.
+_LEAST_LOT = 1e-9
+
+
+def _a_lot(shares: float) -> float:
+    if shares < _LEAST_LOT:
+        raise ValueError(f"must be a positive number of shares, such as 1 or 0.001, not {shares:g}")
+    return int(shares) if shares % 1 == 0 else shares
+
+
+Lot = Annotated[Number, AfterValidator(_a_lot)]
 
 
 class AccountFile(Section):
@@ -42,8 +54,8 @@ class QuotesFile(AccountFile):
 
 
 class OrdersSection(Section):
-    lot_size: Count = Field(default=1, ge=1)
-    lot_sizes: dict[str, Annotated[Count, Field(ge=1)]] = Field(default_factory=dict)
+    lot_size: Lot = 1
+    lot_sizes: dict[str, Lot] = Field(default_factory=dict)
     min_trade: Number = Field(default=0.0, ge=0)
     decimal: DecimalMark | None = None
     holdings: HoldingsFile = Field(default_factory=HoldingsFile)

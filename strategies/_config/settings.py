@@ -23,7 +23,7 @@ from .._objectives import parse_objective
 from .._objectives.base import Objective
 from .._objectives.blended import Blended
 from .._objectives.given import ROUNDED_TOTAL
-from .._schema.account import Flow
+from .._schema.account import AccountSection, Flow
 from .._schema.constraints import ConstraintsSection
 from .._schema.data import DataSection
 from .._schema.needs import EVERY_SIGNAL, Needs
@@ -75,6 +75,7 @@ class Settings(Section):
     risk: RiskSection = Field(default_factory=RiskSection)
     rebalance: RebalanceSection = Field(default_factory=RebalanceSection)
     costs: CostsSection = Field(default_factory=CostsSection)
+    account: AccountSection = Field(default_factory=AccountSection)
     flows: dict[str, Flow] = Field(default_factory=dict)
     orders: OrdersSection = Field(default_factory=OrdersSection)
     blend: dict[str, Annotated[Sleeve, BeforeValidator(_parse_sleeve)]] = Field(
@@ -190,7 +191,8 @@ class Settings(Section):
         exposures = self.data.exposures and sorted(self.constraints.exposures)
         sleeves = {name: sleeve.strategy.market_key for name, sleeve in self.blend.items()}
         tables = views.path and views, views.views, files, scores, given, exposures
-        return repr((self.data, history, tables, sleeves))
+        account = self.account.currency, self.account.whole_lots
+        return repr((self.data, account, history, tables, sleeves))
 
     @property
     def calibrated(self) -> bool:

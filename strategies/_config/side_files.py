@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import DataError, ReturnPanel, read_panel
+from ...data import DataError, ReturnPanel
 from ...data.internal import Rates, Timeline, bars_ahead, read_rates
 from ...data.internal import side_tables as side
 from ...optimizers.internal import Array, listed
@@ -16,6 +16,7 @@ from .._errors import ConfigError
 from .._market import cash
 from .._market.groups import Changes, Groups
 from .._schema.data import BenchmarkFile, DataSection, ReadingKeys, SideFile, VolumeFile
+from .accounts.restating import Restated
 from .names import Names
 
 _STALE_RATE = np.timedelta64(95, "D")  # a quarter, and a few days to publish it
@@ -154,11 +155,10 @@ class SideFiles(Names):
             )
         return cash.at_dated_rates(rates, own, timeline, periods_per_year)
 
-    def benchmark(self, file: BenchmarkFile) -> Array:
+    def benchmark(self, file: BenchmarkFile, restated: Restated) -> Array:
         """Its returns compounded into the panel's bars; NaN for a bar in which it has none."""
         self._refuse_a_column(file)
-        chosen = None if file.asset is None else [file.asset]
-        series = read_panel(file.path, file.kind or self._data.kind, assets=chosen, **file.keywords)
+        series = restated.benchmark_series(file)
         if len(series.assets) > 1:
             raise DataError(
                 f"data.benchmark holds several series; choose one, as in benchmark = "
@@ -172,6 +172,7 @@ class SideFiles(Names):
         aligned = timeline.compounded(returns, since, exact=self._is_exact(file))[:, 0]
         if np.isnan(aligned[1:]).all():
             raise DataError("data.benchmark has no date within those of the data; check the file")
+        aligned = restated.benchmark(aligned, file, series.assets[0])
         if ahead := bars_ahead(self._returns, aligned):
             self.warnings.append(
                 f"data.benchmark moves one bar {'before' if ahead > 0 else 'after'} the data, so "

@@ -15,11 +15,14 @@ from ...optimizers import InvalidProblemError
 from ...optimizers.internal import Array, Positions, listed
 from .._errors import ConfigError
 from .._schema.section import suggestion
+from .accounts import Currencies, Dividends
 from .cash import Cash
 from .factors import FactorReturns
 from .groups import Groups
 from .views import Views
 
+# The key of the table of prices as traded, in the account's currency. Only whole lots need it.
+CLOSES = "the closes"
 _VOLUME_BARS = 21
 _VOLATILITY_BARS = 63
 
@@ -43,6 +46,8 @@ class Market:
     groups: Groups | None = None
     views: Views | None = None
     benchmark: Array | None = None
+    dividends: Dividends | None = None
+    currencies: Currencies | None = None
     members: NDArray[np.bool_] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     factors: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -154,6 +159,9 @@ class Market:
         inputs["data.cash_rate"] = pd.DataFrame({"the rate": self.cash.published}, dates)
         if self.benchmark is not None:
             inputs["data.benchmark"] = pd.DataFrame({"the benchmark": self.benchmark}, dates)
+        if self.dividends is not None:  # the returns tell whose they are
+            parts = np.bincount(self.dividends.bars, self.dividends.parts, len(dates))
+            inputs["the data's dividends"] = pd.DataFrame({"their sum": parts}, dates)
         return inputs | self._side_inputs()
 
     def _side_inputs(self) -> dict[str, pd.DataFrame]:

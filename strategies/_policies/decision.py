@@ -26,6 +26,7 @@ class Status(StrEnum):
     INCOMPLETE = "incomplete"
     VIEW_LEFT_OUT = "view_left_out"
     KEPT = "kept"
+    BELOW_LOT = "below_lot"
     DEPLETED = "depleted"
     HOLD = "hold"
     FALLBACK = "fallback"

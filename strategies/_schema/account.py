@@ -1,4 +1,4 @@
-"""The [flows] tables: money that is paid into the account, or taken out of it."""
+"""The [account] table, and the [flows] tables: money that is paid in, or taken out."""
 
 import datetime
 from typing import Any, Literal, Self, get_args
@@ -6,8 +6,22 @@ from typing import Any, Literal, Self, get_args
 from pydantic import field_validator, model_validator
 
 from ...data.internal import Period
-from .data import ReadingKeys, SideFile, whole_date
-from .section import FilePath, Number, suggestion
+from .data import CurrencyName, ReadingKeys, SideFile, whole_date
+from .section import FilePath, Number, Section, suggestion
+
+
+class AccountSection(Section):
+    currency: CurrencyName | None = None
+    dividends: Literal["reinvest", "cash", "withdraw"] = "reinvest"
+    withholding: Number = 0.0
+    whole_lots: bool = False
+
+    @field_validator("withholding")
+    @classmethod
+    def _a_share(cls, value: float) -> float:
+        if not 0 <= value <= 1:
+            raise ValueError(f"is a share from 0 to 1, such as 0.15 for 15%, not {value:g}")
+        return value
 
 
 class IndexFile(SideFile):

@@ -5,9 +5,9 @@ import datetime
 import re
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ...data.internal import (
     Calendar,
@@ -17,10 +17,22 @@ from ...data.internal import (
     Layout,
     ReadOptions,
     Units,
+    parse_currency,
     split_names,
 )
 from .section import Count, FilePath, Number, Section
 from .spans import two_weeks
+
+# Text with a folder or an ending names a file, and any other text a column.
+_LIKE_A_FILE = re.compile(r"[/\\]|\.\w{2,8}$")
+_LIKE_A_CURRENCY = re.compile(r"[A-Z]{2}[A-Za-z]")
+
+
+def _a_currency(text: str) -> str:
+    return parse_currency(text).name
+
+
+CurrencyName = Annotated[str, AfterValidator(_a_currency)]
 
 
 def whole_date(value: Any) -> Any:
@@ -81,6 +93,7 @@ class BenchmarkFile(SideFile):
 
     kind: Kind | None = None
     asset: str | None = None
+    currency: CurrencyName | None = None
 
 
 class FactorFile(SideFile):
@@ -102,6 +115,10 @@ class DataSection(ReadingKeys):
     assets: tuple[str, ...] | None = Field(default=None, min_length=1)
     exclude: tuple[str, ...] = ()
     calendar: Calendar | None = None
+    dividends: str | SideFile | None = None
+    splits: str | SideFile | None = None
+    currencies: str | dict[str, str] | SideFile | None = None
+    fx: SideFile | None = None
     groups: SideFile | None = None
     membership: SideFile | None = None
     exposures: SideFile | None = None
@@ -122,6 +139,10 @@ class DataSection(ReadingKeys):
         return self.model_copy(update={"delist_after": two_weeks(periods_per_year, 1)})
 
     @property
+    def is_unadjusted(self) -> bool:
+        return bool(self.dividends or self.splits)
+
+    @property
     def panel_keywords(self) -> dict[str, Any]:
         keys = ("start", "end", "assets", "exclude", "calendar")
         return self.keywords | {key: getattr(self, key) for key in keys}
@@ -137,7 +158,26 @@ class DataSection(ReadingKeys):
             return [str(name) if type(name) is int else name for name in value]
         return value
 
-    # These two choose their branch themselves, so that an error is that branch's alone.
+    # These choose their branch themselves, so that an error is that branch's alone.
+    @field_validator("dividends", "splits", mode="before")
+    @classmethod
+    def _column_or_file(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None or (isinstance(value, str) and not _LIKE_A_FILE.search(value)):
+            return value or None
+        return SideFile.model_validate(value, context=info.context)
+
+    @field_validator("currencies", mode="before")
+    @classmethod
+    def _by_asset_or_elsewhere(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str) and _LIKE_A_CURRENCY.fullmatch(value):
+            value = {"*": value}
+        if not isinstance(value, Mapping) or "path" in value:
+            return cls._column_or_file(value, info)
+        for name, text in value.items():
+            if isinstance(text, Mapping):
+                raise ValueError(f'a name with a dot needs quotes, as in "{name}.{min(text)}"')
+        return {str(name): _a_currency(str(text)) for name, text in value.items()} or None
+
     @field_validator("benchmark_weights", mode="before")
     @classmethod
     def _equal_or_file(cls, value: Any, info: ValidationInfo) -> Any:

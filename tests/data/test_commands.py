@@ -87,6 +87,34 @@ def test_two_commands_lead_from_tickers_to_a_backtest(yahoo, tmp_path, name):
     assert cli("run", tmp_path / "prices.toml", "--out", tmp_path / "r", "--no-report").status == 0
 
 
+def test_download_saves_dividends_and_currencies(monkeypatch, tmp_path):
+    quoted = {"SPY": "USD", "VOD.L": "GBp", "GBPUSD=X": "USD"}
+    prices = PRICES.iloc[:, :3].set_axis(list(quoted), axis=1).assign(**{"GBPUSD=X": 1.25})
+    paid = 0 * prices
+    paid.iloc[9, 0] = 0.5
+
+    def download(tickers, actions, **options):
+        fields = dict.fromkeys(["Adj Close", "Close", "Volume"], prices[tickers])
+        return pd.concat(fields | {"Dividends": paid[tickers]} if actions else fields, axis=1)
+
+    def ticker(name):
+        return SimpleNamespace(history_metadata={"currency": quoted[name]})
+
+    monkeypatch.setitem(sys.modules, "yfinance", SimpleNamespace(download=download, Ticker=ticker))
+    advised = cli("download", "SPY", "VOD.L", "--to", tmp_path / "a.csv")
+    assert "download GBPUSD=X with the rest" in advised.err
+    assert cli("download", *quoted, "--to", tmp_path / "b.csv").err == ""
+    saved = pd.read_csv(tmp_path / "b.csv")
+    assert (saved["dividend"].sum(), dict(saved[["ticker", "currency"]].to_numpy())) == (
+        0.5,
+        quoted,
+    )
+    changes = {"estimator": "none", "optimizer": "equal_weight", "data.dividends": "dividend"}
+    result = run(tmp_path / "b.toml", overrides=changes)
+    assert (list(result.weights), result.info["data"]["currency"]) == (["SPY", "VOD.L"], "USD")
+    assert result.metrics["income"] > 0
+
+
 def test_download_keeps_what_the_user_has(yahoo, write):
     to, strategy = write("mine", "prices.csv"), write("edited", "prices.toml")
     assert (cli("download", "A0", "--to", to).status, yahoo) == (2, [])

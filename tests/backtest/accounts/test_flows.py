@@ -5,40 +5,13 @@ import pandas as pd
 import pytest
 from scipy.optimize import newton
 
+from support.accounts import backtest, flat, flows_of, trades_on
 from support.markets import assert_same_results, random_prices
-from thetafolio.backtest import BacktestError, run
+from thetafolio.backtest import BacktestError
 from thetafolio.data import DataError
 from thetafolio.strategies import ConfigError, Strategy
 
 MONTHLY = {"amount": 500, "every": "month"}
-
-
-def backtest(prices, flow=None, weights=None, *, out=None, resume=False, **tables):
-    optimizer = {"kind": "fixed_weights", "weights": weights} if weights else "equal_weight"
-    defaults = {
-        "capital": 10_000,
-        "estimator": "none",
-        "optimizer": optimizer,
-        "rebalance": {"every": "never", "lag": 0},
-        "flows": {"mine": flow} if flow else {},
-    }
-    return run(Strategy(**defaults | tables), prices, out=out, resume=resume, report=False)
-
-
-def flat(dates, **moves):
-    """Prices of 100, which from the eighth row on are multiplied by `moves`."""
-    prices = pd.DataFrame(100.0, dates, ["A", "B", "C"])
-    prices.iloc[7:] *= [moves.get(asset, 1.0) for asset in prices]
-    return prices
-
-
-def flows_of(result):
-    flows = result.table("returns").set_index("date")["flow"]
-    return {f"{day:%Y-%m-%d}": amount for day, amount in flows[flows != 0].items()}
-
-
-def trades_on(result, day):
-    return result.trades[result.trades["date"] == day].set_index("asset")["value"].to_dict()
 
 
 THIRDS = {"A": 0.4, "B": 0.3, "C": 0.3}

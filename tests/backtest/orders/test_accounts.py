@@ -12,7 +12,7 @@ import pytest
 from support.calendars import walk
 from support.markets import cli
 from thetafolio.backtest import orders
-from thetafolio.backtest._orders.orders import _around_waiting
+from thetafolio.backtest._engine.lots import Desk
 from thetafolio.data import DataError
 
 FILES = Path(__file__).parents[2] / "files"
@@ -117,19 +117,20 @@ def test_a_target_without_a_price_waits_and_its_money_stays_in_cash():
 
 
 @pytest.mark.parametrize(
-    ("targets", "held", "most", "expected"),
+    ("targets", "held", "expected"),
     [
-        ([0.5, 0.3, 0.2], 0.75, 1, [0, 0.15, 0.1]),
-        ([0.5, 0.3, 0.2], 0.1, 1, [0, 0.3, 0.2]),
-        ([0, 1, -0.5, -0.5], 0.5, 1, [0, 0.5, -0.5, -0.5]),
-        ([-0.3, 1.3], 0, 1, [0, 1]),
-        ([0.952, 0.397, 0.238], 0.978, 1.587, [0, 0.381, 0.228]),
+        ([0.5, 0.3, 0.2], 0.75, [0, 0.15, 0.1]),
+        ([0.5, 0.3, 0.2], 0.1, [0, 0.3, 0.2]),
+        ([0, 1, -0.5, -0.5], 0.5, [0, 0.5, -0.5, -0.5]),
+        ([-0.3, 1.3], 0, [0, 1]),
+        ([0.952, 0.397, 0.238], 0.978, [0, 0.381, 0.228]),
     ],
 )
-def test_a_holding_that_waits_displaces_only_its_own_side(targets, held, most, expected):
+def test_a_holding_that_waits_displaces_only_its_own_side(targets, held, expected):
     current = np.arange(len(targets)) > 0
-    free = _around_waiting(np.array(targets, float), held * ~current, current, most)
-    np.testing.assert_allclose(free, expected, atol=5e-4)
+    ones = np.ones(len(targets))
+    desk = Desk(held * ~current, ones, current, ones, cash=1 - held, tariff=None, min_trade=0)
+    np.testing.assert_allclose(desk.reachable(np.array(targets, float)), expected, atol=5e-4)
 
 
 def ending_at_100(dates, assets=("A", "B")):

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...data import DataError
-from ...data.internal import Timeline, counted, period_bounds, read_dated, read_flows, some
-from ...optimizers.internal import Array
-from .._schema.account import Flow, IndexFile
+from ....data import DataError
+from ....data.internal import Timeline, counted, period_bounds, read_dated, read_flows, some
+from ....optimizers.internal import Array
+from ..._schema.account import Flow, IndexFile
 
 # A price index that moves by more than this factor from one row to the next is a list of rates.
 _INDEX_LEAP = 1.5
