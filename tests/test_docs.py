@@ -64,6 +64,11 @@ def test_each_recipe_runs(tmp_path, monkeypatch):
     whole.iloc[:, :49].pct_change()[1:].to_csv("49_Industry_Portfolios.csv")
     prices[::60].to_csv("scores.csv")
     prices[::60].div(prices[::60].sum(axis=1), axis=0).to_csv("index_weights.csv")
+    whole.iloc[:, :3].set_axis(["IBM", "VOD.L", "SAP.DE"], axis=1).to_csv("stocks.csv")
+    rates = whole.iloc[:, 3:5].set_axis(["USD", "GBP"], axis=1)
+    (rates / rates.iloc[0])[::-1].to_csv("eurofxref-hist.zip")
+    years = [f"{year},{0.2 * (year % 3) - 0.1:.1f},0.05,0.04" for year in range(1960, 2000)]
+    Path("yearly.csv").write_text("\n".join(["year,sp500,tbond_10y,inflation", *years]))
     for language, file, text in BLOCK.findall((ROOT / "docs/recipes.md").read_text("utf-8")):
         if file:
             Path(file).write_text(text, "utf-8")
