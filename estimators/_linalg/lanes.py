@@ -1,7 +1,7 @@
-"""Eight floats handled as one value inside kernels.
+"""As many floats as fit in one of the processor's registers, as one value inside kernels.
 
 The loops over a Gram matrix are too short for the compiler's own vectoriser, which spends half
-of their time on set-up and remainders. LLVM maps these values to whatever the processor has.
+of their time on set-up and remainders.
 Nothing here checks bounds: rows must come from `padded`.
 """
 
@@ -16,20 +16,25 @@ import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .arrays import Floats
 
-WIDTH = 8
+_CACHE_LINE = 8  # in floats
+# A value that is wider than a register takes two. The kernels then run out of them, and are slowed
+# by more than half. numba keeps compiled code apart for each kind of processor.
+_FEATURES = vars(config)["CPU_FEATURES"]
+WIDTH = 8 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def padded(*shape: int) -> Floats:
-    """Return zeros that start on a cache line, with each length raised to a multiple of WIDTH."""
-    shape = tuple(-(-length // WIDTH) * WIDTH for length in shape)
+    """Return zeros that start on a cache line, with each length raised to whole lines."""
+    shape = tuple(-(-length // _CACHE_LINE) * _CACHE_LINE for length in shape)
     size = math.prod(shape)
-    buffer = np.zeros(size + WIDTH)
-    offset = -buffer.ctypes.data // 8 % WIDTH
+    buffer = np.zeros(size + _CACHE_LINE)
+    offset = -buffer.ctypes.data // 8 % _CACHE_LINE
     return buffer[offset : offset + size].reshape(shape)
 
 
@@ -56,7 +61,7 @@ def _instruction(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any
     return lambda typer: plain if vars(config)["DISABLE_JIT"] else intrinsic(typer)
 
 
-def _eight(array: Floats, index: Any) -> Floats:
+def _stretch(array: Floats, index: Any) -> Floats:
     *row, start = np.atleast_1d(index)
     return array[tuple(row)][start : start + WIDTH]  # type: ignore[no-any-return]
 
@@ -69,9 +74,9 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
-@_instruction(lambda array, index: _eight(array, index).copy().view(_PlainLanes))
+@_instruction(lambda array, index: _stretch(array, index).copy().view(_PlainLanes))
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The eight entries of a row from `index` on."""
+    """WIDTH entries of a row from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -79,9 +84,9 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _LANES(array, index), emit
 
 
-@_instruction(lambda array, index, lanes: np.copyto(_eight(array, index), lanes))
+@_instruction(lambda array, index, lanes: np.copyto(_stretch(array, index), lanes))
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Write eight entries of a row from `index` on."""
+    """Write WIDTH entries of a row from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -91,7 +96,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @_instruction(lambda value: np.full(WIDTH, value, float).view(_PlainLanes))
 def spread(_: Any, value: Any) -> Any:
-    """Eight copies of a number."""
+    """A number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = _VECTOR(None)
@@ -104,11 +109,12 @@ def spread(_: Any, value: Any) -> Any:
 
 @_instruction(lambda lanes: np.asarray(lanes).sum())
 def total(_: Any, lanes: Any) -> Any:
-    """The sum of the eight."""
+    """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
-        add = cgutils.get_or_insert_function(builder.module, kind, "llvm.vector.reduce.fadd.v8f64")
+        name = f"llvm.vector.reduce.fadd.v{WIDTH}f64"
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(add, [ir.DoubleType()(-0.0), arguments[0]], fastmath=("reassoc",))
 
     return types.float64(lanes), emit

@@ -1,30 +1,32 @@
 """Kernels on a symmetric matrix packed for speed: a product reads it once, in order.
 
-The 8 × 8 blocks on and below the diagonal are kept, in strips of four rows. A strip holds eight
-entries of each of its rows in turn, then the next eight. Entries beyond `size` are zero.
+With W lanes, the W × W blocks on and below the diagonal are kept, in strips of four rows. A strip
+holds W entries of each of its rows in turn, then the next W. Entries beyond `size` are zero.
 """
 
 from .arrays import Floats, Indices
 from .kernels import kernel
 from .lanes import WIDTH, load, padded, spread, store, total
 
+_STEP = 4 * WIDTH  # along a strip
+
 
 def packed(capacity: int) -> Floats:
     """Return a zero matrix with room for `capacity` rows."""
     blocks = -(-capacity // WIDTH)
-    return padded(32 * blocks * (blocks + 1))
+    return padded(WIDTH**2 * blocks * (blocks + 1) // 2)
 
 
 @kernel
 def place(i: int, j: int) -> int:
     """Where entry (i, j) is kept.
 
-    One step along a strip is 4 rows × 8 columns, or 32 places. Row i is in block row b = i // 8,
-    which has two strips of b + 1 steps each, so the block rows above it fill 32 b (b + 1) places.
-    The four terms are the start of the strip, the row within it, the step and the column.
+    Row i is in block row b = i // W, whose strips have b + 1 steps each, so the block rows above it
+    fill W² b (b + 1) / 2 places. Then come the strip, the row within it, the step and the column.
     """
-    block = i >> 3
-    return 32 * (block + 1) * (block + (i >> 2 & 1)) + 8 * (i & 3) + 32 * (j >> 3) + (j & 7)
+    block, strip = i // WIDTH, i % WIDTH // 4
+    start = (block + 1) * (WIDTH * WIDTH // 2 * block + _STEP * strip)
+    return start + WIDTH * (i & 3) + _STEP * (j // WIDTH) + j % WIDTH
 
 
 @kernel
@@ -32,9 +34,9 @@ def set_rows(gram: Floats, size: int, positions: Indices, rows: Floats) -> None:
     """Make rows[r] the row and the column at positions[r]."""
     for r in range(len(positions)):
         i = positions[r]
-        for j in range(min(i | 7, size - 1) + 1):
+        for j in range(min(i | WIDTH - 1, size - 1) + 1):
             gram[place(i, j)] = rows[r, j]
-        for j in range(i & ~7, size):
+        for j in range(i & -WIDTH, size):
             gram[place(j, i)] = rows[r, j]
 
 
@@ -76,15 +78,16 @@ def symmetric_product(gram: Floats, size: int, x: Floats, y: Floats) -> None:
     for i in range(0, size, 4):
         x0, x1, x2, x3 = spread(x[i]), spread(x[i + 1]), spread(x[i + 2]), spread(x[i + 3])
         y0 = y1 = y2 = y3 = spread(0.0)
-        for j in range(0, i + 1, WIDTH):
-            g0, g1 = load(gram, at), load(gram, at + 8)
-            g2, g3 = load(gram, at + 16), load(gram, at + 24)
-            at += 32
-            xj = load(x, j)
+        for j in range(0, i & -WIDTH, WIDTH):
+            g0, g1 = load(gram, at), load(gram, at + WIDTH)
+            g2, g3 = load(gram, at + 2 * WIDTH), load(gram, at + 3 * WIDTH)
+            xj, at = load(x, j), at + _STEP
             y0, y1, y2, y3 = y0 + g0 * xj, y1 + g1 * xj, y2 + g2 * xj, y3 + g3 * xj
-            if j + WIDTH <= i:
-                store(y, j, load(y, j) + g0 * x0 + g1 * x1 + g2 * x2 + g3 * x3)
-        y[i], y[i + 1], y[i + 2], y[i + 3] = total(y0), total(y1), total(y2), total(y3)
+            store(y, j, load(y, j) + g0 * x0 + g1 * x1 + g2 * x2 + g3 * x3)
+        xj = load(x, i & -WIDTH)
+        y[i], y[i + 1] = total(y0 + load(gram, at) * xj), total(y1 + load(gram, at + WIDTH) * xj)
+        y[i + 2] = total(y2 + load(gram, at + 2 * WIDTH) * xj)
+        y[i + 3], at = total(y3 + load(gram, at + 3 * WIDTH) * xj), at + _STEP
 
 
 @kernel

@@ -19,7 +19,7 @@ _MOST_OVERLAP = 1e-8
 
 @ordered_kernel
 def sturm_eigenvalues(alpha: Floats, beta: Floats, steps: int, count: int, values: Floats) -> None:
-    """The `count` largest eigenvalues of a positive semidefinite T, eight at a time.
+    """The `count` largest eigenvalues of a positive semidefinite T, a lane for each.
 
     The number of eigenvalues below x equals the number of negative pivots of T - x I, which are
     dⱼ = αⱼ - x - βⱼ²/dⱼ₋₁. So each eigenvalue can be found by narrowing an interval. It starts
