@@ -1,6 +1,7 @@
 """The scikit-learn face of every estimator, and its rolling form."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -18,15 +19,17 @@ Model: TypeAlias = tuple[Floats, Floats] | Floats
 
 
 class Pace(NamedTuple):
-    """How a run of estimates is made fastest. Neither choice changes an estimate.
+    """How a run of estimates is made fastest. No choice changes an estimate.
 
     `on_threads`: each window is fitted afresh, so threads can take the dates in turn. A model that
     is updated from the last window loses more by skipping dates than it gains.
     `in_bursts`: the model is small, so several are made at a time, within the processor's cache.
+    `ahead`: a quicker way to the models of the next few days. See `models_ahead`.
     """
 
     on_threads: bool = False
     in_bursts: bool = False
+    ahead: Callable[[Any, MovingWindow, Floats, int], list[Any]] | None = None
 
 
 def pace_of(estimator: object) -> Pace:
@@ -231,3 +234,13 @@ class RollingEstimator:
         if isinstance(model, tuple):
             return np.ascontiguousarray(model[0], float), np.ascontiguousarray(model[1], float)
         return np.ascontiguousarray(model, float)
+
+
+def models_ahead(rolling: RollingEstimator, panel: Floats, days: int) -> list[Model]:
+    """What `update` would give on up to `days` more bars, with the same columns and length.
+
+    `panel` goes that far beyond the last update. Estimators with no quicker way give none.
+    """
+    estimator, window = rolling._estimator, rolling._window  # noqa: SLF001
+    ahead = pace_of(estimator).ahead
+    return ahead(estimator, window, panel, days) if ahead and days else []

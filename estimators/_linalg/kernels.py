@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from . import kernel_cache  # noqa: F401
 
@@ -28,3 +29,8 @@ def ordered_kernel(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Like `ordered_kernel`, for a function that creates arrays."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def either_side(function: Function) -> Function:
+    """Leave a function as Python, which needs no compiling, but let kernels call it too."""
+    return register_jitable(error_model="numpy")(function)

@@ -6,13 +6,15 @@ eigenvalues soon match those of C. Starting from the last window's eigenvectors,
 needed. Whenever the result is in doubt, LAPACK solves the whole problem instead.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Indices
 from .gram import Gram
-from .kernels import kernel
+from .kernels import either_side, kernel
 from .lanes import WIDTH, load, padded, spread, store, total
 from .symmetric import symmetric_product
 from .tridiagonal import ritz_pairs
@@ -35,66 +37,92 @@ _MISS_CHANCE = 1e-5
 _LEAST_SIZE = 32
 
 
+class Space(NamedTuple):
+    """The arrays that the method works in. `steps` holds how many to take at the next try."""
+
+    values: Floats
+    vectors: Floats
+    basis: Floats
+    alpha: Floats
+    beta: Floats
+    work: Floats
+    ritz: Floats
+    noise: Floats  # a row for the start, and one for the probe
+    steps: Indices
+
+
 class Eigensolver:
     """Finds the `count` leading eigenpairs of one Gram matrix after another."""
 
     def __init__(self, count: int, capacity: int) -> None:
-        self.shape = (count, capacity)
-        self._limit = limit = 4 * count + 120
-        self._values, self._vectors = padded(count), padded(count, capacity)[:count]
-        self._basis = padded(limit + 1, capacity)
-        self._alpha, self._beta = np.zeros(limit + 1), np.zeros(limit + 1)
-        self._work, self._ritz = np.zeros((2, limit)), np.zeros((count, limit))
-        self._start_noise, self._probe_noise = np.random.default_rng(0).standard_normal(
-            (2, capacity)
+        self.shape, limit = (count, capacity), 4 * count + 120
+        self.space = Space(
+            values=padded(count),
+            vectors=padded(count, capacity)[:count],
+            basis=padded(limit + 1, capacity),
+            alpha=np.zeros(limit + 1),
+            beta=np.zeros(limit + 1),
+            work=np.zeros((2, limit)),
+            ritz=np.zeros((count, limit)),
+            noise=_noise(capacity),
+            steps=np.array([2 * count + 16]),
         )
-        self._steps = 2 * count + 16
+        self.used_lapack = False
 
     def solve(self, gram: Gram) -> tuple[Floats, Floats]:
         """Return the eigenvalues, largest first, and padded eigenvectors as rows.
 
         Both are the solver's own arrays, which the next call overwrites.
         """
-        count, size = len(self._vectors), gram.size
-        if size < max(_LEAST_SIZE, 4 * count) or not self._lanczos(gram):
+        space, count, size = self.space, self.shape[0], gram.size
+        is_small = size < max(_LEAST_SIZE, 4 * count)
+        self.used_lapack = is_small or not find_pairs(gram.matrix, size, gram.u, gram.v, space)
+        if self.used_lapack:
             from scipy.linalg import eigh
 
             values, vectors = eigh(gram.dense(), driver="evd", check_finite=False)
-            self._values[:count] = np.maximum(values[::-1][:count], 0.0)
-            self._vectors[:] = 0.0
-            self._vectors[:, :size] = vectors.T[::-1][:count]
-        return self._values[:count], self._vectors
+            space.values[:count] = np.maximum(values[::-1][:count], 0.0)
+            space.vectors[:] = 0.0
+            space.vectors[:, :size] = vectors.T[::-1][:count]
+        return space.values[:count], space.vectors
 
-    def _lanczos(self, gram: Gram) -> bool:
-        """Find the pairs, and return whether they can be trusted."""
-        matrix, size, u, v = gram.matrix, gram.size, gram.u, gram.v
-        basis, alpha, beta = self._basis, self._alpha, self._beta
-        count, limit = len(self._vectors), min(self._limit, size - 1)
-        start_from(self._vectors, self._start_noise, size, basis[0])
-        done, steps = 0, self._steps
-        while True:
-            steps = min(steps, limit - 1)
-            if not extend(matrix, size, u, v, basis, alpha, beta, done, steps):
-                return False
-            found, residual = ritz_pairs(alpha, beta, steps, self._values, self._work, self._ritz)
-            if not found:
-                return False
-            if residual <= _TOLERANCE:
-                break
-            if steps == limit - 1:
-                return False
-            # Near convergence a step gains most of a digit.
-            done, steps = steps, steps + 1 + int(math.log10(residual / _TOLERANCE))
-        self._steps = max(steps - (residual < _AMPLE_RESIDUAL), count + 1)
-        combine(self._ritz, basis, steps, size, self._vectors)
 
-        # One run finds one copy of a repeated eigenvalue. A second run, from a random vector
-        # outside the first, must show that nothing as large as the least one found is left.
-        # A random unit vector has about 1/√size of its length in any one direction, and the
-        # chance that it has less than a small share of that is about that share.
-        basis[steps, :size] = self._probe_noise[:size]
-        ceiling, growth = self._values[count - 1], math.sqrt(size) / _MISS_CHANCE
-        return probe(matrix, size, u, v, basis, alpha, beta, steps, limit, ceiling, growth)
+@functools.lru_cache(8)
+def _noise(capacity: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((2, capacity))
+
+
+@either_side
+def find_pairs(matrix: Floats, size: int, u: Floats, v: Floats, space: Space) -> bool:
+    """Find the pairs, and return whether they can be trusted."""
+    basis, alpha, beta = space.basis, space.alpha, space.beta
+    count, limit = len(space.vectors), min(len(alpha), size) - 1
+    start_from(space.vectors, space.noise[0], size, basis[0])
+    steps = space.steps[0]
+    done = 0 * steps  # a plain 0 would be a type of its own, and `extend` be compiled twice
+    while True:
+        steps = min(steps, limit - 1)
+        if not extend(matrix, size, u, v, basis, alpha, beta, done, steps):
+            return False
+        found, residual = ritz_pairs(alpha, beta, steps, space.values, space.work, space.ritz)
+        if not found:
+            return False
+        if residual <= _TOLERANCE:
+            break
+        if steps == limit - 1:
+            return False
+        # Near convergence a step gains most of a digit.
+        done, steps = steps, steps + 1 + int(math.log10(residual / _TOLERANCE))
+    space.steps[0] = max(steps - int(residual < _AMPLE_RESIDUAL), count + 1)
+    combine(space.ritz, basis, steps, size, space.vectors)
+
+    # One run finds one copy of a repeated eigenvalue. A second run, from a random vector
+    # outside the first, must show that nothing as large as the least one found is left.
+    # A random unit vector has about 1/√size of its length in any one direction, and the
+    # chance that it has less than a small share of that is about that share.
+    ceiling, growth = space.values[count - 1], math.sqrt(size) / _MISS_CHANCE
+    noise = space.noise[1]
+    return probe(matrix, size, u, v, basis, alpha, beta, noise, steps, limit, ceiling, growth)
 
 
 @kernel
@@ -196,6 +224,7 @@ def probe(
     basis: Floats,
     alpha: Floats,
     beta: Floats,
+    noise: Floats,
     first: int,
     last: int,
     ceiling: float,
@@ -209,6 +238,8 @@ def probe(
     succeeds once pₘ(ceiling) reaches `growth`. It fails if pₘ(ceiling) turns negative, since a
     root has then passed the ceiling, or if it runs out of steps.
     """
+    for j in range(size):
+        basis[first, j] = noise[j]
     beta[first] = 0.0
     orthonormalise(basis, first, size)
     p_before, p = 0.0, 1.0

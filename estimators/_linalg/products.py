@@ -52,9 +52,13 @@ def inner_products(x: Floats, rows: Indices, vectors: Floats, size: int, out: Fl
 
 
 @kernel
-def centred_rows(x: Floats, rows: Indices, means: Floats, scale: float, out: Floats) -> None:
-    """out[r] = scale (x[rows[r]] - means[r])."""
+def centred_rows(
+    x: Floats, rows: Indices, means: Floats, scale: float, first: int, out: Floats
+) -> None:
+    """out[r] = scale (x[rows[r]] - means[r]), turned round to begin with column `first`."""
+    rest = out.shape[1] - first
     for r in range(len(rows)):
         row, mean = x[rows[r]], means[r]
-        for t in range(out.shape[1]):
-            out[r, t] = scale * (row[t] - mean)
+        for source, target in ((row[first:], out[r, :rest]), (row[:first], out[r, rest:])):
+            for t in range(len(target)):
+                target[t] = scale * (source[t] - mean)

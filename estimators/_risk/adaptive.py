@@ -1,15 +1,17 @@
 """The recommended model: recent volatilities around a shrunk, slower correlation matrix."""
 
+import math
+
 import numpy as np
 
 from .._base import FactorEstimator, Pace
 from .._linalg.arrays import Floats
+from .._linalg.kernels import kernel
 from .._linalg.matrices import (
     cholesky_root,
     decay,
     is_narrow,
     leading_components,
-    row_squares,
     smaller_gram,
 )
 from .._window.window import Window
@@ -76,47 +78,103 @@ class AdaptiveFactorModel(FactorEstimator):
         """
         bars = window.n_bars
         long_run = (window.squares + window.missing_squares) / (bars - 1)
-        x = _without_jumps(window.returns().T / np.sqrt(long_run)[:, None])
-        squares = x * x
-
         fast = decay(bars, VOLATILITY_HALF_LIFE) * bars / (bars - 1)
-        variance = squares @ fast * long_run + window.missing_variance(fast)
         slow = decay(bars, max(CORRELATION_HALF_LIFE, bars / 3))
-        x *= np.sqrt(slow)
-        x /= np.sqrt(squares @ slow + window.missing_variance(slow) / long_run)[:, None]
+        x, unit = window.returns().T, 1 / np.sqrt(long_run)
 
-        loadings, specific = _shrunk_correlation(x)
-        loadings *= np.sqrt(variance)[:, None]
-        return loadings, specific * variance
-
-
-def _without_jumps(x: Floats) -> Floats:
-    """Clip standardised returns, more widely on a bar when all assets move much."""
-    limit = JUMP_LIMIT * np.sqrt(np.maximum(row_squares(x.T) / len(x), 1.0))
-    return np.clip(x, -limit, limit, out=x)
+        # Returns are clipped more widely on a bar when all assets move much.
+        by_bar = np.zeros(bars)
+        _add_squares(x, unit, by_bar)
+        limits = JUMP_LIMIT * np.sqrt(np.maximum(by_bar / len(x), 1.0))
+        recent, lacking = np.empty(len(x)), window.missing_variance(slow) / long_run
+        _standardise(x, unit, limits, fast, np.sqrt(slow), lacking, recent)
+        return _shrunk(x, recent * long_run + window.missing_variance(fast))
 
 
-def _shrunk_correlation(x: Floats) -> tuple[Floats, Floats]:
-    """B and Δ for a correlation matrix that is x xᵀ off the diagonal. Overwrites x."""
+def _shrunk(x: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """B and Δ for these variances, and the correlations x xᵀ off the diagonal. Overwrites x."""
     products = smaller_gram(x)
     market = leading_components(x, products, 1)[:, 0]
     eigenvalue = market @ market
     market_returns = market @ x / eigenvalue
-    x -= np.outer(market, market_returns)
+    by_asset, by_bar = np.empty(len(x)), np.zeros(x.shape[1])
+    fourth_powers = _remove_market(x, market, market_returns, by_asset, by_bar)
 
     # E is shrunk by the sampling variance of its entries over their squares, both summed over pairs
     # of different assets. An entry is a sum over bars of xᵢₜ xⱼₜ, and the squares of those terms
     # estimate its variance. Over all pairs they add up to Σₜ (Σᵢ xᵢₜ²)², from which the terms with
     # i = j are taken away. The squared entries of E add up to those of the Gram matrix, less the
     # square of the eigenvalue that was removed. So neither sum needs a matrix of assets × assets.
-    squares = x * x
-    by_asset, by_bar = squares.sum(axis=1), squares.sum(axis=0)
-    noise = by_bar @ by_bar - row_squares(squares).sum()
+    noise = by_bar @ by_bar - fourth_powers
     off_diagonal = np.vdot(products, products) - eigenvalue**2 - by_asset @ by_asset
     kept = 1 - noise / off_diagonal if off_diagonal > noise >= 0 else 0.0
 
-    rest = x if is_narrow(*x.shape) else cholesky_root(x @ x.T)
+    rest = x if is_narrow(*x.shape) else np.ascontiguousarray(cholesky_root(x @ x.T))
     loadings = np.empty((len(x), 1 + rest.shape[1]))
-    loadings[:, 0] = james_stein(market, by_bar @ market_returns**2 / len(x))
-    np.multiply(rest, np.sqrt(kept), out=loadings[:, 1:])
-    return loadings, np.maximum(1 - market**2 - kept * by_asset, SPECIFIC_FLOOR)
+    noise_of_one = float(by_bar @ market_returns**2) / len(x)
+    loadings[:, 0] = james_stein(market, noise_of_one) * np.sqrt(variance)
+    _scale_into(rest, np.sqrt(kept * variance), loadings)
+    return loadings, variance * np.maximum(1 - market**2 - kept * by_asset, SPECIFIC_FLOOR)
+
+
+# The window is larger than the processor's cache, so each kernel does all that it can in one pass.
+
+
+@kernel
+def _add_squares(x: Floats, unit: Floats, by_bar: Floats) -> None:
+    for i in range(len(x)):
+        scale = unit[i]
+        for t in range(x.shape[1]):
+            by_bar[t] += (x[i, t] * scale) ** 2
+
+
+@kernel
+def _standardise(
+    x: Floats,
+    unit: Floats,
+    limits: Floats,
+    fast: Floats,
+    root_slow: Floats,
+    lacking: Floats,
+    recent: Floats,
+) -> None:
+    """Clip each row in its own `unit`, then weight it and scale it so that x xᵀ holds correlations.
+
+    `recent` gets the mean of its clipped squares under the `fast` weights.
+    """
+    for i in range(len(x)):
+        scale, lately, squares = unit[i], 0.0, lacking[i]
+        for t in range(x.shape[1]):
+            value, limit = x[i, t] * scale, limits[t]
+            value = limit if value > limit else value
+            value = -limit if value < -limit else value
+            x[i, t] = weighted = value * root_slow[t]
+            lately, squares = lately + value * value * fast[t], squares + weighted * weighted
+        recent[i], scale = lately, 1 / math.sqrt(squares)
+        for t in range(x.shape[1]):
+            x[i, t] *= scale
+
+
+@kernel
+def _remove_market(
+    x: Floats, market: Floats, returns: Floats, by_asset: Floats, by_bar: Floats
+) -> float:
+    """Sum the squares of what is left, by asset and by bar. Gives the sum of its fourth powers."""
+    fourth_powers = 0.0
+    for i in range(len(x)):
+        loading, squares, fourth = market[i], 0.0, 0.0
+        for t in range(x.shape[1]):
+            x[i, t] = left = x[i, t] - loading * returns[t]
+            by_bar[t] += left * left
+            squares, fourth = squares + left * left, fourth + (left * left) ** 2
+        by_asset[i], fourth_powers = squares, fourth_powers + fourth
+    return fourth_powers
+
+
+@kernel
+def _scale_into(rest: Floats, scales: Floats, loadings: Floats) -> None:
+    """Fill all the columns but the first."""
+    for i in range(len(rest)):
+        scale, row = scales[i], loadings[i, 1:]
+        for t in range(rest.shape[1]):
+            row[t] = rest[i, t] * scale

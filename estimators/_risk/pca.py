@@ -1,6 +1,6 @@
 """The statistical factor model: leading principal components plus a diagonal."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,19 @@ from .._checks import is_number
 from .._errors import EstimationError
 from .._linalg.arrays import Floats
 from .._linalg.matrices import decay, leading_components, row_squares, smaller_gram
-from .._window.window import Window
+from .._window.window import MovingWindow, Window
 from .loadings import james_stein, specific_variance
 
 DEFAULT_FACTORS = 6
+
+
+def _ahead(model: "PCAFactorModel", window: MovingWindow, panel: Floats, days: int) -> list[Any]:
+    """Only for the plain model, which has no setting but its number of factors."""
+    settings = vars(model).copy()
+    if settings.pop("n_factors") == "auto" or any(settings.values()):
+        return []
+    days_ahead = zip(*window.components_ahead(panel, days), strict=True)
+    return [(loadings, specific_variance(variance, loadings)) for loadings, variance in days_ahead]
 
 
 class PCAFactorModel(FactorEstimator):
@@ -68,7 +77,7 @@ class PCAFactorModel(FactorEstimator):
     0.01
     """
 
-    _pace = Pace(in_bursts=True)
+    _pace = Pace(in_bursts=True, ahead=_ahead)
 
     def __init__(
         self,

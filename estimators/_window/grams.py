@@ -12,7 +12,7 @@ import numpy as np
 
 from .._linalg.arrays import Floats, Indices
 from .._linalg.gram import Gram
-from .._linalg.kernels import kernel
+from .._linalg.kernels import either_side, kernel
 from .._linalg.lanes import padded
 from .._linalg.products import column_products, inner_products
 from .._linalg.symmetric import add_outer_products, set_rows, symmetric_product
@@ -69,6 +69,16 @@ class WindowGram(Gram, ABC):
     @abstractmethod
     def bar_squares(self, diagonal: Floats, centred: Callable[[], Floats]) -> Floats:
         """The sum of X² on each bar, given this matrix's diagonal and a way to get Xᵀ."""
+
+
+@either_side
+def is_worth_following(gappy: int, changed: int, assets: int) -> bool:
+    """Whether an update beats a rebuild, with so many assets that have gaps, or came or went.
+
+    Every fill depends on the whole window, so an asset with gaps changes on every bar. It is
+    subtracted and added again, which costs about three times its share of a rebuild.
+    """
+    return 3 * gappy + changed <= assets
 
 
 def smaller_window_gram(values: Floats, assets: Indices, bars: int) -> WindowGram:

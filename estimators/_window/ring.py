@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.arrays import Flags, Floats, Indices
-from .._linalg.kernels import allocating_kernel, kernel, ordered_kernel
+from .._linalg.kernels import allocating_kernel, either_side, kernel, ordered_kernel
 from .._linalg.lanes import padded
 from .gaps import fill_gaps
 from .peers import fill_from_guides, has_long_gaps, replay_residuals
@@ -55,57 +55,50 @@ class Ring:
         self._observed = np.zeros(self.values.shape, np.bool_)
         self._tallies = np.zeros((6, n_columns))
         self._market = np.zeros((2, self.capacity))
-        self._dropped_wear = 0.0
+        self.arrays = self.values, self._observed, self._tallies, self._market
+        self.dropped_wear = 0.0
 
     def clear(self) -> None:
         self._market[:] = 0.0
-        self._dropped_wear = 0.0
+        self.dropped_wear = 0.0
 
     def admit(self, recent: Floats, start: int, assets: Indices) -> None:
         """Read these assets' whole window, `recent`, which begins at bar `start`."""
-        load_assets(recent, start, assets, self.values, self._observed, self._tallies, self._market)
+        load_assets(recent, start, assets, *self.arrays)
 
     def drop(self, assets: Indices) -> None:
         observed = self._observed[assets]
         returns = self.values[assets] + self._tallies[_SHIFT, assets, None]
         self._market[_BAR_SUM] -= (returns * observed).sum(axis=0)
         self._market[_BAR_COUNT] -= observed.sum(axis=0)
-        self._dropped_wear += self._tallies[_WEAR, assets].sum()
+        self.dropped_wear += self._tallies[_WEAR, assets].sum()
 
     def advance(self, recent: Floats, start: int, n_new: int, assets: Indices) -> Indices:
         """Write the last `n_new` bars over the oldest. Return the assets that have gaps."""
         gappy = np.empty_like(assets)
-        return gappy[
-            : write_bars(
-                recent,
-                start,
-                n_new,
-                assets,
-                gappy,
-                self.values,
-                self._observed,
-                self._tallies,
-                self._market,
-            )
-        ]
+        return gappy[: write_bars(recent, start, n_new, assets, gappy, *self.arrays)]
 
     def fill(self, gappy: Indices, assets: Indices, start: int, bars: int) -> None:
         """Fill the gaps of the `gappy` ones among the window's `assets` anew."""
-        arrays = self.values, self._observed, self._tallies, self._market
-        long = fill_short_gaps(gappy, len(assets), start, bars, *arrays)
+        long = fill_short_gaps(gappy, len(assets), start, bars, *self.arrays)
         if len(long):
-            fill_long_gaps(long, gappy, assets, start, bars, *arrays)
+            fill_long_gaps(long, gappy, assets, start, bars, *self.arrays)
 
     def gaps(self, assets: Indices, bars: int) -> Flags:
         return ~self._observed[assets, :bars]
 
     def has_empty_bar(self, bars: int) -> bool:
-        return not self._market[_BAR_COUNT, :bars].all()
+        return has_empty_bar(self._market, bars)
 
     def moments(self, assets: Indices, bars: int) -> Moments:
         rows = np.empty((3, len(assets)))
-        accurate = centre(assets, bars, self._tallies, self._dropped_wear, rows)
+        accurate = centre(assets, bars, self._tallies, self.dropped_wear, rows)
         return Moments(rows[0], rows[1], rows[2], accurate)
+
+
+@either_side
+def has_empty_bar(market: Floats, bars: int) -> bool:
+    return not market[_BAR_COUNT, :bars].all()
 
 
 @ordered_kernel

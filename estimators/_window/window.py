@@ -9,8 +9,9 @@ from .._linalg.arrays import Floats, Indices, read_only
 from .._linalg.lanczos import Eigensolver
 from .._linalg.matrices import cholesky_root, is_narrow, orient
 from .._linalg.products import centred_rows
-from .grams import Move, WindowGram, smaller_window_gram
+from .grams import Move, WindowGram, is_worth_following, smaller_window_gram
 from .ring import Ring
+from .runs import components_ahead
 
 _NO_ASSETS: Indices = np.empty(0, np.int64)
 # When the sums are not finite, a return above this is blamed. Estimators add up fourth powers, and
@@ -91,7 +92,7 @@ class Window:
         ndarray of shape (n_bars, n_assets)
             Oldest bar first.
         """
-        return np.roll(self._centred(), -self._start, axis=1).T
+        return self._centred(first=self._start % self.n_bars).T
 
     def missing_variance(self, weights: Floats) -> Floats:
         """Give the counterpart of `missing_squares` for a weighted variance, `weights @ X**2`.
@@ -190,10 +191,10 @@ class Window:
             return np.arange(self._start, self._start + self.n_bars)
         return self._kept_rows
 
-    def _centred(self, scale: float = 1.0) -> Floats:
-        """scale Xᵀ, with the bars in the ring's order."""
+    def _centred(self, scale: float = 1.0, first: int = 0) -> Floats:
+        """scale Xᵀ, with the bars in the ring's order from its place `first` on."""
         centred = np.empty((self.n_assets, self.n_bars))
-        centred_rows(self._ring.values, self._columns, self._means, scale, centred)
+        centred_rows(self._ring.values, self._columns, self._means, scale, first, centred)
         return centred
 
     def _centred_gram(self) -> WindowGram:
@@ -212,7 +213,7 @@ class MovingWindow(Window):
     def __init__(self, dates: Any, accepts_constant: bool) -> None:
         super().__init__()
         self._dates, self._accepts_constant = dates, accepts_constant
-        self._can_slide = False
+        self._can_slide = self._followed = False
 
     def move(self, past: Floats, start: int, columns: Indices) -> None:
         """Become `past[start:, columns]`, by sliding if that is possible, or else by a rebuild."""
@@ -228,9 +229,28 @@ class MovingWindow(Window):
         recent = read_only(past[start:])
         # An error leaves the sums half updated, so sliding stays off until this move has worked.
         can_slide, self._can_slide, self._past = self._can_slide, False, past
+        self._followed = False
         if not (can_slide and self._slide(recent, int(start), columns)):
             self._rebuild(recent, int(start), columns)
         self._can_slide = self._kept_rows is None
+
+    def components_ahead(self, panel: Floats, days: int) -> tuple[Floats, Floats]:
+        """Move on by up to `days` bars, asking each window for the components that this one gave.
+
+        Gives the loadings and the sample variances, a day to each row. It does nothing unless the
+        last move was an ordinary one, and `move` must come next.
+        """
+        gram, solver, ring, bars = self._gram, self._solver, self._ring, self.n_bars
+        is_ordinary = self._followed and self._can_slide and bars <= self.n_assets
+        if not (is_ordinary and gram and solver) or solver.used_lapack:
+            return np.empty(0), np.empty(0)
+        loadings = np.empty((days, self.n_assets, solver.shape[0]))
+        variances, parts = np.empty((days, self.n_assets)), (gram.matrix, gram.u, gram.v)
+        where = read_only(panel), self._start, bars, self._columns
+        state = ring.arrays, ring.dropped_wear, parts, solver.space
+        done = components_ahead(*where, *state, loadings, variances)
+        self._start, self._can_slide = self._start + done, done == days
+        return loadings[:done], variances[:done]
 
     def _slide(self, recent: Floats, start: int, columns: Indices) -> bool:
         """Update the ring and the Gram matrix. Return False if they must be rebuilt instead."""
@@ -257,9 +277,7 @@ class MovingWindow(Window):
         if len(gappy) == len(columns) and ring.has_empty_bar(bars):
             return False
 
-        # Every fill depends on the whole window, so an asset with gaps changes on every bar. It is
-        # subtracted and added again, which costs about three times its share of a rebuild.
-        if 3 * len(gappy) + len(dropped) + len(admitted) > len(columns):
+        if not is_worth_following(len(gappy), len(dropped) + len(admitted), len(columns)):
             gram = None
         if gram is not None:
             gram.before_new_fills(move, gappy)
@@ -270,7 +288,7 @@ class MovingWindow(Window):
         if gram is not None:
             gram.after_move(move, gappy)
             gram.centre(self._means)
-        self._gram = gram
+        self._gram, self._followed = gram, gram is not None
         return True
 
     def _rebuild(self, recent: Floats, start: int, columns: Indices) -> None:

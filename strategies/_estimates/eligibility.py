@@ -1,5 +1,8 @@
 """Which assets a decision may hold, judged from the past alone."""
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -28,6 +31,8 @@ _LONGEST_HOLIDAY = 10
 _SHUT_PER_RETURN, _SHUT_IN_ANY_WINDOW = 2 / 3, 7
 # Returns that are equal but for the rounding of the prices that they came from.
 _SAME_RETURN = 1e-12
+# The models of this many days are made together, and still fit in the processor's cache.
+_MOST_ALIKE = 64
 
 
 class Screen:
@@ -38,7 +43,7 @@ class Screen:
 
     def __init__(self, window: WindowSection | None, delist_after: int, market: Market) -> None:
         self._rules = window and (window.required_history, window.min_moving, window.max_stale)
-        self._market, self._delist_after = market, delist_after
+        self._market, self._window = market, window
         self._counts = np.zeros((4, len(market.panel.assets)), np.int64)
         self._last = np.full(len(market.panel.assets), np.nan)
         self._start = self._stop = 0
@@ -49,6 +54,21 @@ class Screen:
             days = market.timeline.days
             shut_since = days.searchsorted(days - np.timedelta64(_LONGEST_HOLIDAY, "D"))
             self._recent = np.maximum(shut_since, bars - delist_after + 1)
+
+    def in_order(self, bars: Sequence[int]) -> Iterator[tuple[int, int, NDArray[np.int8], int]]:
+        """Each window's first and last bar and verdicts, and for how many more days they hold."""
+        window, alike = self._window, list[tuple[int, int, NDArray[np.int8]]]()
+        for bar in bars:
+            start = 0 if window is None or window.expanding else bar + 1 - window.bars
+            verdicts = self.verdicts(start, bar)
+            if alike and (
+                len(alike) == _MOST_ALIKE
+                or alike[-1][:2] != (start - 1, bar - 1)
+                or alike[-1][2].tobytes() != verdicts.tobytes()
+            ):
+                yield from _counted_down(alike)
+            alike.append((start, bar, verdicts))
+        yield from _counted_down(alike)
 
     def verdicts(self, start: int, bar: int) -> NDArray[np.int8]:
         """A code for each asset, for the window from `start` to `bar`. Bars must not go back."""
@@ -63,6 +83,12 @@ class Screen:
         if members is not None:
             verdicts[~members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
         return verdicts
+
+
+def _counted_down(items: list[Any]) -> Iterator[Any]:
+    """Empties the list, giving each item with the number that are left."""
+    while items:
+        yield *items.pop(0), len(items)
 
 
 @njit(cache=True, nogil=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimators import EstimationError, ScikitLearnAdapter
-from ...estimators.internal import can_roll
+from ...estimators.internal import can_roll, models_ahead
 from ...optimizers import FactorModel
 from ...optimizers.internal import DenseCovariance, Positions, Risk, in_order
 from .._errors import ConfigError
@@ -18,20 +18,30 @@ from .._market.market import Market
 _ADAPTED_LIBRARIES = ("sklearn", "skfolio")
 
 
-def fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions], Risk]:
-    """A function of the window's first bar, its last bar and the eligible assets."""
+def fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions, int], Risk]:
+    """A function of the window's first bar, its last bar and the eligible assets.
+
+    Its last argument is on how many more days in a row the same assets will be asked for.
+    """
     if _library_of(estimator) in _ADAPTED_LIBRARIES:
         estimator = ScikitLearnAdapter(estimator)
     if can_roll(estimator):
         rolling, returns = estimator.rolling(market.panel.dates), market.panel.returns
 
-        def update(start: int, bar: int, columns: Positions) -> Risk:
-            model = rolling.update(returns[: bar + 1], start, columns)
+        ready: dict[tuple[int, int, bytes], Any] = {}
+
+        def update(start: int, bar: int, columns: Positions, steady_days: int) -> Risk:
+            assets = columns.tobytes()
+            if (model := ready.pop((start, bar, assets), None)) is None:
+                model = rolling.update(returns[: bar + 1], start, columns)
+                ready.clear()
+                for day, later in enumerate(models_ahead(rolling, returns, steady_days), 1):
+                    ready[start + day, bar + day, assets] = later
             return FactorModel(*model) if isinstance(model, tuple) else DenseCovariance(model)
 
         return update
 
-    def refit(start: int, bar: int, columns: Positions) -> Risk:
+    def refit(start: int, bar: int, columns: Positions, steady_days: int) -> Risk:
         window = market.window(start, bar, columns)
         try:
             estimator.fit(window)

@@ -18,10 +18,10 @@ from .._schema.window import WindowSection
 from .eligibility import ELIGIBLE, NOT_SELECTED, Screen, why_none
 from .fitting import fitter
 from .risk import EstimatorSection
-from .threads import in_turns, one_blas_thread
+from .threads import in_turns, made_ahead, one_blas_thread
 
 # In a smaller window, threads spend their time waiting for the interpreter lock.
-_RETURNS_WORTH_A_THREAD = 100_000
+_RETURNS_WORTH_A_THREAD, _DAYS_WORTH_A_THREAD = 100_000, 100
 # About twenty small models: together they still fit in the processor's cache.
 _BURST_SECONDS = 0.012
 # A specific variance must be positive. This one is lost in the rounding of any real variance.
@@ -161,31 +161,34 @@ class Feed:
 
         def make(bars: Sequence[int]) -> Iterator[Estimate]:
             stream = _in_order(market, self._recipe, estimator, bars)
-            return _in_bursts(stream) if pace.in_bursts else stream
+            if not pace.in_bursts:
+                return stream
+            is_daily = len(bars) > _DAYS_WORTH_A_THREAD and bars[-1] - bars[0] < len(bars)
+            return _in_bursts(stream, is_large and is_daily and self._threads > 1)
 
         return in_turns(make, bars, min(self._threads, 2) if pace.on_threads and is_large else 1)
 
 
-def _in_bursts(stream: Iterator[Estimate]) -> Iterator[Estimate]:
-    burst, seconds = [], 0.0
-    for estimate in stream:
-        burst.append(estimate)
-        seconds += estimate.seconds
-        if seconds > _BURST_SECONDS:
+def _in_bursts(stream: Iterator[Estimate], on_a_thread: bool) -> Iterator[Estimate]:
+    def next_burst() -> list[Estimate]:
+        burst, seconds = [], 0.0
+        while seconds < _BURST_SECONDS and (estimate := next(stream, None)):
+            burst.append(estimate)
+            seconds += estimate.seconds
+        return burst
+
+    with contextlib.closing(made_ahead(next_burst, on_a_thread)) as bursts:
+        while burst := next(bursts):
             yield from burst
-            burst, seconds = [], 0.0
-    yield from burst
 
 
 def _in_order(
     market: Market, recipe: Recipe, estimator: Any, bars: Sequence[int]
 ) -> Iterator[Estimate]:
-    window, screen = recipe.window, Screen(recipe.window, recipe.delist_after, market)
+    screen = Screen(recipe.window, recipe.delist_after, market)
     fit = None if estimator is None else fitter(market, estimator)
-    for bar in bars:
+    for start, bar, verdicts, steady_days in screen.in_order(bars):
         began = time.perf_counter()
-        start = 0 if window is None or window.expanding else bar + 1 - window.bars
-        verdicts = screen.verdicts(start, bar)
         columns = (verdicts == ELIGIBLE).nonzero()[0]
         risk, failure = None, ""
         if len(columns) == 0:
@@ -194,7 +197,7 @@ def _in_order(
             failure = 'estimator.kind = "none" gives no risk model'
         else:
             try:
-                risk = fit(start, bar, columns)
+                risk = fit(start, bar, columns, steady_days)
             except (EstimationError, OptimizerError) as error:
                 failure = f"the estimator failed: {error}"
         yield Estimate(

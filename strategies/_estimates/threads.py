@@ -33,6 +33,20 @@ def one_blas_thread() -> Iterator[int]:
         yield allowed
 
 
+def made_ahead(make: Callable[[], Item], on_a_thread: bool) -> Generator[Item, None, None]:
+    """What one call of `make` after another gives. A second thread keeps a few in hand."""
+    while not on_a_thread:
+        yield make()
+    thread = ThreadPoolExecutor(1)
+    try:
+        waiting = deque(thread.submit(make) for _ in range(2 * _AHEAD))
+        while True:
+            waiting.append(thread.submit(make))
+            yield waiting.popleft().result()
+    finally:
+        thread.shutdown(cancel_futures=True)
+
+
 def in_turns(
     make: Callable[[Sequence[int]], Iterator[Item]], bars: Sequence[int], most_threads: int
 ) -> Generator[Item, None, None]:

@@ -24,7 +24,7 @@ class Tariff(NamedTuple):
         return Tariff(self.rates[chosen], self.impact[chosen], self.fee)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, inline="always")  # or each call would count references
 def trade_cost(tariff: Tariff, asset: int, size: float) -> float:
     """The cost of buying or selling `size`, in money."""
     rate, impact = tariff.rates[asset], tariff.impact[asset]
