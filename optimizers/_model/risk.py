@@ -218,7 +218,7 @@ class FactorModel:
         ndarray of shape (n,)
             The variance of each asset's return over one period.
         """
-        return np.asarray(np.einsum("ij,ij->i", self.B, self.B) + self.delta)
+        return np.asarray(np.vecdot(self.B, self.B) + self.delta)
 
     def dense(self) -> Array:
         """Σ without labels.
