@@ -9,8 +9,9 @@ from .._analysis.track import Track
 from .._analysis.wording import benchmark_name, currency_of, money_rows
 from .._store.stored import StoredRun
 from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, INK, colour, line, over_time
+from .charts import BLUE, GREY, INK, colour, label, line, over_time
 
+_DOTS = "A dotted line is the money paid in, less withdrawals."
 _MEANING = (
     "The money-weighted return is what a spreadsheet's XIRR gives for the same payments. All other "
     "returns are time-weighted: money that is paid in or out is no profit or loss."
@@ -61,6 +62,11 @@ def money_comparison(
     longest = max(accounts, key=lambda account: len(account.dates))
     if all(x.is_paid_as(longest) for x in accounts):
         traces.append(_paid_in(longest))
+    else:
+        traces += [
+            _paid_in(x, colour(i)) | {"name": label(f"Paid in: {names[i]}"), "showlegend": False}
+            for i, x in enumerate(accounts)
+        ]
     rows = []
     for name, result, track in zip(names, results, tracks, strict=True):
         figures = money_metrics(result, track)
@@ -76,12 +82,12 @@ def money_comparison(
         )
     header = ["Run", "Currency", "Ran out", "Capital", "Net flows", "Final value", "Money-weighted"]
     table = Table("Over each run's own dates", header, rows, _MEANING, left=3, wide=True)
-    return Section("Money", [_chart(traces, results, "", wide=True), table])
+    return Section("Money", [_chart(traces, results, _DOTS, wide=True), table])
 
 
-def _paid_in(account: Money) -> dict[str, Any]:
+def _paid_in(account: Money, shade: str = INK) -> dict[str, Any]:
     name = "Paid in" if (account.flows >= 0).all() else "Paid in, less withdrawals"
-    return line(name, account.dates, account.paid_in, INK, 1.2, dash="dot", shape="hv")
+    return line(name, account.dates, account.paid_in, shade, 1.2, dash="dot", shape="hv")
 
 
 def _chart(

@@ -23,7 +23,13 @@ _KINDS = {
     "max_sharpe": "maximum Sharpe ratio",
     "max_diversification": "maximum diversification",
 }
-_KEYS = {("costs", "assets"): "bps for", ("rebalance", "on_failure"): "on failure:"}
+_KEYS = {
+    ("data", "dividends"): "dividends from",
+    ("data", "splits"): "splits from",
+    ("data", "fx"): "exchange rates from",
+    ("costs", "assets"): "bps for",
+    ("rebalance", "on_failure"): "on failure:",
+}
 _IN_PERCENT = {
     *("min_weight", "max_weight", "min_holding", "max_turnover", "max_gross", "max_leverage"),
     *("min_return", "target_return", "target_volatility", "max_tracking_error", "band", "borrow"),
