@@ -16,7 +16,7 @@ from thetafolio.strategies._estimates.risk import ESTIMATORS, section_for
 from thetafolio.strategies._objectives import OBJECTIVES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 NEEDS_A_NETWORK = ("download", "--scheduler")
 
@@ -69,7 +69,7 @@ def test_each_recipe_runs(tmp_path, monkeypatch):
     (rates / rates.iloc[0])[::-1].to_csv("eurofxref-hist.zip")
     years = [f"{year},{0.2 * (year % 3) - 0.1:.1f},0.05,0.04" for year in range(1960, 2000)]
     Path("yearly.csv").write_text("\n".join(["year,sp500,tbond_10y,inflation", *years]))
-    for language, file, text in BLOCK.findall((ROOT / "docs/recipes.md").read_text("utf-8")):
+    for language, file, text in BLOCK.findall((ROOT / "docs/recipes/index.md").read_text("utf-8")):
         if file:
             Path(file).write_text(text, "utf-8")
         if language == "toml":
@@ -91,12 +91,14 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme
+    ] == []
 
 
 @pytest.mark.parametrize("package", ["backtest", "data", "estimators", "optimizers", "strategies"])
 def test_every_public_name_is_in_the_reference(package):
-    reference = (ROOT / "docs/python.md").read_text("utf-8")
+    reference = (ROOT / "docs/reference/python.md").read_text("utf-8")
     module = importlib.import_module(f"thetafolio.{package}")
     for name in module.__all__:
         assert re.search(rf"`{getattr(module, name).__name__}\b", reference), name

@@ -1,4 +1,4 @@
-"""The figures of metrics.json, as docs/metrics.md defines them. An undefined one is None."""
+"""The figures of metrics.json, as docs/reference/metrics.md defines them. Undefined is None."""
 
 import math
 from typing import Any, NamedTuple
