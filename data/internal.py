@@ -18,6 +18,7 @@ from ._readers.currencies import (
     read_exchange_rates,
 )
 from ._readers.dated import Selection
+from ._readers.factor_tables import read_by_factor
 from ._readers.flows import read_flows
 from ._readers.holdings import Holdings, read_holdings, read_quotes
 from ._readers.rates import Rates, read_rates
@@ -63,6 +64,7 @@ __all__ = [
     "read_action_column",
     "read_action_file",
     "read_by_asset",
+    "read_by_factor",
     "read_currency_column",
     "read_currency_file",
     "read_dated",

@@ -8,6 +8,7 @@ from ._config.settings import Settings
 from ._config.strategy import as_strategy, only_tables, settings_of
 from ._editors.json_schema import json_schema
 from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
+from ._estimates.factors.named import OTHER_SOURCES, NamedFactors
 from ._estimates.signals.ranks import ranks
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
@@ -28,6 +29,7 @@ __all__ = [
     "ABSENT",
     "CLOSES",
     "NO_PRICE",
+    "OTHER_SOURCES",
     "REASONS",
     "RISKLESS",
     "SAME_WEIGHT",
@@ -40,6 +42,7 @@ __all__ = [
     "Flow",
     "Forecast",
     "Market",
+    "NamedFactors",
     "Opening",
     "OrdersSection",
     "Policy",

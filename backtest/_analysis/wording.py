@@ -36,6 +36,7 @@ METRICS = {
     "income": ("Dividends, after withholding", ",.2f"),
     "money_weighted_return": ("Money-weighted return", ",.2%"),
 }
+NO_GROUP = "No group"
 HEADLINE = (
     *("cagr", "volatility", "sharpe", "sortino", "max_drawdown"),
     *("turnover", "cost_drag", "holdings", "volatility_ratio"),

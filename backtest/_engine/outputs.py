@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from ...optimizers.internal import Array
-from ...strategies.internal import Estimate, Market
+from ...strategies.internal import Estimate, Market, NamedFactors, Settings
 from .._analysis.metrics import measure
 from .._store.batches import Batches
 from .._store.provenance import Provenance
 from .._store.stored import StoredRun
 from .._store.tables import HISTORIES, LATEST_RISK, MAX_STORED_FACTORS, as_json, to_parquet
+from .attribution import attribution_files
 from .factor_sample import regression_files
 from .ledger import Ledger
 
@@ -26,6 +27,8 @@ class Outcome(NamedTuple):
     checkpoint: dict[str, Any]
     seconds: dict[str, float]
     warnings: list[str]
+    settings: Settings
+    factors: NamedFactors | None
     in_bars: dict[str, dict[str, int]]  # the settings that depend on the frequency
 
 
@@ -44,6 +47,7 @@ def result_files(
         ("risk", outcome.latest_risk),
     ):
         files[f"{name}.parquet"] = to_parquet(table.schema, [table])
+    files |= attribution_files(StoredRun(files), outcome.settings, market, outcome.factors)
     files["checkpoint.json"] = json.dumps(outcome.checkpoint).encode()
     description = provenance.describe()
     description["data"] |= {"period": market.timeline.period}

@@ -106,8 +106,9 @@ class Recorder:
         if not entries:
             return schema.empty_table()
         columns: list[Any] = [[entry.get(key) for entry in entries] for key in schema.names]
-        if np.ndim(entries[0].get("asset", 0)):
-            sizes = [len(entry["asset"]) for entry in entries]
+        key = "factor" if "factor" in entries[0] else "asset"
+        if np.ndim(entries[0].get(key, 0)):
+            sizes = [len(entry[key]) for entry in entries]
             columns = [
                 np.concatenate(column) if np.ndim(column[0]) else np.repeat(column, sizes)
                 for column in columns

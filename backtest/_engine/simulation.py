@@ -24,6 +24,7 @@ from .._store.batches import Batches
 from .._store.provenance import Provenance
 from .._store.tables import LATEST_RISK
 from .account import Account
+from .attribution import exposure_rows
 from .outputs import Outcome, latest_risk, result_files
 from .pending import PendingTrade
 from .recorder import Recorder
@@ -92,12 +93,15 @@ class Simulation:
         estimate = self.policy.estimate(bar)
         estimated = clock()
         self.policy.follow(bar, account.present)
-        decision = self.policy.decide(estimate, account.weights())
+        held = account.weights()
+        decision = self.policy.decide(estimate, held)
         decided = clock()
         trade_bar = bar + self._settings.rebalance.lag
         estimate = decision.estimate
         self._record_exclusions(estimate)
         self._study.add(bar, decision.scores)
+        if exposures := exposure_rows(decision, held, self._market):
+            self._recorder.add("exposures", exposures, len(exposures["factor"]))
         if decision.detail:
             kind = Status.FALLBACK if decision.status == Status.HOLD else decision.status
             self._recorder.event(bar, None, kind, decision.detail)
@@ -151,6 +155,8 @@ class Simulation:
             checkpoint=self._final,
             seconds=self._seconds,
             warnings=self.policy.warnings,
+            settings=self._settings,
+            factors=self.policy.factors,
             in_bars={
                 "window": {"length": window.bars, "max_stale": window.max_stale},
                 "data": {"delist_after": self._settings.data.delist_after},

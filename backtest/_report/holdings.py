@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._analysis.track import Track
-from .._analysis.wording import counted
+from .._analysis.wording import NO_GROUP, counted
 from .._store.stored import StoredRun, arrow_table
 from .blocks import Chart, Section, Table, number
 from .charts import (
@@ -29,8 +29,6 @@ from .charts import (
     over_time,
 )
 from .performance import bar_axis, star_note, year_names
-
-NO_GROUP = "No group"
 
 _DATES = 400
 _LARGEST = 15

@@ -18,6 +18,7 @@ from .._analysis.wording import (
 )
 from .._errors import BacktestError
 from .._store.stored import StoredRun
+from .attribution import attribution_section
 from .blocks import Chart, Section, Table, metric, number
 from .charts import BLUE
 from .exposure import exposure_section
@@ -136,6 +137,7 @@ def _sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[
         signal_section(result),
         trading_section(track),
         contribution_section(result),
+        attribution_section(result),
         regression_section(result),
         risk_section(result, curves[0]),
         score_section(result),

@@ -17,7 +17,7 @@ from .rounding import FILLED, Sums, find_revision, weights_of
 Hashes = NDArray[np.uint64]
 
 # The inputs that hold returns, which may come from prices that a vendor has rounded.
-_RETURNS = ("the data", "data.benchmark", "estimator.")
+_RETURNS = ("the data", "data.benchmark", "estimator.factor_returns")
 
 
 class Fingerprint:

@@ -30,7 +30,8 @@ class StoredRun:
         ----------
         name : str
             "returns", "weights", "trades", "rebalances", "events", "positions", "signals",
-            "assets" or "risk". A sweep's walk-forward run also has "choices".
+            "exposures", "attribution", "assets" or "risk". A run with groups and benchmark weights
+            also has "allocation", and a sweep's walk-forward run has "choices".
         columns : list of str, optional
             Read only these.
 

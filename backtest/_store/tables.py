@@ -69,6 +69,10 @@ HISTORIES = {
     ),
     "events": pa.schema({"date": _DATE, "asset": _TEXT, "kind": _TEXT, "detail": _TEXT}),
     "positions": pa.schema({"date": _DATE, "asset": _TEXT, "weight": _NUMBER}),
+    "exposures": pa.schema(
+        {"decision_date": _DATE, "factor": _TEXT}
+        | dict.fromkeys(("exposure", "benchmark_exposure", "risk_share"), _NUMBER)
+    ),
     "signals": pa.schema(
         {
             "decision_date": _DATE,
@@ -98,12 +102,19 @@ LATEST_RISK = pa.schema(
     }
 )
 
+ATTRIBUTION = pa.schema({"date": _DATE, "source": _TEXT, "return": _NUMBER})
+# Only a run with groups and benchmark weights has this one.
+ALLOCATION = pa.schema(
+    {"date": _DATE, "group": _TEXT}
+    | dict.fromkeys(("weight", "benchmark_weight", "allocation", "selection"), _NUMBER)
+)
+
 # Only a run with data.factors has these.
 FACTOR_SAMPLE, FACTOR_REGRESSION = "factor_sample.parquet", "factor_regression.parquet"
 
 # run.json comes last: a folder that has it is complete.
 RUN_FILES = (
-    *(f"{name}.parquet" for name in (*HISTORIES, "assets", "risk")),
+    *(f"{name}.parquet" for name in (*HISTORIES, "assets", "risk", "attribution", "allocation")),
     FACTOR_SAMPLE,
     FACTOR_REGRESSION,
     "metrics.json",

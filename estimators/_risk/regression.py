@@ -144,6 +144,20 @@ class RegressionFactorModel(FactorEstimator):
         return matched
 
 
+def named_factor_returns(
+    estimator: object, dates: pd.DatetimeIndex, returns: Floats
+) -> tuple[list[str], Floats] | None:
+    """For a regression: its factors' names, and on each bar their returns and the cash rate."""
+    if not isinstance(estimator, RegressionFactorModel):
+        return None
+    if (table := estimator.factor_returns) is None:
+        mean = pd.DataFrame(returns, copy=False).mean(axis=1)
+        return ["market"], np.column_stack([mean, np.zeros(len(mean))])
+    names = estimator.columns or [name for name in pd.DataFrame(table) if name != RISK_FREE]
+    factors = on_bars(*_factor_table(table, estimator.columns), local_dates(dates))
+    return list(map(str, names)), factors
+
+
 def _factor_table(
     table: pd.DataFrame | pd.Series, columns: list[str] | None
 ) -> tuple[Floats, Dates]:

@@ -135,6 +135,7 @@ def _unknown_signals(settings: Settings) -> Iterator[str]:
     fallback, views = settings.rebalance.fallback, settings.expected_returns
     readers = (
         settings.select.signals
+        | dict.fromkeys(settings.estimator.signals, "estimator.styles")
         | dict.fromkeys(views.needs().named_signals, "expected_returns.signal")
         | dict.fromkeys(fallback.needs().named_signals if fallback else (), "rebalance.on_failure")
         | dict.fromkeys(settings.optimizer.needs().named_signals, "optimizer")

@@ -22,6 +22,7 @@ from .factor_file import read_factors
 from .given_weights import given_weights
 from .settings import Settings
 from .side_files import SideFiles
+from .vendor_model import factor_tables
 from .views import load_views
 
 # The default window is meant to be a year. One that is this long was not chosen on purpose.
@@ -108,6 +109,8 @@ def _with_side_files(market: Market, settings: Settings, account: DataSection) -
     if (data.assets, data.exclude) != (account.assets, account.exclude):
         own = np.broadcast_to(files.chosen(data.assets, data.exclude), panel.returns.shape)
         members = own if members is None else members & own
+    if named := settings.estimator.side_files:
+        tables |= factor_tables(named, files, market, members)
     sleeves = {
         name: _sleeve(name, replace(market, tables={}), sleeve.strategy, account)
         for name, sleeve in settings.blend.items()

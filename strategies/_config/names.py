@@ -24,13 +24,18 @@ class Names:
         self.warnings += table.attrs.pop("notes", [])
         return table
 
-    def aligned(self, table: pd.DataFrame, key: str, *, are_weights: bool = False) -> pd.DataFrame:
+    def aligned(
+        self, table: pd.DataFrame, key: str, *, are_weights: bool = False, with_values: bool = True
+    ) -> pd.DataFrame:
         """With a column for each asset of the panel, in one block of memory."""
         positions = self.positions(table.columns, key)
         found = positions >= 0
         if (twice := pd.Index(positions).duplicated(keep=False) & found).any():
             raise DataError(f"{key}: {listed(table.columns[twice])} name the same asset; keep one")
-        if not found.all():
+        if not (found.all() or with_values):
+            strangers = table.columns[~found]
+            self.warnings.append(_left_out(key, len(strangers), listed(strangers)))
+        elif not found.all():
             self._report_unmatched(
                 table.loc[:, ~found], key, are_weights or key.endswith("weights")
             )

@@ -14,8 +14,9 @@ from pydantic import (
 )
 
 from ...optimizers.internal import Array
+from .._estimates.estimator import EstimatorSection
 from .._estimates.means import ExpectedReturnsSection
-from .._estimates.risk import EstimatorSection, NoEstimator, parse_estimator
+from .._estimates.risk import NoEstimator, parse_estimator
 from .._estimates.signals.kinds import Signal, parse_signal
 from .._estimates.signals.scores import in_order
 from .._estimates.stream import Recipe
@@ -134,7 +135,7 @@ class Settings(Section):
     @property
     def signals_read(self) -> list[str]:
         """Those that a decision depends on. The report shows any others too."""
-        names = self.needs.signals | self.select.signals.keys()
+        names = self.needs.signals | self.select.signals.keys() | set(self.estimator.signals)
         read = in_order(self.signals, names - {EVERY_SIGNAL})
         reads_any = EVERY_SIGNAL in names or any(self.signals[n].reads_the_past for n in read)
         return in_order(self.signals) if reads_any else read
@@ -178,12 +179,19 @@ class Settings(Section):
     @property
     def recipe(self) -> Recipe:
         window = self.window if self.has_window else None
-        return Recipe(window, self.estimator, self.data.delist_after)
+        read = in_order(self.signals, self.estimator.signals)
+        if any(self.signals[name].reads_the_past for name in read):
+            read = list(self.signals)  # the user's code may ask for any
+        signals = {name: self.signals[name] for name in read}
+        return Recipe(window, self.estimator, self.data.delist_after, signals)
 
     @property
     def market_key(self) -> str:
         """Equal for strategies that can run on the same `Market`."""
-        views, files = self.expected_returns, files_named(self.estimator)
+        views, files = (
+            self.expected_returns,
+            files_named(self.estimator) | self.estimator.side_files,
+        )
         files |= {name: flow.files for name, flow in self.flows.items() if flow.files}
         history = self.has_window and self.window.length, self.needs.bars, self.needs_no_history
         scores = {name: key for name, one in self.signals.items() if (key := one.table_key)}

@@ -17,8 +17,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from .._config.settings import Settings
+from .._estimates.estimator import EstimatorSection
 from .._estimates.means import ExpectedReturnsSection
-from .._estimates.risk import ESTIMATORS, EstimatorSection, section_for
+from .._estimates.risk import ESTIMATORS, section_for
 from .._estimates.signals.kinds import SIGNALS, Signal
 from .._objectives import OBJECTIVES
 from .._objectives.base import Objective

@@ -13,7 +13,7 @@ from .._schema.window import WindowSection
 
 # These numbers are stored in checkpoints, so a new one goes at the end.
 ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER, RISKLESS, NO_SCORE = range(8)
-SHUT = 8
+SHUT, NOT_MODELLED = 8, 9
 NOT_SELECTED = -1  # only an optimizer is told this one
 REASONS = {
     NO_PRICE: "no price on the decision date",
@@ -23,6 +23,7 @@ REASONS = {
     RISKLESS: "the return is the same on every bar, so it has no risk to model",
     NO_SCORE: "no score",
     SHUT: "its market was shut for nearly all of the window",
+    NOT_MODELLED: "the files of [estimator] do not have it yet",
 }
 # The longest holidays, such as China's New Year, shut a market for this many calendar days.
 _LONGEST_HOLIDAY = 10
@@ -183,6 +184,7 @@ def why_none(verdicts: NDArray[np.int8]) -> str:
         )
     remedy = {
         NO_PRICE: "check the data on that date",
+        NOT_MODELLED: "check their dates",
         NOT_A_MEMBER: "check data.membership, or set a later data.start",
     }.get(commonest, "set a longer window.length")
     return f"no asset may be held, most often for this reason: {REASONS[commonest]}; {remedy}"

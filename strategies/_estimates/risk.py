@@ -23,24 +23,20 @@ from sklearn.base import BaseEstimator, clone
 
 from ... import estimators
 from ...data import read_panel
-from .._schema.section import FilePath, Section, files_named, look_up
+from .._schema.section import FilePath, files_named, look_up
+from .estimator import EstimatorSection
+from .factors.cross_sectional import CrossSectional
+from .factors.given import Given
 
 _KEYS = {"n_factors": "factors"}
 _ReturnsFile = Annotated[Path, Strict(False), *get_args(FilePath)[1:]]
 
 
-class EstimatorSection(Section):
-    kind: str
+class _FromClass(EstimatorSection):
+    model_config = ConfigDict(strict=True)
     estimator_class: ClassVar[type]
-    models_risk: ClassVar[bool] = True
-
-    @property
-    def key(self) -> object:
-        """Equal for tables that describe the same estimator."""
-        return self.model_dump()
 
     def build(self, tables: Mapping[str, pd.DataFrame]) -> Any:
-        """`tables` is what `inputs` gave, perhaps on another machine."""
         settings = {}
         for name in inspect.signature(self.estimator_class).parameters:
             key = _KEYS.get(name, name)
@@ -54,10 +50,6 @@ class EstimatorSection(Section):
             for key, path in files_named(self).items()
         }
 
-
-class _NamedEstimator(EstimatorSection):
-    model_config = ConfigDict(strict=True)
-
     @model_validator(mode="after")
     def _check_settings(self, info: ValidationInfo) -> Self:
         if (info.context or {}).get("has_files", True):
@@ -68,9 +60,6 @@ class _NamedEstimator(EstimatorSection):
 class NoEstimator(EstimatorSection):
     kind: str = "none"
     models_risk = False
-
-    def build(self, tables: Mapping[str, pd.DataFrame]) -> Any:
-        return None
 
 
 class OwnEstimator(EstimatorSection):
@@ -115,6 +104,8 @@ ESTIMATORS: dict[str, type] = {
     "sample": estimators.SampleCovariance,
     "regression": estimators.RegressionFactorModel,
     "sklearn": estimators.ScikitLearnAdapter,
+    "cross_sectional": CrossSectional,
+    "given": Given,
     "none": NoEstimator,
 }
 
@@ -130,7 +121,7 @@ def section_for(kind: str) -> type[EstimatorSection]:
         for name, parameter in inspect.signature(estimator_class).parameters.items()
     }
     section = create_model(
-        estimator_class.__name__, __base__=_NamedEstimator, kind=(str, kind), **fields
+        estimator_class.__name__, __base__=_FromClass, kind=(str, kind), **fields
     )
     section.estimator_class = estimator_class
     return section

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimators import EstimationError
-from ...estimators.internal import can_roll, pace_of
+from ...estimators.internal import pace_of
 from ...optimizers import DenseCovariance, FactorModel, OptimizerError
 from ...optimizers.internal import Positions, Risk
 from .._market.market import Market
 from .._schema.window import WindowSection
-from .eligibility import ELIGIBLE, NOT_SELECTED, Screen, why_none
+from .eligibility import ELIGIBLE, NOT_MODELLED, NOT_SELECTED, Screen, why_none
+from .estimator import EstimatorSection
+from .factors.named import Exposures, NamedFactors
 from .fitting import fitter
-from .risk import EstimatorSection
+from .signals.kinds import Signal
 from .threads import in_turns, made_ahead, one_blas_thread
 
 # In a smaller window, threads spend their time waiting for the interpreter lock.
@@ -44,6 +46,7 @@ class Estimate:
     failure: str
     seconds: float
     whole: "Estimate | None" = None
+    exposures: Exposures | None = None  # if the model's factors have names
 
     def narrowed(self, columns: Positions) -> "Estimate":
         """With these of the eligible assets alone."""
@@ -81,11 +84,13 @@ class Recipe(NamedTuple):
     window: WindowSection | None
     estimator: EstimatorSection
     delist_after: int
+    signals: Mapping[str, Signal]  # those that the estimator reads
 
     @property
     def key(self) -> str:
         """Equal for recipes that give the same estimates."""
-        return repr((self.window, self.estimator.key, self.delist_after))
+        signals = [(name, one, one.table_key) for name, one in self.signals.items()]
+        return repr((self.window, self.estimator.key, self.delist_after, signals))
 
 
 class Estimates(contextlib.ExitStack):
@@ -124,6 +129,9 @@ class Feed:
 
     def __init__(self, market: Market, recipe: Recipe, threads: int) -> None:
         self._market, self._recipe, self._threads = market, recipe, threads
+        self.factors: NamedFactors | None = None
+        if recipe.window is not None:
+            self.factors = recipe.estimator.named_factors(market, recipe.window, recipe.signals)
         self.expected: set[int] = set()
         self._stream: Generator[Estimate, None, None] | None = None
         self._coming: set[int] = set()
@@ -150,17 +158,14 @@ class Feed:
 
     def _start(self, bars: Sequence[int]) -> Generator[Estimate, None, None]:
         market, window = self._market, self._recipe.window
-        estimator = self._recipe.estimator.build(market.factors)
-        if getattr(estimator, "factor_returns", None) is not None and can_roll(estimator):
-            estimator.check_settings()
-            estimator.set_params(factor_returns=market.on_bars(estimator.factor_returns))
+        estimator = self._recipe.estimator.on_market(market)
         pace = pace_of(estimator)
         is_large = (window.bars if window else 0) * len(
             market.panel.assets
         ) >= _RETURNS_WORTH_A_THREAD
 
         def make(bars: Sequence[int]) -> Iterator[Estimate]:
-            stream = _in_order(market, self._recipe, estimator, bars)
+            stream = _in_order(market, self._recipe, estimator, self.factors, bars)
             if not pace.in_bursts:
                 return stream
             is_daily = len(bars) > _DAYS_WORTH_A_THREAD and bars[-1] - bars[0] < len(bars)
@@ -183,21 +188,27 @@ def _in_bursts(stream: Iterator[Estimate], on_a_thread: bool) -> Iterator[Estima
 
 
 def _in_order(
-    market: Market, recipe: Recipe, estimator: Any, bars: Sequence[int]
+    market: Market, recipe: Recipe, estimator: Any, named: NamedFactors | None, bars: Sequence[int]
 ) -> Iterator[Estimate]:
     screen = Screen(recipe.window, recipe.delist_after, market)
     fit = None if estimator is None else fitter(market, estimator)
     for start, bar, verdicts, steady_days in screen.in_order(bars):
         began = time.perf_counter()
+        if named is not None:
+            verdicts[(verdicts == ELIGIBLE) & ~named.covers(bar)] = NOT_MODELLED
         columns = (verdicts == ELIGIBLE).nonzero()[0]
-        risk, failure = None, ""
+        risk: Risk | None = None
+        exposures, failure = None, ""
         if len(columns) == 0:
             failure = why_none(verdicts)
-        elif fit is None:
-            failure = 'estimator.kind = "none" gives no risk model'
         else:
             try:
-                risk = fit(start, bar, columns, steady_days)
+                if named is not None:
+                    risk, exposures = named.model(start, bar, columns)
+                if fit is not None:
+                    risk = fit(start, bar, columns, steady_days)
+                elif risk is None:
+                    failure = 'estimator.kind = "none" gives no risk model'
             except (EstimationError, OptimizerError) as error:
                 failure = f"the estimator failed: {error}"
         yield Estimate(
@@ -207,5 +218,6 @@ def _in_order(
             columns=columns,
             risk=risk,
             failure=failure,
+            exposures=exposures,
             seconds=time.perf_counter() - began,
         )

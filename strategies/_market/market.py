@@ -25,6 +25,7 @@ from .views import Views
 CLOSES = "the closes"
 _VOLUME_BARS = 21
 _VOLATILITY_BARS = 63
+_LATELY = 10  # bars, which is more than any holiday
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,14 @@ class Market:
 
     def has_begun(self, bar: int) -> NDArray[np.bool_]:
         return np.asarray(self.first_tradable <= bar)
+
+    def priced_lately(self, bar: int) -> NDArray[np.bool_]:
+        returns = self.panel.returns[max(bar + 1 - _LATELY, 0) : bar + 1]
+        return np.asarray(~np.isnan(returns).all(axis=0))
+
+    def members_at(self, bar: int) -> NDArray[np.bool_]:
+        size = len(self.panel.assets)
+        return np.ones(size, bool) if self.members is None else np.asarray(self.members[bar])
 
     def row_bars(self, key: str) -> Positions:
         """The first bar at which each row of a table is known."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...optimizers.internal import Array
+from .._estimates.factors.named import NamedFactors
 from .._estimates.stream import Estimate
 from .decision import Decision
 from .schedule import Opening
@@ -28,6 +29,7 @@ class Policy(Protocol):
     has_memory: bool
     reads_holdings: bool
     warnings: list[str]
+    factors: NamedFactors | None = None  # those of its risk model, if they have names
 
     def estimate(self, bar: int) -> Estimate:
         """The part of a decision that ignores the holdings."""

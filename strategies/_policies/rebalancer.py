@@ -63,6 +63,7 @@ class Rebalancer(Policy):
         self.bars = decision_bars(self.opening.bar, rebalance, market, given=given)
         self.warnings = cautions(settings) + (passed_over(self.opening, market) if given else [])
         self._feed = estimates.feed(settings.recipe, self.bars)
+        self.factors = self._feed.factors
 
     def estimate(self, bar: int) -> Estimate:
         return self._feed.at(bar)

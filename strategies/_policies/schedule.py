@@ -91,6 +91,7 @@ def _waits(settings: Settings, market: Market, scores: Scores) -> Iterator[Openi
         is_given = settings.signals[name].table() is not None
         remedy = "check its dates" if is_given else "shorten its length, or add history"
         yield Opening(scores.first_bar(name), f"signals.{name}", remedy)
+    yield from map(Opening._make, settings.estimator.waits(market, scores, returns))
     for key in market.tables:
         if key == GIVEN_WEIGHTS or key.startswith("data.exposures."):
             yield Opening(market.first_known(key), key, "check its dates")

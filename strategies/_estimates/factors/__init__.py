@@ -1,0 +1,1 @@
+"""Risk models whose factors have names, and so can say what earned a return."""
