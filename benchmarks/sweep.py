@@ -1,12 +1,15 @@
 """A sweep of 48 monthly variants."""
 
+import functools
 import itertools
+import json
 import os
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from thetafolio.backtest import run, sweep
 
@@ -54,6 +57,7 @@ def measure_time(strategy, folder):
     separately(variants[::12])  # compiles the kernels
     alone, expected = best_time(lambda: separately(variants), repeats=1)
     rows = [{"Work": f"{len(variants)} separate runs in one process", "Time": duration(alone)}]
+    one_job = None
     for label, work in {
         "One sweep": lambda: together(1),
         "`jobs=2` on two cores, starting its workers": lambda: on_two_cores(lambda: together(2)),
@@ -61,8 +65,38 @@ def measure_time(strategy, folder):
     }.items():
         seconds, sharpes = best_time(work, repeats=1)
         require_within(np.abs(sharpes - expected).max(skipna=False), 1e-9, "The gap in Sharpe")
-        rows.append({"Work": label, "Time": duration(seconds), "Faster by": ratio(alone, seconds)})
+        one_job = one_job or seconds
+        ratios = {"Faster by": ratio(alone, seconds), "Over one job": ratio(one_job, seconds)}
+        rows.append({"Work": label, "Time": duration(seconds), **ratios})
     print_table(rows)
+    measure_commands(strategy, folder, expected)
+
+
+def measure_commands(strategy, folder, expected):
+    """Whole commands, with their imports and reports."""
+    # A list of tables in JSON is TOML too, once its colons are changed.
+    sets = [
+        f'--set=sweep."{key}"={json.dumps(x, separators=(",", "="))}' for key, x in GRID.items()
+    ]
+    command = [sys.executable, "-m", "thetafolio", "sweep", strategy, *sets, "--overwrite"]
+    times = {}
+    for jobs in (1, 2, 1, 2):
+        out = folder / f"jobs_{jobs}"
+        work = functools.partial(run_process, *command, "--out", out, "--jobs", jobs)
+        seconds = best_time(functools.partial(on_two_cores, work), repeats=1)[0]
+        times[jobs] = min(seconds, times.get(jobs, seconds))
+        sharpes = pd.read_parquet(out / "summary.parquet")["sharpe"]
+        require_within(np.abs(sharpes - expected).max(skipna=False), 1e-9, "The gap in Sharpe")
+    print_table(
+        [
+            {
+                "Command": f"`thetafolio sweep --jobs {jobs}`",
+                "Time": duration(seconds),
+                "Over one job": ratio(times[1], seconds),
+            }
+            for jobs, seconds in times.items()
+        ]
+    )
 
 
 def measure_memory(strategy, folder, counts):
@@ -70,7 +104,14 @@ def measure_memory(strategy, folder, counts):
     for count in counts:
         out = folder / f"memory_{count}"
         peak = int(run_process(sys.executable, "-c", MEMORY_PROBE, strategy, out, count))
-        stored = sum(path.stat().st_size for path in out.glob("*/*")) / count
+        stored = (
+            sum(
+                path.stat().st_size
+                for path in out.glob("*/*")
+                if path.parent.name != "walk_forward"
+            )
+            / count
+        )
         rows.append(
             {
                 "Combinations": count,

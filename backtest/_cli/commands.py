@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .._errors import is_ours
+from .._startup import quick_start
 from .examples import DEFAULT, EXAMPLES
 
 app = typer.Typer(
@@ -137,9 +138,12 @@ def sweep(
     no_report: NoReport = False,
 ) -> None:
     """Backtest every combination of the [sweep] table. Exit status 1 means that some failed."""
-    from ...strategies.internal import parse_assignments
-    from .._sweep import runner
-    from . import console, summaries
+    from .._sweep.pool import workers_starting
+
+    with workers_starting(1 if scheduler else jobs):
+        from ...strategies.internal import parse_assignments
+        from .._sweep import runner
+        from . import console, summaries
 
     with console.progress("Backtesting") as progress:
         result = runner.sweep(
@@ -316,7 +320,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console may lack an asset's letters
     try:
-        app()
+        with quick_start():
+            app()
     except ValueError as error:
         if not is_ours(error):
             raise

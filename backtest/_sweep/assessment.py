@@ -49,7 +49,7 @@ class Assessment:
 def assess(settings: Mapping[str, str], open_track: Callable[[str], Track]) -> Assessment | None:
     """`settings` describes each run, by its name. None if the runs share no period.
 
-    Tracks are opened again and again, and never all kept.
+    Tracks are opened again and again, so that they need not all be kept.
     """
     names, dates, frequency = list(settings), None, math.inf
     for name in names:

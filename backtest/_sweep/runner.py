@@ -1,6 +1,7 @@
 """Run a sweep."""
 
 import contextlib
+import functools
 import itertools
 import json
 import math
@@ -39,6 +40,7 @@ from .tasks import Outcome, Task, reason
 from .walk_forward import Variant, walk_forward
 
 _MOST_IN_A_TASK = 24  # their results are in memory together
+_TRACKS_KEPT = 64  # about 25 MB, for twenty years of days
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -280,7 +282,8 @@ def _assessed(
     """It also writes the walk-forward run, if there is a choice to make."""
     rows = summary[summary["status"] == "ok"]
     finished = [grid[row] for row in rows.index]
-    assessment = assess({one.name: describe(one.changes) for one in finished}, store.track)
+    open_track = functools.lru_cache(_TRACKS_KEPT)(store.track)
+    assessment = assess({one.name: describe(one.changes) for one in finished}, open_track)
     if assessment is None or len(finished) < 2 or not assessment.chosen:
         store.save_walk_forward(None)
         return assessment

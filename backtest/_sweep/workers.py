@@ -1,10 +1,15 @@
 """Hand tasks to this process or to joblib. Each gives outcomes as they are ready."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 
+import pandas as pd
+
 from ...strategies.internal import Market
+from .._store.fingerprints import Fingerprint
+from .pool import local_pool, workers_starting
 from .tasks import Outcome, Task, perform, perform_on_one_thread
 
 Work = Iterable[tuple[Task, Market]]
@@ -24,6 +29,12 @@ def with_joblib(work: Work, jobs: int) -> Iterator[Outcome]:
     So the combinations that were under way run again one at a time, and then the rest go on.
     """
     waiting = iter(work)
+    with workers_starting(jobs):
+        # The data is read meanwhile. One kernel is run here too, so that the terminal can say if
+        # kernels are being compiled, which it cannot see in the workers.
+        if first := list(itertools.islice(waiting, 1)):
+            Fingerprint(pd.DataFrame([[0.0]]))
+    waiting = itertools.chain(first, waiting)
     while True:
         under_way: dict[int, tuple[Task, Market]] = {}
         try:
@@ -46,14 +57,14 @@ def _in_a_pool(
     work: Work, jobs: int, under_way: dict[int, tuple[Task, Market]]
 ) -> Iterator[Outcome]:
     """joblib writes a large array once, and every worker maps that one copy."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     def calls() -> Iterator[object]:
         for number, item in enumerate(work):
             under_way[number] = item
             yield delayed(_perform_numbered)(number, *item)
 
-    pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, backend="loky")
+    pool = local_pool(jobs)
     for number, outcomes in pool(calls()):
         del under_way[number]
         yield from outcomes

@@ -17,6 +17,7 @@ the same.
 import contextlib
 import functools
 import hashlib
+import importlib
 import pickle
 import re
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
 # A pattern and not `ast`, which would add a third of a second to every start.
@@ -81,6 +83,8 @@ class _CheckedFiles(IndexDataCacheFile):
     def load(self, key: Any) -> Any:
         if (entry := super().load(key)) is None or entry[0] != self._checksum(entry[1]):
             return None
+        if b"_numba_hashsecret" in entry[1]:  # the one symbol that the compiler's imports define
+            importlib.import_module("numba.cpython.hashing")
         saved_key, data = pickle.loads(entry[1])
         return data if saved_key == key else None
 
@@ -104,7 +108,10 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba would first load its whole compiler, which takes a quarter of a short run.
+            # Compiled code needs only the memory manager.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             return None
 

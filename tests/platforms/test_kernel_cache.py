@@ -116,3 +116,11 @@ def test_the_cache_is_in_place_before_any_kernel():
 
 def test_the_two_copies_are_the_same():
     assert COPIES[0].read_bytes() == COPIES[1].read_bytes()
+
+
+def test_a_cached_kernel_that_hashes_text_runs_without_the_compiler(source):
+    kernel = "\n@njit(cache=True)\ndef distinct(word):\n    return len({word, word[1:], word})\n"
+    (source / "backtest/caller.py").write_text(CALLER + kernel)
+    ask = "from thetafolio.backtest.caller import distinct as f\n"
+    ask += "print(f('ab'), len(f.stats.cache_hits))"
+    assert [python(source.parent, "-c", ask) for _ in range(2)] == ["2 0", "2 1"]
