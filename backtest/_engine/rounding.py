@@ -1,11 +1,11 @@
 """From target weights to whole lots that the account can pay for."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...optimizers.internal import Array
+from ...optimizers.internal import Array, Positions
+from .kernels.buying import buy_lots
 from .kernels.tariff import Tariff, trade_costs
 
 # A position is cut only when it is this many lots too large. At one half, the cost of a purchase
@@ -48,6 +48,11 @@ class Book(NamedTuple):
         """The lots in the smallest order that is worth placing."""
         least = max(self.min_trade, self.tariff.fee)
         return np.maximum(np.ceil(least / (self.lots * self.prices) - _WHOLE), 1)
+
+    def buy(self, orders: Array, turns: Positions, fewest: Array, most: Array, cash: float) -> None:
+        """Add lots to the orders, in place and in turn, with this much cash."""
+        terms = self.lots, self.prices, self.tariff
+        buy_lots(orders, turns, fewest, most, *terms, cash, self.may_borrow)
 
     def cash_floor(self, orders: Array) -> float:
         return -(self.may_borrow + CASH_ROUNDING) * abs(self.value_after(orders))
@@ -97,8 +102,8 @@ def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
     # Lots that are wanted in full come before those that are wanted by half or more.
     for share_wanted in (1 - _WHOLE, 0.5):
         count = np.where(targets != 0, np.floor(lacking() + 1 - share_wanted), 0.0)
-        for i in sorted(np.flatnonzero(count >= fewest), key=lambda i: -count[i] * lot_values[i]):
-            _buy(book, orders, int(i), fewest[i], count[i], spare)
+        turns = np.argsort(-count * lot_values, kind="stable")
+        book.buy(orders, turns, fewest, count, spare())
     return orders
 
 
@@ -131,21 +136,9 @@ def flow_in_lots(book: Book, targets: Array, changes: Array, is_deposit: bool) -
         if is_deposit and _lots_in(orders, book.lots)[i] < fewest[i]:
             orders[i] = 0.0
     wanted = np.floor(lacking() / lot_values + 0.5) * (targets > 0) * is_deposit
-    for i in sorted(np.flatnonzero(wanted > 0), key=(-lacking()).__getitem__):
-        _buy(book, orders, int(i), 1 if orders[i] else fewest[i], wanted[i], spare)
+    turns = np.argsort(-lacking(), kind="stable")
+    book.buy(orders, turns, np.where(orders != 0, 1.0, fewest), wanted, spare())
     return _within_holdings(book, orders)
-
-
-def _buy(
-    book: Book, orders: Array, i: int, fewest: float, most: float, spare: Callable[[], float]
-) -> None:
-    """Add as many lots to an order as leave `spare` cash, or none if that is too few."""
-    before, low, high, trial = orders[i], fewest - 1, most, most
-    while low < high:
-        orders[i] = before + trial * book.lots[i]
-        low, high = (trial, high) if spare() >= 0 else (low, trial - 1)
-        trial = np.ceil((low + high) / 2)
-    orders[i] = before + (low if low >= fewest else 0.0) * book.lots[i]
 
 
 def _lots_in(amounts: Array, lots: Array) -> Array:
