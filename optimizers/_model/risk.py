@@ -28,6 +28,12 @@ ASYMMETRY = 1e-6
 _HUGE = 1e150
 
 
+_FROM_RETURNS = (
+    "If these are returns, estimate their risk first: pass returns.cov(), or a fitted estimator "
+    "such as thetafolio.estimators.AdaptiveFactorModel().fit(returns)"
+)
+
+
 class FactorModel:
     """A covariance in factor form: Σ = B Bᵀ + diag(specific_variance).
 
@@ -293,11 +299,18 @@ class DenseCovariance:
             require_room_for_dense(min(covariance.shape))
         labels = labels_of(covariance)
         if isinstance(covariance, pd.DataFrame):
+            if covariance.size and covariance.index.intersection(covariance.columns).empty:
+                raise InvalidProblemError(
+                    "a covariance has the assets both as its rows and as its columns, and no row "
+                    f"of this table is named for a column. {_FROM_RETURNS}"
+                )
             name = "the covariance's header"
             covariance = in_order(covariance.T, labels, len(labels), name, None).T
         matrix = as_floats(covariance, "the covariance")
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
-            raise InvalidProblemError(f"the covariance must be square; its shape is {matrix.shape}")
+            raise InvalidProblemError(
+                f"the covariance must be square; its shape is {matrix.shape}. {_FROM_RETURNS}"
+            )
         _require_finite(matrix, labels, "the covariance")
         if not np.array_equal(matrix, matrix.T):
             if np.abs(matrix - matrix.T).max() > ASYMMETRY * np.abs(matrix).max():
