@@ -9,12 +9,13 @@ import pandas as pd
 
 from .._errors import InvalidProblemError
 from .._linalg.arrays import Array
+from .display import Display
 from .labels import Labels, as_floats, require_unique
 
 NO_MULTIPLIERS: Array = np.empty(0)
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+@dataclass(frozen=True, slots=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """A checked optimum, as the portfolio functions return it.
 
@@ -72,6 +73,25 @@ class Solution:
     gap: float | None = None
     proved: bool | None = None
     multipliers: Array = field(default_factory=lambda: NO_MULTIPLIERS)
+
+    def __repr__(self) -> str:
+        return self._display().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._display().as_html()
+
+    def _display(self) -> Display:
+        rates = {
+            "Volatility": max(self.variance, 0) ** 0.5,
+            "Expected return": self.expected_return,
+            "Tracking error": self.tracking_error,
+        }
+        figures = {title: f"{x:.3%}" for title, x in rates.items() if x is not None}
+        if self.proved is not None:
+            figures["Choice of holdings"] = "proved the best" if self.proved else "not proved"
+        figures["Solver"] = self.solver
+        title = f"{type(self).__name__}, with figures for one period of its inputs"
+        return Display(title, figures, {"Weight": self.weights})
 
 
 class Start(NamedTuple):

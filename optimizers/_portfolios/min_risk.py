@@ -12,6 +12,7 @@ from .._errors import InvalidProblemError
 from .._linalg.arrays import Array
 from .._model.constraints import Constraints, as_limits
 from .._model.costs import Costs
+from .._model.display import Display
 from .._model.labels import PerAsset, finite_number, finite_per_asset, labelled, require_choice
 from .._model.limits import Limits
 from .._model.risk import FactorModel
@@ -24,7 +25,7 @@ from .._search.tangency import LinearTangency, Tangency
 _ENOUGH_IN_TAIL = 10
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+@dataclass(frozen=True, slots=True, eq=False, repr=False, kw_only=True)
 class ScenarioSolution(Solution):
     """What `min_risk` returns: a `Solution`, and its risk.
 
@@ -44,6 +45,10 @@ class ScenarioSolution(Solution):
     """
 
     risk: float
+
+    def _display(self) -> Display:
+        shown = super(ScenarioSolution, self)._display()
+        return shown._replace(figures={"Risk": f"{self.risk:.3%}", **shown.figures})
 
 
 def min_risk(

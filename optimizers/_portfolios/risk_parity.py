@@ -12,6 +12,7 @@ from .._linalg.simplex import project, scaled_into
 from .._model.budgets import as_budgets
 from .._model.constraints import as_limits
 from .._model.convexity import require_roughly_convex
+from .._model.display import Display
 from .._model.labels import PerAsset, finite_per_asset, labelled, require_choice
 from .._model.limits import Limits
 from .._model.risk import Risk, as_risk
@@ -25,7 +26,7 @@ _PARITY = 1e-9
 _LEAST_WEIGHT = 1e-30
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
+@dataclass(frozen=True, slots=True, eq=False, repr=False, kw_only=True)
 class RiskParitySolution(Solution):
     """What `risk_parity` returns: a `Solution`, and how its risk is shared.
 
@@ -54,6 +55,14 @@ class RiskParitySolution(Solution):
     risk_contributions: Any
     budgets: Any
     parity_reached: bool
+
+    def _display(self) -> Display:
+        title, figures, columns = super(RiskParitySolution, self)._display()
+        return Display(
+            title,
+            {**figures, "Budgets met": "yes" if self.parity_reached else "no"},
+            {**columns, "Share of risk": self.risk_contributions, "Budget": self.budgets},
+        )
 
 
 def risk_parity(
