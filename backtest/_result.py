@@ -43,13 +43,33 @@ class Result(StoredRun):
     ['date', 'asset', 'value', 'cost']
     """
 
+    def plot(self) -> Any:
+        """Draw the growth of 1 above the drawdowns, each beside the benchmark's.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            A notebook shows it if it ends a cell. In a script, call its `show()`.
+
+        Examples
+        --------
+        >>> from thetafolio.backtest import run
+        >>> from thetafolio.data import simulate_market
+        >>> from thetafolio.strategies import Strategy
+        >>> run(Strategy(), simulate_market(10, 300).prices).plot().layout.title.text
+        'Growth of 1, with no costs'
+        """
+        from ._report.notebook import run_plot
+
+        return run_plot(self)
+
     def figure(self, name: str = "growth") -> Any:
         """Draw one chart of the report.
 
         Parameters
         ----------
         name : str
-            The chart, such as "growth" or "drawdown".
+            The chart, such as "growth" or "drawdowns".
 
         Returns
         -------
@@ -60,14 +80,14 @@ class Result(StoredRun):
         BacktestError
             If the run has no such chart. The message lists those that it has.
         """
-        from ._report.run_page import run_figure
+        from ._report.notebook import run_figure
 
         return run_figure(self, name)
 
     def _repr_html_(self) -> str:
-        from ._report.run_page import notebook_summary
+        from ._report.notebook import run_summary
 
-        return notebook_summary(self)
+        return run_summary(self)
 
     def __repr__(self) -> str:
         dates = self.returns.index

@@ -15,9 +15,9 @@ from .._errors import BacktestError
 from .._store.stored import StoredRun, as_run
 from .alignment import labelled_alike, on_common_dates
 from .bootstrap import FEWEST_PERIODS, sharpe_p_value, volatility_p_value
-from .metrics import ROUNDING, spread
+from .metrics import spread
 from .series import checked_returns, is_dated, series_track
-from .track import Track
+from .track import ROUNDING, Track
 from .wording import counted
 
 SIGNIFICANT = 0.05

@@ -10,12 +10,11 @@ from ...optimizers.internal import Array
 from .._store.stored import StoredRun
 from .money import money_metrics
 from .regression import regression_metrics
-from .track import Track, columns, growth
+from .track import ROUNDING, Track, columns, growth
 
 Metrics = dict[str, Any]
 
 _TAIL = 0.05
-ROUNDING = 1e-13  # a spread or a fall below this is the ledger's rounding, and no risk
 _OF_BENCHMARK = ("total_return", "cagr", "volatility", "sharpe", "sortino", "max_drawdown")
 
 

@@ -10,6 +10,8 @@ from ...data.internal import Timeline
 from ...optimizers.internal import Array, Positions
 from .._store.stored import StoredRun, arrow_table
 
+ROUNDING = 1e-13  # a spread, a fall or a cost below this is the ledger's rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -69,6 +71,10 @@ class Track:
     def years(self) -> float:
         ends = pd.DatetimeIndex(Timeline(self.dates).ends) if self.in_periods else self.dates
         return years_between(ends[0], ends[-1])
+
+    @property
+    def has_costs(self) -> bool:
+        return bool((np.abs(self.gross - self.returns) > ROUNDING).any())
 
     def on(self, dates: pd.DatetimeIndex, periods_per_year: float) -> Self:
         """The periods between other dates within its span, each valued at the last close."""

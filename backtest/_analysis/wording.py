@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from .._store.stored import StoredRun, arrow_table
+from .track import Track
 
 # The label and the format of each metric.
 METRICS = {
@@ -37,7 +38,7 @@ METRICS = {
     "money_weighted_return": ("Money-weighted return", ",.2%"),
 }
 NO_GROUP = "No group"
-HEADLINE = (
+_HEADLINE = (
     *("cagr", "volatility", "sharpe", "sortino", "max_drawdown"),
     *("turnover", "cost_drag", "holdings", "volatility_ratio"),
 )
@@ -105,6 +106,26 @@ def benchmark_name(result: StoredRun) -> str:
 def currency_of(result: StoredRun) -> str:
     """The account's, or nothing if the run converted no prices."""
     return str(result.info["data"].get("currency") or "")
+
+
+def headline_rows(metrics: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Each title, with the strategy's figure and the benchmark's."""
+    rows = []
+    for name in _HEADLINE:
+        if name == "volatility_ratio" and metrics["predicted_volatility"] is None:
+            continue  # there was no risk model
+        title, spec = METRICS[name]
+        theirs = f"benchmark_{name}"
+        beside = shown(metrics[theirs], spec) if theirs in metrics else ""
+        rows.append((title, shown(metrics[name], spec), beside))
+    return rows + money_rows(metrics)
+
+
+def cost_basis(*tracks: Track) -> str:
+    charged = [track.has_costs for track in tracks]
+    if not any(charged):
+        return "with no costs"
+    return "after costs" if all(charged) else "after costs, where charged"
 
 
 def money_rows(metrics: dict[str, Any]) -> list[tuple[str, str, str]]:

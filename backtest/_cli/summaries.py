@@ -4,37 +4,29 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...data.internal import csv_text
-from .._analysis.cautions import run_cautions
+from .._analysis.cautions import all_cautions
 from .._analysis.frontier import Traced
-from .._analysis.wording import HEADLINE, METRICS, benchmark_name, counted, money_rows, scope, shown
+from .._analysis.wording import benchmark_name, counted, headline_rows, scope, shown
 from .._errors import BacktestError
 from .._orders.orders import Orders
+from .._orders.tables import trade_table, weight_table
 from .._orders.targets import Targets
+from .._report.blocks import Table
 from .._store.folder import replace_file
 from .._store.stored import StoredRun
-from .._sweep.grid import describe, label
-from .._sweep.money import money_cautions, money_columns
+from .._sweep.grid import describe
+from .._sweep.money import money_cautions
 from .._sweep.runner import Sweep
-from .._sweep.store import RANKED_BY
-from .._sweep.verdict import verdict
+from .._sweep.verdict import MOST_ROWS, leaders, tally, verdict
 from .console import print_table, say, warn
 
 
 def print_summary(result: StoredRun) -> None:
-    metrics = result.metrics
     say(f"{result.info['name']}: {scope(result)}\n")
-    rows = []
-    for name in HEADLINE:
-        if name == "volatility_ratio" and metrics["predicted_volatility"] is None:
-            continue  # there was no risk model
-        title, spec = METRICS[name]
-        theirs = f"benchmark_{name}"
-        beside = shown(metrics[theirs], spec) if theirs in metrics else ""
-        rows.append((title, shown(metrics[name], spec), beside))
-    print_table(("Figure", "Strategy", benchmark_name(result)), rows + money_rows(metrics))
+    print_table(("Figure", "Strategy", benchmark_name(result)), headline_rows(result.metrics))
     say()
-    for caution in run_cautions(result):
-        say(caution)
+    for caution in all_cautions(result, result.metrics, of_data=False):
+        say(caution.text)
     for warning in result.info["data"]["warnings"]:
         warn(warning)
     say(f"Results: {result.path}")
@@ -74,65 +66,30 @@ def print_targets(targets: Targets) -> None:
 
 def print_orders(plan: Orders) -> None:
     say(f"Targets from the close of {plan.date:%Y-%m-%d}\n")
-    print_table(
-        ("Asset", "Current", "Target", "Achieved"),
-        [(asset, *(f"{w:.2%}" for w in row)) for asset, *row in plan.weights.itertuples()],
-    )
+    _print(weight_table(plan.weights))
     say()
     if plan.trades.empty:
         say(f"No orders: {plan.reason}.")
     else:
-        local = ("Local price",) if "currency" in plan.trades else ()
-        print_table(
-            ("Order", "Asset", "Shares", *local, "Price", "Value", "Cost"),
-            [
-                (
-                    "buy" if order["shares"] > 0 else "sell",
-                    order["asset"],
-                    f"{order['shares']:+,.10f}".rstrip("0").rstrip("."),
-                    *(f"{_price(order['local_price'])} {order['currency']}" for _ in local),
-                    _price(order["price"]),
-                    f"{order['value']:+,.2f}",
-                    f"{order['cost']:,.2f}",
-                )
-                for order in plan.trades.to_dict("records")
-            ],
-            left=2,
-        )
+        _print(trade_table(plan.trades))
     say(f"\nCash left: {plan.cash:,.2f}. No trade has been placed.")
     for warning in plan.warnings:
         warn(warning)
 
 
-def _price(price: float) -> str:
-    return f"{price:,.{2 if price >= 1 else 6}f}"
-
-
-_MOST_ROWS = 10
+def _print(table: Table) -> None:
+    print_table(table.header, ([*map(str, row)] for row in table.rows), left=table.left)
 
 
 def print_sweep(result: Sweep) -> int:
     """Gives the number of combinations that failed."""
-    summary, keys = result.summary, result.keys
+    summary, keys, statistics = result.summary, result.keys, result.statistics
     finished, failed = (summary[summary["status"] == status] for status in ("ok", "failed"))
-    say(f"{counted(len(summary), 'combination')}: {len(finished):,} ran, {len(failed):,} failed\n")
-    if statistics := result.statistics:
-        say(f"Over the common dates, {statistics['start']} to {statistics['end']}:\n")
-        finished = finished.sort_values("rank")
-    elif len(finished):
-        say("The runs have too few dates in common to be ranked. Over their own dates:\n")
+    say(f"{tally(summary)}\n")
     if len(finished):
-        prefix, money = "common_" if statistics else "", money_columns(finished[:_MOST_ROWS])
-        print_table(
-            [*keys, *(METRICS[name][0] for name in RANKED_BY), *money],
-            [
-                [label(row[key]) for key in keys]
-                + [shown(row[prefix + name], METRICS[name][1]) for name in RANKED_BY]
-                + [cells[position].text.replace("−", "-") for cells in money.values()]
-                for position, row in enumerate(finished[:_MOST_ROWS].to_dict("records"))
-            ],
-            left=len(keys),
-        )
+        table = leaders(summary, keys, statistics)
+        say(f"{table.title}:\n")
+        _print(table)
         say()
     for caution in money_cautions(finished):
         say(caution)
@@ -141,7 +98,7 @@ def print_sweep(result: Sweep) -> int:
         say(f"Best:    {result.path / statistics['best']}")
     if statistics.get("walk_forward"):
         say(f"Chosen each year: {result.path / statistics['walk_forward']}")
-    for row in failed[:_MOST_ROWS].to_dict("records"):
+    for row in failed[:MOST_ROWS].to_dict("records"):
         warn(f"{describe({key: row[key] for key in keys})} failed: {row['error']}")
     say(f"Summary: {result.path / 'summary.parquet'}")
     if (result.path / "report.html").exists():

@@ -27,8 +27,10 @@ from .._engine.lots import Desk, lot_sizes
 from .._engine.rounding import CASH_ROUNDING
 from .._engine.simulation import policy_today
 from .._errors import BacktestError
+from .._report.summary import Summary
 from . import explain
 from .account import LiveAccount, read_account
+from .tables import trade_table, weight_table
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _MOST_ROUNDS = 20
@@ -74,6 +76,21 @@ class Orders:
     cash: float
     warnings: tuple[str, ...]
     reason: str = ""
+
+    def __repr__(self) -> str:
+        return self._shown().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._shown().as_html()
+
+    def _shown(self) -> Summary:
+        notes = [f"No orders: {self.reason}."] if self.trades.empty else []
+        return Summary(
+            f"Targets from the close of {self.date:%Y-%m-%d}",
+            [*notes, f"Cash left: {self.cash:,.2f}. No trade has been placed."],
+            [trade_table(self.trades), weight_table(self.weights)],
+            self.warnings,
+        )
 
 
 def orders(

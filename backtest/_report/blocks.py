@@ -48,7 +48,10 @@ class Chart:
 
 
 class Section(NamedTuple):
-    """A block that is None is left out, and so is a section without any."""
+    """A block that is None is left out, and so is a section without any.
+
+    Each line of `lead` is a paragraph.
+    """
 
     title: str
     blocks: Sequence[Chart | Table | None]

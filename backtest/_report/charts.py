@@ -14,7 +14,9 @@ PALETTE = (
     *(BLUE, ORANGE, "#2a9d8f", "#a8458f", "#74a9dc", "#7a9a2e"),
     *(RED, "#6f5bb5", "#e2bf45", "#8a5a3c", "#ec9bb0", "#22595c"),
 )
-DIVERGING = [[0, "#dd7a6c"], [0.5, "#ffffff"], [1, "#5e9bd6"]]
+# These two are pale, so that dark figures can be read on every cell.
+DIVERGING = [[0, "#f3ada0"], [0.5, "#ffffff"], [1, "#9fd8cb"]]
+RANKED = [[0, "#f7faf9"], [1, "#86cfbe"]]
 SEQUENTIAL = [[0, "#f5f8fc"], [0.3, "#86b2de"], [1, "#123a6b"]]
 
 _FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Arial, sans-serif"

@@ -1,20 +1,31 @@
 """Several runs on one page, over the dates that they have in common."""
 
-from collections import Counter
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._analysis.alignment import on_common_dates
+from .._analysis.cautions import Caution, all_cautions
 from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
 from .._analysis.track import Track
-from .._analysis.wording import METRICS, counted, currency_of, frequency, period_name, span
+from .._analysis.wording import (
+    METRICS,
+    cost_basis,
+    counted,
+    currency_of,
+    frequency,
+    period_name,
+    span,
+)
 from .._store.stored import StoredRun
 from .blocks import Section, Table, metric, number
 from .charts import colour
 from .evidence import difference_section
 from .money import money_comparison
+from .names import distinct_names
 from .page import page
 from .performance import (
     Curve,
@@ -26,10 +37,11 @@ from .performance import (
     star_note,
     year_names,
 )
-from .run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, all_cautions, metric_rows
+from .run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, metric_rows
 from .settings import assumptions
 
 _LEADING = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "cost_drag")
+_MOST_NAMED, _MOST_COLUMNS = 3, 8
 
 
 def comparison_page(results: Sequence[StoredRun]) -> bytes:
@@ -48,13 +60,18 @@ def comparison_page(results: Sequence[StoredRun]) -> bytes:
     sections = [
         difference_section(names, tracks),
         money_comparison(names, results, whole),
-        Section("Performance", [*charts, _year_table(drawn), _correlation_table(curves)]),
-        Section("All figures", [_figure_table(names, metrics, shared)]),
+        Section(
+            "Performance", [*charts, *_in_parts(_year_table(drawn)), _correlation_table(curves)]
+        ),
+        Section("All figures", _in_parts(_figure_table(names, metrics, shared))),
         Section("Assumptions", _assumption_tables(names, results, whole)),
     ]
+    given = (result.info["name"] for result in results)
+    left_out = {name for name, told in zip(given, names, strict=True) if not told.startswith(name)}
     return page(
         f"Comparison of {len(results)} runs",
-        f"{span(dates)}, the dates that they have in common; "
+        "".join(f"{name}. " for name in left_out)
+        + f"{span(dates)}, the dates that they have in common; "
         f"{frequency(tracks[0].periods_per_year)}",
         sections,
         [
@@ -66,21 +83,6 @@ def comparison_page(results: Sequence[StoredRun]) -> bytes:
         leading=_leading_table(drawn, metrics),
         growth=growth_chart(drawn, 400),
     )
-
-
-def distinct_names(results: Sequence[StoredRun]) -> list[str]:
-    """A name that runs share is followed by their folders, or failing that by a number."""
-    names = [result.info["name"] for result in results]
-    folders = [result.path and result.path.resolve().name for result in results]
-    for endings in (folders, range(1, len(names) + 1)):
-        counts, pairs = Counter(names), Counter(zip(names, endings, strict=True))
-        names = [
-            f"{name} ({ending})"
-            if ending and counts[name] > 1 and pairs[name, ending] == 1
-            else name
-            for name, ending in zip(names, endings, strict=True)
-        ]
-    return names
 
 
 def _alignment_cautions(tracks: Sequence[Track], dates: pd.DatetimeIndex) -> list[str]:
@@ -111,14 +113,19 @@ def _currency_cautions(results: Sequence[StoredRun]) -> list[str]:
 def _cautions(
     names: Sequence[str], results: Sequence[StoredRun], metrics: list[Metrics]
 ) -> list[str]:
-    concerned: dict[str, list[str]] = {}
+    concerned: dict[Caution, list[str]] = {}
     for name, result, figures in zip(names, results, metrics, strict=True):
         for caution in dict.fromkeys(all_cautions(result, figures)):
             concerned.setdefault(caution, []).append(name)
     return [
-        caution if len(runs) == len(names) else f"{'; '.join(runs)} – {caution}"
-        for caution, runs in concerned.items()
+        caution.text if len(runs) == len(names) else f"{_some(runs)} – {caution.text}"
+        for caution, runs in sorted(concerned.items(), key=lambda item: item[0].harm)
     ]
+
+
+def _some(names: Sequence[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return "; ".join(names) if rest < 2 else f"{'; '.join(names[:_MOST_NAMED])} and {rest} more"
 
 
 def _leading_table(curves: Sequence[Curve], metrics: list[Metrics]) -> Table:
@@ -129,8 +136,24 @@ def _leading_table(curves: Sequence[Curve], metrics: list[Metrics]) -> Table:
     for curve in curves[len(metrics) :]:
         theirs = {name: metrics[0].get(f"benchmark_{name}") for name in _LEADING}
         rows.append([curve.name, *(metric(theirs, name) for name in _LEADING)])
+    title = cost_basis(*(curve.track for curve in curves[: len(metrics)])).capitalize()
     header = ["Run", *(METRICS[name][0] for name in _LEADING)]
-    return Table("After costs", header, rows, wide=True, sortable=True)
+    return Table(title, header, rows, wide=True, sortable=True)
+
+
+def _in_parts(table: Table) -> list[Table]:
+    """A table with a column for each run, as several that each fit the page."""
+    runs = np.arange(1, len(table.header))
+    parts = np.array_split(runs, math.ceil(len(runs) / _MOST_COLUMNS))
+    return [
+        replace(
+            table,
+            title=table.title if part is parts[0] else f"{table.title}, continued",
+            header=[table.header[i] for i in (0, *part)],
+            rows=[[row[i] for i in (0, *part)] for row in table.rows],
+        )
+        for part in parts
+    ]
 
 
 def _figure_table(names: Sequence[str], metrics: list[Metrics], shared: bool) -> Table:
@@ -152,7 +175,7 @@ def _year_table(curves: Sequence[Curve]) -> Table:
         for year, *returns in zip(years, *columns, strict=True)
     ]
     header = ["Year", *(curve.name for curve in curves)]
-    return Table("Return by year", header, rows, star_note(years), wide=len(curves) > 5)
+    return Table("Return by year", header, rows, star_note(years), wide=len(curves) > 4)
 
 
 def _correlation_table(curves: Sequence[Curve]) -> Table:
@@ -166,7 +189,7 @@ def _correlation_table(curves: Sequence[Curve]) -> Table:
     caption = (
         f"Of the returns of {counted(len(track.returns), period_name(track.periods_per_year))}."
     )
-    return Table("Correlation", header, rows, caption, wide=len(curves) > 5)
+    return Table("Correlation", header, rows, caption, wide=len(curves) > 3)
 
 
 def _assumption_tables(
@@ -178,13 +201,20 @@ def _assumption_tables(
         for result, x in zip(results, tracks, strict=True)
     ]
     topics = dict.fromkeys(topic for run in described for topic in run)
-    rows = [(topic, *(run.get(topic, "") for run in described)) for topic in topics]
-    differing = [row for row in rows if len(set(row[1:])) > 1]
-    alike = [row[:2] for row in rows if len(set(row[1:])) == 1]
+    differing, alike = [], []
+    for topic in topics:
+        runs_with: dict[str, list[str]] = {}
+        for name, run in zip(names, described, strict=True):
+            runs_with.setdefault(run.get(topic, "None"), []).append(name)
+        if len(runs_with) == 1:
+            alike.append((topic, *runs_with))
+            continue
+        for place, (text, runs) in enumerate(runs_with.items()):
+            differing.append(("" if place else topic, text, "; ".join(runs)))
     return [
         Table(title, header, part, left=len(header), wide=True) if part else None
         for title, header, part in (
-            ("Where the runs differ", ["", *names], differing),
+            ("Where the runs differ", ["", "Setting", "Runs"], differing),
             ("What they share", ["", "All runs"], alike),
         )
     ]

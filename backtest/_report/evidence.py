@@ -49,13 +49,12 @@ def difference_section(names: Sequence[str], tracks: Sequence[Track]) -> Section
         )
     tested = ("p-value", "Chance?")
     header = ["Against", "Sharpe ratio, difference", *tested, "Volatility, ratio", *tested]
-    sentences = (
-        sentence
+    paragraphs = (
+        " ".join(in_words(one, names[0], name))
         for name, one in zip(others[:_MOST_IN_WORDS], found, strict=False)
-        for sentence in in_words(one, names[0], name)
     )
     table = Table(f"{names[0]} against each other run", header, rows, caption, wide=True)
-    return Section(_TITLE, [table], " ".join(sentences))
+    return Section(_TITLE, [table], "\n".join(paragraphs))
 
 
 def p_cell(p_value: float) -> Cell:

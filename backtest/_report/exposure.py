@@ -8,14 +8,16 @@ from .blocks import Chart, Section, Table, number
 from .charts import BLUE, GREY, ORANGE, RED, evenly, level, line, over_time
 
 _DATES = 1500
-# A book that stays this near to fully invested has nothing to show here.
-_NEAR = 0.005
+# A book has nothing to show here if it is this near to fully invested on average, and strays no
+# further than a delisting takes it.
+_NEAR, _BRIEFLY = 0.005, 0.1
 
 
 def exposure_section(result: StoredRun) -> Section:
     names = ["date", "net", "gross", "long_return", "short_return"]
     rows = result.table("returns", names).set_index("date").dropna()
-    if rows.empty or np.abs(rows[["net", "gross"]].to_numpy() - 1).max() < _NEAR:
+    away = np.abs(rows[["net", "gross"]].to_numpy() - 1)
+    if rows.empty or (away.mean() < _NEAR and away.max() < _BRIEFLY):
         return Section("Exposure", [])
     rows = rows.assign(
         long=(rows["gross"] + rows["net"]) / 2, short=(rows["net"] - rows["gross"]) / 2

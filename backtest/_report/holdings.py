@@ -90,8 +90,8 @@ def trading_section(track: Track) -> Section:
         by_period(1 - kept, ".3%"),
         "The share of the portfolio paid in trading costs and borrow fees.",
     )
-    paid = (track.gross != track.returns).any()
-    return Section("Trading", [turnover if traded.any() else None, costs if paid else None])
+    charts = [turnover if traded.any() else None, costs if track.has_costs else None]
+    return Section("Trading", charts)
 
 
 def contribution_section(result: StoredRun) -> Section:
@@ -108,14 +108,15 @@ def contribution_section(result: StoredRun) -> Section:
         by_group = parts["net"].groupby(groups).sum().sort_values(ascending=False)
         blocks.append(_contribution_chart("group", by_group, interest))
     blocks.append(_contribution_chart("asset", parts["net"], interest))
+    profit = "Profit after costs" if parts["cost"].any() else "Profit"
     lead = (
-        "Profit after costs, as a share of the starting capital. The parts add up to the total "
+        f"{profit}, as a share of the starting capital. The parts add up to the total "
         f"return of {number(total, ',.1%').text}, so a year counts for more when the portfolio "
         "was larger."
     )
     if flows.any():
         lead = (
-            "Profit after costs, as a share of the starting capital and all deposits. The parts "
+            f"{profit}, as a share of the starting capital and all deposits. The parts "
             f"add up to {number(total, ',.1%').text}, and a year counts for more when the "
             "account was larger."
         )

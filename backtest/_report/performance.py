@@ -11,7 +11,7 @@ import pandas as pd
 from ...optimizers.internal import Array
 from .._analysis.metrics import drawdowns, underwater
 from .._analysis.track import Track, growth
-from .._analysis.wording import counted, period_name, shown
+from .._analysis.wording import cost_basis, counted, period_name, shown
 from .blocks import Chart, Table, number
 from .charts import DIVERGING, GREY, GRID, INK, evenly, figure, label, line, named_rows, over_time
 
@@ -51,7 +51,8 @@ def growth_chart(curves: Sequence[Curve], height: int = 360) -> Chart:
     if values.min() > 0 and values.max() > 3 * values.min():
         ticks = _round_values(values.min(), values.max())
         axis = {"type": "log", "tickvals": ticks, "ticktext": [f"{x:,.10g}" for x in ticks]}
-    title = f"Growth of 1, after costs{' (log scale)' if axis else ''}"
+    basis = cost_basis(*(curve.track for curve in curves if curve.colour != GREY))
+    title = f"Growth of 1, {basis}{' (log scale)' if axis else ''}"
     return Chart("growth", title, over_time(_layered(traces), ",.3f", height, **axis), wide=True)
 
 

@@ -4,7 +4,8 @@ import pandas as pd
 
 from .._analysis.difference import SIGNIFICANT, p_text
 from .._analysis.regression import ALPHA, EXPLAINED
-from .._analysis.wording import counted, period_name, span
+from .._analysis.track import Track
+from .._analysis.wording import cost_basis, counted, period_name, span
 from .._store.stored import StoredRun
 from .._store.tables import FACTOR_REGRESSION
 from .blocks import Chart, Section, Table, number
@@ -28,7 +29,11 @@ def regression_section(result: StoredRun) -> Section:
     if pd.notna(p_value := alpha["p_value"]):
         finding = "is unlikely to be chance" if p_value < SIGNIFICANT else "may well be chance"
         lead += f", which {finding} ({p_text(p_value)})"
-    blocks = (_loading_chart(loadings), _path_chart(loadings, sample), _table(terms, sample))
+    blocks = (
+        _loading_chart(loadings),
+        _path_chart(loadings, sample),
+        _table(terms, sample, cost_basis(Track.of(result))),
+    )
     return Section(_TITLE, blocks, f"{lead}.")
 
 
@@ -67,7 +72,7 @@ def _path_chart(loadings: pd.DataFrame, sample: pd.DataFrame) -> Chart:
     )
 
 
-def _table(terms: pd.DataFrame, sample: pd.DataFrame) -> Table:
+def _table(terms: pd.DataFrame, sample: pd.DataFrame, basis: str) -> Table:
     rows = [
         (
             "Alpha a year" if name == ALPHA else name,
@@ -83,7 +88,7 @@ def _table(terms: pd.DataFrame, sample: pd.DataFrame) -> Table:
     ]
     period, lags = period_name(terms["periods_per_year"].iloc[0]), int(terms["lags"].iloc[0])
     caption = (
-        f"Least squares on {counted(len(sample), period)}, {span(sample.index)}, after costs. "
+        f"Least squares on {counted(len(sample), period)}, {span(sample.index)}, {basis}. "
         f"The errors are Newey and West's, with {counted(lags, 'lag')}. The last column adds up "
         "to the mean return over cash."
     )

@@ -1,31 +1,31 @@
-"""The report of one run, its figures one by one, and its summary in a notebook."""
+"""The report of one run."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
 
-from .._analysis.cautions import figure_cautions, run_cautions
-from .._analysis.metrics import Metrics, dated_metrics, measure
-from .._analysis.track import Track
+import numpy as np
+
+from .._analysis.bootstrap import FEWEST_PERIODS
+from .._analysis.cautions import all_cautions
+from .._analysis.metrics import Metrics, dated_metrics, measure, spread
+from .._analysis.track import ROUNDING, Track
 from .._analysis.wording import (
-    HEADLINE,
     METRICS,
     benchmark_name,
+    cost_basis,
     has_own_benchmark,
     metric_title,
-    money_rows,
     scope,
     span,
 )
-from .._errors import BacktestError
 from .._store.stored import StoredRun
 from .attribution import attribution_section
-from .blocks import Chart, Section, Table, metric, number
+from .blocks import Section, Table, metric, number
 from .charts import BLUE
 from .exposure import exposure_section
 from .health import health_section
 from .holdings import contribution_section, holdings_section, trading_section
 from .money import money_section, money_sentence
-from .page import page, render
+from .page import page
 from .performance import (
     Curve,
     benchmark_curve,
@@ -51,54 +51,18 @@ OF_PORTFOLIO = ("turnover", "cost_drag", "holdings", "effective_holdings")
 
 
 def run_page(result: StoredRun) -> bytes:
-    metrics, curves = measure(result), _curves(result)
+    metrics, curves = measure(result), run_curves(result)
     return page(
         result.info["name"],
         scope(result),
-        _sections(result, metrics, curves),
-        all_cautions(result, metrics),
+        run_sections(result, metrics, curves),
+        [caution.text for caution in all_cautions(result, metrics)],
         "run.html",
         verdict=_verdict(result, metrics, curves) + money_sentence(result, metrics),
         tiles=_tiles(metrics, curves),
         growth=growth_chart(curves, 400),
         assumptions=assumptions(result),
     )
-
-
-def run_figure(result: StoredRun, name: str) -> Any:
-    from plotly.graph_objects import Figure
-
-    curves = _curves(result)
-    sections = _sections(result, measure(result), curves)
-    blocks = [growth_chart(curves), *(block for section in sections for block in section.blocks)]
-    charts = {block.name: block for block in blocks if isinstance(block, Chart)}
-    if name not in charts:
-        raise BacktestError(f"this run has no figure {name!r}; use one of: {', '.join(charts)}")
-    layout = charts[name].figure["layout"]
-    title = {"text": charts[name].title, "x": 0.01, "y": 0.99, "yanchor": "top"}
-    top = 70 if len(charts[name].figure["data"]) < 5 else 110  # for the title and the legend
-    alone = {"title": title, "height": layout["height"] + top, "margin": {"t": top}}
-    return Figure(charts[name].figure).update_layout(
-        alone, legend={"yref": "paper", "y": 1.02, "yanchor": "bottom"}
-    )
-
-
-def notebook_summary(result: StoredRun) -> str:
-    metrics, rows = result.metrics, list[Sequence[object]]()
-    for name in HEADLINE:
-        theirs = f"benchmark_{name}"
-        beside = number(metrics[theirs], METRICS[name][1]) if theirs in metrics else ""
-        rows.append((METRICS[name][0], metric(metrics, name), beside))
-    rows += money_rows(metrics)
-    table = Table(
-        result.info["name"], ("", "Strategy", benchmark_name(result)), rows, scope(result)
-    )
-    return render("notebook.html", summary=table, cautions=all_cautions(result, metrics))
-
-
-def all_cautions(result: StoredRun, metrics: Metrics) -> list[str]:
-    warnings = [f"In the data, {text.rstrip('.')}." for text in result.info["data"]["warnings"]]
-    return [*run_cautions(result), *warnings, *figure_cautions(metrics)]
 
 
 def metric_rows(
@@ -110,13 +74,13 @@ def metric_rows(
     ]
 
 
-def _curves(result: StoredRun) -> list[Curve]:
+def run_curves(result: StoredRun) -> list[Curve]:
     track = Track.of(result)
     own = Curve("Strategy", BLUE, track, track.returns)
     return [own, *benchmark_curve(benchmark_name(result), track)]
 
 
-def _sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[Section]:
+def run_sections(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> list[Section]:
     track = curves[0].track
     figures = [_return_table(metrics, curves), _other_table(metrics)]
     if len(track.returns) == 0:
@@ -163,14 +127,25 @@ def _verdict(result: StoredRun, metrics: Metrics, curves: list[Curve]) -> str:
         return f"{text} with a volatility of {figures['volatility']:.1%}"
 
     own = summary(dated_metrics(track, track.returns))
+    opening = cost_basis(curves[0].track).capitalize()
     if len(curves) == 1:
-        return f"After costs, the strategy returned {own}."
-    opening = "After costs"
+        return f"{opening}, the strategy returned {own}."
     if not track.dates.equals(curves[0].track.dates):
         opening = f"On the benchmark's dates, {span(track.dates)}"
     other = "The benchmark" if has_own_benchmark(result) else "Equal weight"
     theirs = summary(dated_metrics(track, track.benchmark))
-    return f"{opening}, the strategy returned {own}. {other} returned {theirs}."
+    return f"{opening}, the strategy returned {own}. {other} returned {theirs}.{_gap(track)}"
+
+
+def _gap(track: Track) -> str:
+    """Whether the growth differs from the benchmark's by two standard errors."""
+    with np.errstate(all="ignore"):
+        leads = np.log1p(track.returns) - np.log1p(track.benchmark)
+    if len(leads) < FEWEST_PERIODS or not np.isfinite(leads).all() or spread(leads) <= ROUNDING:
+        return ""
+    if abs(leads.mean()) < 2 * spread(leads) / np.sqrt(len(leads)):
+        return " The gap in return may be chance."
+    return " The gap in return is unlikely to be chance."
 
 
 def _tiles(metrics: Metrics, curves: list[Curve]) -> Iterator[tuple[str, str, str, str]]:

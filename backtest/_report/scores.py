@@ -1,14 +1,13 @@
 """Why an asset is held: under minimum variance, its score bᵢᵀθ against a cut-off."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._store.stored import StoredRun
 from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, INK, RED, figure, label, level
+from .charts import BLUE, GREY, RED, figure, label, level
 
 _NEAREST = 8
 _TOLERANCE = 1e-6
@@ -105,14 +104,12 @@ def _score_chart(assets: pd.DataFrame, cut: float | None, day: str) -> Chart:
                     "hovertemplate": "%{customdata}: %{x:.3f}, %{y:.2%}<extra></extra>",
                 }
             )
-    marks: dict[str, Any] = {}
+    marks = []
     if cut is not None:
-        note = {"x": cut, "y": 1, "yref": "paper", "xanchor": "left", "showarrow": False}
-        note |= {"text": f" cut-off {cut:.5g}", "font": {"color": INK}}
-        marks = {"shapes": [level(cut, "x")], "annotations": [note]}
+        marks.append(level(cut, "x") | {"name": f"Cut-off {cut:.5g}", "showlegend": True})
     across = {"title": {"text": "Score"}, "zeroline": False}
     up = {"title": {"text": "Weight"}, "tickformat": ".3~%", "rangemode": "tozero"}
-    drawn = figure(traces, 320, showlegend=True, xaxis=across, yaxis=up, **marks)
+    drawn = figure(traces, 320, showlegend=True, xaxis=across, yaxis=up, shapes=marks)
     return Chart("scores", f"Score and weight on {day}", drawn, wide=True)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...optimizers.internal import Array
-from .._analysis.metrics import ROUNDING, Metrics, return_metrics, spread
-from .._analysis.track import Track
+from .._analysis.metrics import Metrics, return_metrics, spread
+from .._analysis.track import ROUNDING, Track
 from . import overfitting
 
 _MIN_PERIODS = 2 * overfitting.BLOCKS

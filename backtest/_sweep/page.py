@@ -11,8 +11,9 @@ from .._report.blocks import Chart, Section, Table, metric, number
 from .._report.charts import (
     BLUE,
     GREY,
+    INK,
     ORANGE,
-    SEQUENTIAL,
+    RANKED,
     colour,
     evenly,
     figure,
@@ -24,7 +25,7 @@ from .._report.charts import (
 from .._report.page import page
 from .assessment import Assessment
 from .grid import label as value_label
-from .money import money_cautions, money_columns
+from .money import money_columns
 from .verdict import verdict
 
 _COLUMNS = ("sharpe", "cagr", "volatility", "sortino", "max_drawdown", "turnover")
@@ -49,9 +50,6 @@ def sweep_page(
         wide=True,
     )
     subtitle, sections = f"A sweep of {counted(len(summary), 'combination')}", []
-    if failed.any():
-        cautions = [f"{counted(int(failed.sum()), 'combination')} failed.", *cautions]
-    cautions = [*money_cautions(summary), *cautions]
     if assessment:
         variants = settings[~failed].reset_index(drop=True)
         dates = assessment.dates
@@ -148,7 +146,7 @@ def _selection(assessment: Assessment, variants: pd.DataFrame) -> Section:
                 folded=True,
             ),
         ]
-    return Section("Is the best variant luck?", blocks, " ".join(verdict(found)))
+    return Section("Is the best variant luck?", blocks, "\n".join(verdict(found)))
 
 
 def _heat_map(assessment: Assessment, variants: pd.DataFrame, keys: Sequence[str]) -> Chart | None:
@@ -160,13 +158,15 @@ def _heat_map(assessment: Assessment, variants: pd.DataFrame, keys: Sequence[str
     trace = {
         "type": "heatmap",
         "z": cells,
-        "colorscale": SEQUENTIAL,
+        "colorscale": RANKED,
         "xgap": 2,
         "ygap": 2,
         "hoverongaps": False,
         "hovertemplate": "Sharpe ratio %{z:.3f}<extra></extra>",
         "colorbar": {"thickness": 10, "outlinewidth": 0},
-        "texttemplate": "%{z:.2f}" if len(columns) <= 12 and not np.isnan(cells).any() else "",
+        "text": [["" if np.isnan(x) else number(x, ".2f").text for x in row] for row in cells],
+        "texttemplate": "%{text}" if len(columns) <= 12 else "",
+        "textfont": {"color": INK},
     }
     x_axis = named_rows(columns, 16) | {"range": [-0.5, len(columns) - 0.5]}
     return Chart(

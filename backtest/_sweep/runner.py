@@ -26,6 +26,7 @@ from ...strategies.internal import (
 from .._analysis.track import Track
 from .._engine.simulation import Progress
 from .._errors import BacktestError
+from .._report.summary import Summary
 from .._run import with_report
 from .._store.provenance import Provenance, versions
 from .._store.settings import described
@@ -37,6 +38,7 @@ from .cluster import Cluster, connect
 from .grid import Combination, combinations, describe, flatten
 from .store import WALK_FORWARD, Store, ranked
 from .tasks import Outcome, Task, reason
+from .verdict import leaders, sweep_cautions, tally, verdict
 from .walk_forward import Variant, walk_forward
 
 _MOST_IN_A_TASK = 24  # their results are in memory together
@@ -75,6 +77,17 @@ class Sweep:
     keys: tuple[str, ...]
     summary: pd.DataFrame
     statistics: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return self._shown().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._shown().as_html()
+
+    def _shown(self) -> Summary:
+        findings = verdict(self.statistics) if self.statistics else []
+        table = leaders(self.summary, self.keys, self.statistics)
+        return Summary(tally(self.summary), findings, [table], sweep_cautions(self.summary))
 
 
 def sweep(
@@ -315,9 +328,8 @@ def _sweep_files(
     if heat_keys is not None:
         from .page import sweep_page
 
-        cautions = ["The prices are simulated."] if settings_of(strategy).data.simulated else []
-        if finished and (info := store.run_file(finished[0], "run.json")):
-            cautions += info["data"]["warnings"]
+        leader = assessment.ranking[0] if assessment else 0
+        cautions = sweep_cautions(summary, store.run(finished[leader]) if finished else None)
         name = settings_of(strategy).name
         files["report.html"] = sweep_page(name, summary, keys, assessment, heat_keys, cautions)
     files["sweep.json"] = as_json(

@@ -1,11 +1,58 @@
-"""A sweep's statistics in words."""
+"""A sweep's results in words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from .._analysis.cautions import SIMULATED, Caution, Harm, all_cautions
+from .._analysis.wording import METRICS, counted, shown
+from .._report.blocks import Table
+from .._store.stored import StoredRun
+from .grid import label
+from .money import money_cautions, money_columns
+from .store import RANKED_BY
+
+MOST_ROWS = 10
 _CONFIDENT = 0.95
 # Probabilities of overfitting. With no skill it is 0.5.
 _LASTING, _DOUBTFUL = 0.1, 0.3
+
+
+def tally(summary: pd.DataFrame) -> str:
+    ran, failed = ((summary["status"] == status).sum() for status in ("ok", "failed"))
+    return f"{counted(len(summary), 'combination')}: {ran:,} ran, {failed:,} failed"
+
+
+def leaders(summary: pd.DataFrame, keys: Sequence[str], statistics: Mapping[str, Any]) -> Table:
+    finished, prefix = summary[summary["status"] == "ok"], ""
+    title = "The runs have too few dates in common to be ranked. Over their own dates"
+    if statistics:
+        finished, prefix = finished.sort_values("rank"), "common_"
+        title = f"Over the common dates, {statistics['start']} to {statistics['end']}"
+    money = money_columns(finished[:MOST_ROWS])
+    rows = [
+        [label(row[key]) for key in keys]
+        + [shown(row[prefix + name], METRICS[name][1]) for name in RANKED_BY]
+        + [cells[position].text.replace("−", "-") for cells in money.values()]
+        for position, row in enumerate(finished[:MOST_ROWS].to_dict("records"))
+    ]
+    header = [*keys, *(METRICS[name][0] for name in RANKED_BY), *money]
+    caption = f"These are {MOST_ROWS} of {len(finished):,}." if len(finished) > MOST_ROWS else ""
+    return Table(title, header, rows, caption, left=len(keys))
+
+
+def sweep_cautions(summary: pd.DataFrame, leader: StoredRun | None = None) -> list[str]:
+    """The gravest first, with those of the run that a reader is likeliest to pick."""
+    found = [Caution(Harm.VOID, text) for text in money_cautions(summary)]
+    if len(errors := summary["error"].dropna()):
+        text = f"{counted(len(errors), 'combination')} failed. The first error: {errors.iloc[0]}"
+        found.append(Caution(Harm.NOT_AS_ASKED, text))
+    whose = "The best variant" if summary["rank"].notna().any() else "The first variant"
+    for caution in all_cautions(leader, leader.metrics) if leader else ():
+        is_of_all = caution == SIMULATED or caution.harm == Harm.BAD_DATA
+        found.append(caution if is_of_all else caution._replace(text=f"{whose} – {caution.text}"))
+    return [text for _, text in sorted(found, key=lambda caution: caution.harm)]
 
 
 def verdict(statistics: Mapping[str, Any]) -> list[str]:

@@ -5,7 +5,7 @@ import pytest
 from support.markets import cli, random_prices
 from support.reference_ledger import reference_values
 from thetafolio.backtest import run
-from thetafolio.backtest._analysis.cautions import run_cautions
+from thetafolio.backtest._analysis.cautions import all_cautions
 from thetafolio.strategies import ConfigError, RebalanceError, Strategy
 
 PRICES = random_prices(4, bars=200, assets=12)
@@ -104,7 +104,8 @@ def test_a_failure_can_keep_the_holdings_and_is_counted(tmp_path):
 def test_trading_beyond_the_limit_through_the_lag_is_pointed_out():
     for lag in (0, 1):
         result = backtest(constraints={"max_turnover": 0.001}, rebalance={"lag": lag})
-        assert any("max_turnover" in text for text in run_cautions(result)) == bool(lag)
+        cautions = all_cautions(result, result.metrics, of_data=False)
+        assert any("max_turnover" in text for _, text in cautions) == bool(lag)
 
 
 def test_a_forced_exit_overrides_the_turnover_limit_openly_and_by_the_least():

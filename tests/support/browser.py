@@ -2,6 +2,7 @@
 
 import contextlib
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -25,7 +26,7 @@ def chromium():
 
 
 @contextlib.contextmanager
-def opened(browser, path, width=1280):
+def opened(browser, path, width=1300):
     """The page with every chart drawn. It may log no error and request nothing but itself."""
     page, address, faults = (
         browser.new_page(viewport={"width": width, "height": 800}),
@@ -46,3 +47,8 @@ def opened(browser, path, width=1280):
 def drawn_charts(page):
     """Whether each chart, by name, shows any data."""
     return page.evaluate(_DRAWN)
+
+
+def layout_faults(page):
+    """What overlaps, is cut off or overflows. A table may scroll in its own box on a phone."""
+    return page.evaluate(Path(__file__).with_name("layout_faults.js").read_text("utf-8"))

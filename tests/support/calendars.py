@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from thetafolio.backtest import run
-from thetafolio.backtest._analysis.cautions import run_cautions
+from thetafolio.backtest._analysis.cautions import all_cautions
 from thetafolio.strategies import Strategy
 
 
@@ -27,7 +27,7 @@ def holdings(result, prices):
 
 
 def cautions(result):
-    return " ".join([*run_cautions(result), *result.info["data"]["warnings"]])
+    return " ".join(text for _, text in all_cautions(result, result.metrics))
 
 
 def saved(table, path):

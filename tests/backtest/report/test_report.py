@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_rel
 
 from support.markets import cli, random_prices
-from thetafolio.backtest import BacktestError, load, report, run
+from thetafolio.backtest import BacktestError, load, report, run, sweep
 from thetafolio.backtest._report import run_page as _run_page
 from thetafolio.backtest._report.scores import cut_off, scores
 from thetafolio.data import simulate_market
@@ -151,6 +152,52 @@ def test_the_first_screen_says_what_was_run_and_what_to_distrust(groups):
     ):
         assert said in opening
     assert str(groups.parent) not in text
+
+
+def test_the_gravest_cautions_come_first():
+    tables = {"constraints": {"max_holdings": 3}, "rebalance": {"lag": 0}, "costs": {}}
+    text = words(report(backtest(random_prices(untidy=True), data={"simulated": True}, **tables)))
+    order = (
+        "are simulated",
+        "less than a year",
+        "In the data",
+        "No trading costs",
+        "of a holding ended",
+    )
+    places = [text.index(said, text.index("What to distrust")) for said in order]
+    assert places == sorted(places)
+
+
+def test_costs_are_claimed_only_where_they_were_charged():
+    free, charged = backtest(costs={}), backtest()
+    for runs, claimed in ((free, False), ([free, free], False), (charged, True)):
+        text = words(report(runs)).lower()
+        assert ("after costs" in text, "with no costs" in text) == (claimed, not claimed)
+    assert "After costs, where charged" in words(report([free, charged]))
+
+
+def test_the_gap_to_the_benchmark_is_judged_as_by_a_t_test():
+    findings = set()
+    for seed in (1, 2):
+        result = backtest(random_prices(seed), costs={}, rebalance={"every": 10})
+        rows = np.log1p(result.table("returns")[["return", "benchmark"]][1:])
+        is_clear = ttest_rel(rows["return"], rows["benchmark"]).pvalue < 0.05
+        findings.add(finding := "is unlikely to be chance" if is_clear else "may be chance")
+        assert f"The gap in return {finding}" in words(report(result))
+    assert len(findings) == 2
+
+
+def test_runs_of_a_sweep_are_named_for_their_settings():
+    grid = {"optimizer.kind": ["min_variance", "hierarchical_risk_parity"], "costs.bps": [0, 10]}
+    strategy = Strategy(name="h", window={"length": 30})
+    found = sweep(strategy, random_prices(), out="s", grid=grid, report=False)
+    names = traces(report([found.path / name for name in found.summary["run"]]), "growth")
+    assert set(names) >= {"min variance, bps 0", "hierarchical risk parity, bps 10"}
+
+
+def test_a_sweep_has_the_cautions_of_its_best_variant():
+    sweep(Strategy(window={"length": 30}), random_prices(), out="s", grid={"costs.bps": [50, 0]})
+    assert "The best variant – No trading costs" in words(Path("s/report.html"))
 
 
 def test_failed_rebalances_are_counted():

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from support.browser import chromium, drawn_charts, opened
+from support.browser import chromium, drawn_charts, layout_faults, opened
 from support.markets import cli, random_prices
 from thetafolio.backtest import report, run
 from thetafolio.strategies import Strategy
@@ -11,7 +11,7 @@ CHARTS = {
     *("growth", "drawdowns", "monthly_returns", "yearly_returns", "rolling_volatility"),
     *("rolling_sharpe", "group_weights", "weights", "holdings", "turnover", "costs"),
     *("group_contributions", "asset_contributions", "forecast", "forecast_ratio", "factor_risk"),
-    *("asset_risk", "group_risk", "scores", "iterations", "residuals", "time"),
+    *("asset_risk", "group_risk", "scores", "iterations", "residuals", "time", "attribution"),
 }
 
 
@@ -38,18 +38,20 @@ def texts(page, selector):
 
 
 def hovered(page, chart, point):
-    page.evaluate("chart => Plotly.Fx.unhover(chart)", chart)
     where = [chart, [{"curveNumber": 0, "pointNumber": point}]]
     page.evaluate("([chart, points]) => Plotly.Fx.hover(chart, points)", where)
-    return page.text_content(f"#{chart} .hovertext .nums").split(": ")[0]
+    text = page.text_content(f"#{chart} .hovertext .nums")
+    page.evaluate("chart => Plotly.Fx.unhover(chart)", chart)
+    return text.split(": ")[0]
 
 
-def assert_fits_a_phone(page):
-    page.set_viewport_size({"width": 375, "height": 700})
+def assert_tidy_on_a_desk_and_a_phone(page):
+    assert layout_faults(page) == []
+    page.set_viewport_size({"width": 390, "height": 700})
     page.wait_for_function(
-        "() => [...document.querySelectorAll('.main-svg')].every(x => x.clientWidth < 375)"
+        "() => [...document.querySelectorAll('.main-svg')].every(x => x.clientWidth < 390)"
     )
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert layout_faults(page) == []
 
 
 def test_every_chart_of_a_run_is_drawn_and_names_stay_text(browser, results, tmp_path):
@@ -63,7 +65,7 @@ def test_every_chart_of_a_run_is_drawn_and_names_stay_text(browser, results, tmp
         assert texts(page, "td") >= set(NAMES)
         for chart in ("chart-asset_risk", "chart-scores"):
             assert {hovered(page, chart, point) for point in range(len(NAMES))} == set(NAMES)
-        assert_fits_a_phone(page)
+        assert_tidy_on_a_desk_and_a_phone(page)
 
 
 def test_a_comparison_is_drawn_and_sorts(browser, results, tmp_path):
@@ -76,7 +78,7 @@ def test_a_comparison_is_drawn_and_sorts(browser, results, tmp_path):
         assert order[:4] == [NAMES[i] for i in (3, 2, 0, 1)]
         policy = page.get_attribute("meta[http-equiv=Content-Security-Policy]", "content")
         assert policy.startswith("default-src 'none'")
-        assert_fits_a_phone(page)
+        assert_tidy_on_a_desk_and_a_phone(page)
 
 
 def test_the_pages_of_a_sweep_and_a_frontier_are_drawn(browser, tmp_path):
@@ -94,4 +96,4 @@ def test_the_pages_of_a_sweep_and_a_frontier_are_drawn(browser, tmp_path):
         with opened(browser, tmp_path / command / file) as page:
             assert drawn_charts(page) == dict.fromkeys(charts, True)
             assert hostile in texts(page, "svg text")
-            assert_fits_a_phone(page)
+            assert_tidy_on_a_desk_and_a_phone(page)
