@@ -104,7 +104,7 @@ class Ledger:
         self.holdings, self.profit, self.paid, self.unpriced_bars, self.written_off = vectors
         self.unfinished: Unfinished | None = None
         self._roles, self._gaps = np.zeros((2, size), np.int8)
-        self._filled, self._nobody = np.empty(2), np.zeros(size, bool)
+        self._filled, self._nobody = np.empty(3), np.zeros(size, bool)
 
     def carry(self, start: int, stop: int, sheet: Sheet = _NO_SHEET) -> tuple[int, list[Gap]]:
         """Move from the close of `start` towards that of `stop`. Gives the bar that was reached.
@@ -213,9 +213,11 @@ class Ledger:
         fills = self._paid_for(Fills(assets, values, costs, total, cost), invested)
         self.unfinished = None
         if shut:
-            displaced = (
-                targets * (1 - np.where(targets > 0, filled[0], filled[1])) * (roles == TRADED)
-            )
+            displaced = targets * (1 - np.where(targets > 0, filled[0], filled[1]))
+            # A trade may be small only because the cash is, so it gets another chance.
+            is_cut = (roles == SMALL) | (filled[2] < 1)
+            displaced = np.where(is_cut, targets - self.holdings / self.value, displaced)
+            displaced *= np.isin(roles, (TRADED, SMALL)) & (np.abs(displaced) > DUST)
             waiting = roles == SHUT
             self.unfinished = Unfinished(waiting, np.where(waiting, targets, displaced), may_borrow)
             fills = fills._replace(shut=waiting.nonzero()[0])

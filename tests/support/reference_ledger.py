@@ -94,7 +94,7 @@ class Broker:
         for asset, money in plan.items():
             self.cash -= money - self.worth(asset)
             self.shares[asset] = money / self.last[asset]
-        lacking = {a: w - plan[a] / after for a, w in chosen.items()}
+        lacking = {a: w - self.worth(a) / after for a, w in free.items()}
         self.owed = {a: more for a, more in lacking.items() if abs(more) > 1e-14}
 
     def plan(self, chosen, value):
@@ -112,6 +112,11 @@ class Broker:
                 allowed = min(allowed, value - sum(elsewhere.values()))
             for asset in side:
                 plan[asset] *= max(allowed, 0) / wished
+        overdraft = sum(({a: self.worth(a) for a in self.shares} | plan).values()) - value
+        if overdraft > 1e-13 * value and not self.on_margin:
+            covers = {a: m - self.worth(a) for a, m in plan.items() if m > self.worth(a)}
+            for asset, money in covers.items():
+                plan[asset] -= money * min(overdraft / sum(covers.values()), 1)
         return plan
 
     def sizes(self, plan):

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, Positions
 from .tariff import Tariff, trade_cost
 
 Roles = NDArray[np.int8]
@@ -38,7 +38,7 @@ def weights_after(weights: Array, targets: Array, kept: Mask | None) -> Array:
         return targets
     after, free = np.empty(len(weights)), Tariff.free(len(weights))
     roles = np.where(kept, np.int8(KEPT), np.int8(TRADED))
-    size_trades(weights, 1.0, targets, roles, free, True, after, np.empty(2))
+    size_trades(weights, 1.0, targets, roles, free, True, after, np.empty(3))
     return after
 
 
@@ -55,8 +55,9 @@ def size_trades(
 ) -> tuple[float, bool]:
     """Gives the cost, and whether it can be paid. Writes the new holdings to `wanted`.
 
-    `filled` gets the share of their targets that the traded longs and shorts reach. `roles` is
-    updated where a trade turns out to be too small to make, or one that was to be saved is needed.
+    `filled` gets the share of their targets that the traded longs and shorts reach, and then the
+    share that the cash allows of the purchases that cover shorts. `roles` is updated where a trade
+    turns out to be too small to make, or one that was to be saved is needed.
     """
     cost, solved = _net_of_costs(
         holdings, value, targets, roles, tariff, may_borrow, wanted, filled
@@ -118,7 +119,7 @@ def _net_of_costs(
             shut_short_targets += max(-target, 0.0)
         elif roles[i] == KEPT:
             kept_value, kept_targets = kept_value + held, kept_targets + target
-    after, cost = value, 0.0
+    before, after, cost = value, value, 0.0
     for _ in range(MOST_ROUNDS):
         spill = (kept_targets * after - kept_value) / (longs + shorts) if longs + shorts else 0.0
         # The money for each unit of weight, on the long side and on the short.
@@ -126,13 +127,16 @@ def _net_of_costs(
         long_room = longs * long_base - max(shut_longs - shut_long_targets * after, 0.0)
         short_room = shorts * short_base - max(shut_shorts - shut_short_targets * after, 0.0)
         filled[1] = _share(short_room, shorts * short_base)
-        if not may_borrow:
-            cash_room = after - untraded + shorts * short_base * filled[1]
-            long_room = long_room if long_room <= cash_room + DUST * value else cash_room
+        cash_room = np.inf if may_borrow else after - untraded + shorts * short_base * filled[1]
+        long_room = long_room if long_room <= cash_room + DUST * value else cash_room
         filled[0] = _share(long_room, longs * long_base)
         long_base, short_base, cost = long_base * filled[0], short_base * filled[1], 0.0
         for i in traded[:count]:
             wanted[i] = targets[i] * (long_base if targets[i] > 0.0 else short_base)
+        filled[2] = 1.0
+        if cash_room < -DUST * value:  # even with no long left to trade
+            filled[2] = _cover_less(holdings, wanted, traded[:count], -cash_room)
+        for i in traded[:count]:
             size = abs(wanted[i] - holdings[i])
             if size > DUST * value:
                 cost += trade_cost(tariff, i, size)
@@ -140,8 +144,27 @@ def _net_of_costs(
             break
         if abs(value - cost - after) <= SETTLED * value:
             return cost, True
-        after = value - cost
+        # Where the cash cannot pay a fee, the rounds swing between a tiny trade and none.
+        if (
+            abs(value - cost - before) <= SETTLED * value
+            and before < after - tariff.fee / 2 < after
+        ):
+            break
+        before, after = after, value - cost
     return cost, False
+
+
+@njit(cache=True, nogil=True)
+def _cover_less(holdings: Array, wanted: Array, traded: Positions, lacking: float) -> float:
+    """Save that much money on the shorts that are bought back. Gives the share that still is."""
+    covers = 0.0
+    for i in traded:
+        covers += max(wanted[i] - holdings[i], 0.0)
+    share = _share(covers - lacking, covers)
+    for i in traded:
+        if wanted[i] > holdings[i]:
+            wanted[i] = holdings[i] + share * (wanted[i] - holdings[i])
+    return share
 
 
 @njit(cache=True, nogil=True)

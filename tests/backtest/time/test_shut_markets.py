@@ -147,6 +147,34 @@ def test_a_frozen_long_leaves_the_shorts_alone():
     np.testing.assert_allclose(held.loc[prices.index[34]], [0, 1, -0.5, -0.5], atol=1e-6)
 
 
+def test_a_short_is_bought_back_only_as_far_as_the_cash_goes():
+    prices = flat("AB")
+    prices.iloc[31:34, 0] = np.nan
+    targets = in_turn({"A": 1.3, "B": -0.4}, {"A": 1.1, "B": -0.1})
+    held = holdings(backtest(prices, targets, rebalance={"every": 10}), prices)
+    np.testing.assert_allclose(held.loc[prices.index[31]], [1.3, -0.3], atol=1e-6)
+    np.testing.assert_allclose(held.loc[prices.index[34]], [1.1, -0.1], atol=1e-6)
+
+
+def test_sales_below_their_fee_pay_for_no_purchase():
+    longs = dict.fromkeys("ABC", 0.5)
+    targets = in_turn(longs | {"D": -0.5}, dict.fromkeys(longs, 0.4996) | {"D": -0.4988})
+    tables = {"capital": 10_020, "costs": {"fee": 5}, "rebalance": {"every": 10}}
+    result = backtest(flat("ABCD"), targets, **tables)
+    assert (len(result.trades), result.rebalances["status"][1]) == (4, "below_fee")
+    assert not result.table("returns")["cash"].any()
+
+
+def test_cash_that_cannot_pay_a_fee_buys_nothing_while_a_sale_waits():
+    prices = flat("AB")
+    prices.iloc[31:34, 0] = np.nan
+    targets = in_turn({"A": 0.9997}, {"A": 0.5, "B": 0.5})
+    tables = {"capital": 10_005, "costs": {"fee": 5}, "rebalance": {"every": 10}}
+    held = holdings(backtest(prices, targets, **tables), prices)
+    np.testing.assert_allclose(held.loc[prices.index[31]], [0.9997, 0], atol=1e-6)
+    np.testing.assert_allclose(held.loc[prices.index[34]], [0.5, 0.5], atol=1e-3)
+
+
 @st.composite
 def untidy_books(draw):
     """Prices with holidays and halts on some calendar, and fixed targets of any net and gross."""
@@ -161,7 +189,7 @@ def untidy_books(draw):
     if draw(st.booleans()):
         weights[rng.choice(5, 2, replace=False)] *= -1
     tables = {
-        "window": {"length": 20},
+        "window": {"length": 20, "min_history": 10},
         "data": {"calendar": "all"},
         "rebalance": {
             "every": draw(st.sampled_from([1, 3, "week", 17])),
@@ -191,7 +219,7 @@ def test_a_holiday_delays_trades_and_changes_no_target(book):
             drift = (whole[date:done] / whole.loc[date] - 1).abs().max(axis=None)
             assert (held.loc[done] - weights).abs().max() <= 4 * drift * weights.abs().sum() + 1e-12
     if weights.sum() <= 1:
-        assert result.table("returns")["cash"].min() >= -1e-12 or weights.min() < 0
+        assert result.table("returns")["cash"].min() >= -1e-12
 
 
 @settings(max_examples=30)
