@@ -14,7 +14,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 INSTALL ?= $(if $(wildcard $(VENV)/no-install),,yes)
 installed = $(if $(INSTALL),$(VENV)/installed-$(1))
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs benchmark
 .NOTPARALLEL:
 
 demo: $(call installed,runtime)
@@ -30,6 +30,13 @@ lint: $(call installed,lint)
 	$(BIN)/lint-imports --no-cache --no-logo
 	@mkdir -p .mypy-root && ln -sfn .. .mypy-root/thetafolio
 	MYPYPATH=.mypy-root $(BIN)/mypy $(PACKAGES:%=-p thetafolio.%) -m thetafolio.__main__
+
+# The docstrings are read from a folder that bears the package's name, and holds nothing else.
+docs: $(call installed,docs)
+	@mkdir -p build/source/thetafolio && touch build/source/thetafolio/__init__.py
+	@ln -sf $(PACKAGES:%=../../../%) build/source/thetafolio
+	$(BIN)/mkdocs build
+	@echo "Open build/manual/index.html"
 
 benchmark: $(call installed,benchmark)
 	$(BIN)/python -m benchmarks $(ARGS)
