@@ -1,84 +1,75 @@
-"""Every example in the manual runs, and the references are complete."""
+"""Every example in the manual runs and prints what it shows, and the references are complete."""
 
 import importlib
 import re
-import shlex
-import tomllib
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from support.markets import cli
-from thetafolio.backtest import run
-from thetafolio.data import simulate_market
+from support.manual import BLOCK, OUTPUT, Reader, blocks, shows, write_users_files
 from thetafolio.strategies import Strategy
 from thetafolio.strategies._estimates.risk import ESTIMATORS, section_for
 from thetafolio.strategies._objectives import OBJECTIVES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-NEEDS_A_NETWORK = ("download", "--scheduler")
+README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def manual():
-    return "\n".join(page.read_text("utf-8") for page in PAGES)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
-def write_a_users_files():
-    market = simulate_market(40, 420, seed=3)
-    market.prices.to_csv("prices.csv")
-    market.sectors.to_csv("sectors.csv")
-    Path("holdings.csv").write_text("asset,shares\n")
-    Path("strategy.toml").write_text('[data]\npath = "prices.csv"\n')
+@pytest.fixture(scope="module")
+def users_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    write_users_files(folder)
+    return folder
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+def test_examples_run_and_print_what_is_shown(page, users_files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_a_users_files()
-    names = {"__name__": "example"}
-    for language, file, text in BLOCK.findall(page.read_text("utf-8")):
-        if file:
-            Path(file).write_text(text, "utf-8")
-        if language == "python":
-            exec(compile(text, f"{page.name}, in an example", "exec"), names)
-        elif language == "toml":
-            # As on a worker, so that the files which a fragment names need not exist.
-            Strategy.__new__(Strategy).__setstate__((tomllib.loads(text), tmp_path, page))
-        elif language == "sh":
-            for line in text.replace("\\\n", " ").splitlines():
-                words = shlex.split(line, comments=True)
-                if words[:1] == ["thetafolio"] and not set(words) & set(NEEDS_A_NETWORK):
-                    done = cli(*words[1:])
-                    assert done.status == 0, f"{line}\n{done.err}"
-
-
-def test_each_recipe_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    market = simulate_market(300, 420, seed=3)
-    prices, whole = market.prices, market.prices.dropna(axis=1)
-    prices.to_csv("prices.csv")
-    market.sectors.to_csv("sectors.csv")
-    whole.iloc[:, :3].set_axis(["SPY", "AGG", "GLD"], axis=1).to_csv("funds.csv")
-    whole.iloc[:, :49].pct_change()[1:].to_csv("49_Industry_Portfolios.csv")
-    prices[::60].to_csv("scores.csv")
-    prices[::60].div(prices[::60].sum(axis=1), axis=0).to_csv("index_weights.csv")
-    whole.iloc[:, :3].set_axis(["IBM", "VOD.L", "SAP.DE"], axis=1).to_csv("stocks.csv")
-    rates = whole.iloc[:, 3:5].set_axis(["USD", "GBP"], axis=1)
-    (rates / rates.iloc[0])[::-1].to_csv("eurofxref-hist.zip")
-    years = [f"{year},{0.2 * (year % 3) - 0.1:.1f},0.05,0.04" for year in range(1960, 2000)]
-    Path("yearly.csv").write_text("\n".join(["year,sp500,tbond_10y,inflation", *years]))
-    for language, file, text in BLOCK.findall((ROOT / "docs/recipes/index.md").read_text("utf-8")):
-        if file:
-            Path(file).write_text(text, "utf-8")
-        if language == "toml":
-            result = run(file)
-            assert result.rebalances["traded"].all(), file
+    if page not in (README, TUTORIAL):  # those two must work in an empty folder
+        shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
+    reader = Reader(page)
+    for block in blocks(page):
+        reader.follow(block)
+        if block.title == OUTPUT:
+            assert shows(block.text, reader.printed), f"It printed:\n{reader.printed}"
+    for result in reader.results:
+        assert result.rebalances["traded"].all(), result.info["name"]
+        if page.parent.name == "recipes":
             assert not [text for text in result.info["data"]["warnings"] if "no effect" in text]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    ("page", "prices"),
+    [(README, "thetafolio-demo/prices.csv"), (TUTORIAL, "example/funds.csv")],
+    ids=["readme", "tutorial"],
+)
+def test_the_first_examples_run_on_three_assets(page, prices, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    reader, (demo, *rest) = Reader(page), blocks(page)
+    reader.follow(demo)
+    pd.read_csv(prices, index_col=0).dropna(axis=1).iloc[:, :3].to_csv(prices)
+    for block in rest:
+        reader.follow(block)
+    (result,) = reader.results
+    assert len(result.table("assets")) == 3
+    assert (result.rebalances["status"] == "ok").all()
+
+
+def test_an_output_must_match_whole():
+    assert shows("a\n...\nd\n", "a\nb\nc\nd\n")
+    assert not shows("1.5\n", "1.6\n")
+    assert not shows("a\n", "a\nb\n")
+    assert not shows("", "a\n")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text("utf-8"))
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -90,10 +81,10 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [
-        page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme
-    ] == []
+    """But for those that only MkDocs fills."""
+    readme = README.read_text("utf-8")
+    written = [name_of(page) for page in PAGES[1:] if page.parent.name != "python"]
+    assert [name for name in written if name not in readme] == []
 
 
 @pytest.mark.parametrize("package", ["backtest", "data", "estimators", "optimizers", "strategies"])
@@ -105,9 +96,9 @@ def test_every_public_name_is_in_the_reference(package):
 
 
 def test_every_key_is_documented():
-    config, text = Strategy().config, manual()
+    config, text = Strategy().config, "\n".join(page.read_text("utf-8") for page in PAGES)
     keys = {key for table in config.values() if isinstance(table, dict) for key in table}
     for section in (*OBJECTIVES.values(), *map(section_for, ESTIMATORS)):
         keys |= section.model_fields.keys()
     keys |= {*OBJECTIVES, *ESTIMATORS}
-    assert [key for key in sorted(keys) if not re.search(rf"[`.\"]{key}\b", text)] == []
+    assert [key for key in sorted(keys) if not re.search(rf'[`."]{key}\b|\n{key} =', text)] == []
