@@ -3,7 +3,7 @@
 from ._base import can_roll, models_ahead, pace_of
 from ._linalg.arrays import read_only
 from ._means.expected_returns import Method
-from ._risk.cross_section import factor_returns, standardised
+from ._risk.cross_section import standardised
 from ._risk.cross_sectional import RollingCrossSection
 from ._risk.regression import named_factor_returns
 
@@ -11,7 +11,6 @@ __all__ = [
     "Method",
     "RollingCrossSection",
     "can_roll",
-    "factor_returns",
     "models_ahead",
     "named_factor_returns",
     "pace_of",

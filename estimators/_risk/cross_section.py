@@ -46,9 +46,7 @@ def _mean_and_deviation(values: Floats, among: NDArray[np.bool_]) -> tuple[float
     return total / count, np.sqrt(squares / count)
 
 
-def factor_returns(
-    exposures: Floats, returns: Floats, weights: Floats, groups: slice = slice(0)
-) -> Floats:
+def factor_returns(exposures: Floats, returns: Floats, weights: Floats, groups: slice) -> Floats:
     """The f that makes Σ wᵢ (rᵢ - xᵢᵀf)² least. A missing return must have a w of 0.
 
     The returns of the factors in `groups`, weighted by their total exposures, sum to 0. Where

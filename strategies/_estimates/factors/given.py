@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ....estimators.internal import factor_returns
 from ....optimizers import FactorModel
 from ....optimizers.internal import Array, Positions
 from ..._market.market import Market
@@ -22,6 +21,8 @@ from .named import Exposures, NamedFactors
 # of the covariances holds a whole matrix, and the specific risk is a variance. Both are for a year.
 EXPOSURES, COVARIANCE = "estimator.exposures.", "estimator.factor_covariance"
 SPECIFIC = "estimator.specific_variance"
+# A mixture of factors cannot be measured if its variance is below this share of the noise's.
+_FAINTEST = 0.01
 
 
 class Given(EstimatorSection):
@@ -59,7 +60,7 @@ class GivenFactors(NamedFactors):
     def __init__(self, market: Market) -> None:
         self._keys = _keys(market)
         super().__init__(market, (key.removeprefix(EXPOSURES) for key in self._keys))
-        self._row = -1
+        self._row, self._covariance = -1, np.empty(0)
 
     def exposures(self, bar: int) -> Array:
         market = self.market
@@ -73,19 +74,35 @@ class GivenFactors(NamedFactors):
         return np.asarray(~np.isnan(latest(self._keys[0], bar) + latest(SPECIFIC, bar)))
 
     def returns(self, bar: int) -> Array:
-        returns, specific = self.market.panel.returns[bar], self.market.latest(SPECIFIC, bar - 1)
-        weights = np.where(self.covers(bar - 1) & ~np.isnan(returns), 1 / specific, 0.0)
-        return factor_returns(self.exposures(bar - 1), returns, weights)
+        """Groups add up to the market, or nearly, so a regression cannot tell the two apart.
+
+        The vendor's covariance can. So the regression is on uncorrelated mixtures of the factors,
+        each with a variance of 1. Any that the returns say next to nothing about is left at 0.
+        """
+        returns, root = self.market.panel.returns[bar], self._root(bar - 1)
+        used = self.covers(bar - 1) & ~np.isnan(returns)
+        noise = np.sqrt(self.market.latest(SPECIFIC, bar - 1)[used])
+        design = self.exposures(bar - 1)[used] @ root / noise[:, None]
+        strengths, directions = np.linalg.eigh(design.T @ design)
+        strengths[strengths < _FAINTEST] = np.inf
+        moments = (returns[used] / noise) @ design @ directions
+        return np.asarray(root @ (directions @ (moments / strengths)))
 
     def model(self, start: int, bar: int, columns: Positions) -> tuple[FactorModel, Exposures]:
-        market, exposures, count = self.market, self.exposures(bar)[columns], len(self.names)
-        covariance = market.latest(COVARIANCE, bar).reshape(count, count) / market.periods_per_year
-        variances, directions = np.linalg.eigh(covariance)
-        loadings = exposures @ (directions * np.sqrt(variances.clip(0)))
-        risk = FactorModel(
-            loadings, market.latest(SPECIFIC, bar)[columns] / market.periods_per_year
-        )
-        return risk, Exposures(self.names, columns, exposures, exposures @ covariance)
+        market, exposures = self.market, self.exposures(bar)[columns]
+        root = self._root(bar) / np.sqrt(market.periods_per_year)
+        loadings = exposures @ root
+        specific = market.latest(SPECIFIC, bar)[columns] / market.periods_per_year
+        named = Exposures(self.names, columns, exposures, loadings @ root.T)
+        return FactorModel(loadings, specific), named
+
+    def _root(self, bar: int) -> Array:
+        """Times its transpose, it is the factors' covariance for a year."""
+        covariance = np.nan_to_num(self.market.latest(COVARIANCE, bar))
+        if not np.array_equal(covariance, self._covariance):
+            variances, directions = np.linalg.eigh(covariance.reshape(len(self.names), -1))
+            self._covariance, self._last_root = covariance, directions * np.sqrt(variances.clip(0))
+        return self._last_root
 
 
 def _keys(market: Market) -> list[str]:

@@ -4,6 +4,7 @@ import pytest
 
 from support.factors import (
     FACTORS,
+    GROUPS,
     by_source,
     exposures_on,
     known_market,
@@ -73,6 +74,8 @@ def test_every_file_may_be_dated_sparse_or_long(market, shape):
 def test_factor_returns_are_weighted_least_squares(market):
     exposures = exposures_on(market, 0).drop(columns="market")
     exposures.assign(sector="text").to_csv("exposures.csv")
+    market.covariance.loc[GROUPS, GROUPS] += market.covariance.loc["market", "market"]
+    market.covariance.to_csv("covariance.csv")
     result = backtest(market)
     root = market.specific.to_numpy() ** -0.5
     factors = np.linalg.lstsq(exposures.T.mul(root).T, (market.returns * root).T, rcond=None)[0]
@@ -151,3 +154,19 @@ def test_it_resumes_with_later_rows_and_not_with_changed_ones(market):
     rows.assign(size=rows["size"].astype(float) * 1.001).to_csv("exposures.csv", index=False)
     with pytest.raises(BacktestError, match=r"exposures\.size changed"):
         backtest(market, None, resume)
+
+
+@pytest.mark.parametrize("flaw", ["none", "an asset in no group", "rounded shares"])
+def test_the_market_keeps_its_return_beside_groups_that_add_up_to_it(market, flaw):
+    exposures = exposures_on(market, 0)[FACTORS[:4]]
+    if flaw == "an asset in no group":
+        exposures.iloc[0, 1:] = 0.0
+    elif flaw == "rounded shares":
+        exposures.iloc[0, 1:] = 0.333
+    exposures.to_csv("exposures.csv")
+    factors = market.factors[FACTORS[:4]]
+    noise = np.random.default_rng(1).normal(0, 1e-4, market.returns.shape)
+    (market.specific * 0 + 252e-8).to_csv("specific.csv")
+    result = backtest(market, factors @ exposures.T + noise)
+    expected = (result.positions.shift() @ exposures * factors).dropna()
+    np.testing.assert_allclose(by_source(result)[FACTORS[:4]][1:], expected, atol=2e-4)
