@@ -11,7 +11,7 @@ from .._errors import BacktestError
 from .._orders.orders import Orders
 from .._orders.tables import trade_table, weight_table
 from .._orders.targets import Targets
-from .._report.blocks import Table
+from .._report.layout.blocks import Table
 from .._store.folder import replace_file
 from .._store.stored import StoredRun
 from .._sweep.grid import describe

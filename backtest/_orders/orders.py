@@ -27,7 +27,7 @@ from .._engine.lots import Desk, lot_sizes
 from .._engine.rounding import CASH_ROUNDING
 from .._engine.simulation import policy_today
 from .._errors import BacktestError
-from .._report.summary import Summary
+from .._report.layout.summary import Summary
 from . import explain
 from .account import LiveAccount, read_account
 from .tables import trade_table, weight_table

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .._report.blocks import Table
+from .._report.layout.blocks import Table
 
 
 def weight_table(weights: pd.DataFrame) -> Table:

@@ -21,13 +21,14 @@ from .._analysis.wording import (
     span,
 )
 from .._store.stored import StoredRun
-from .blocks import Section, Table, metric, number
-from .charts import colour
-from .evidence import difference_section
-from .money import money_comparison
+from .layout.blocks import Section, Table, metric, number
+from .layout.charts import colour
+from .layout.page import page
 from .names import distinct_names
-from .page import page
-from .performance import (
+from .run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, metric_rows
+from .sections.evidence import difference_section
+from .sections.money import money_comparison
+from .sections.performance import (
     Curve,
     benchmark_curve,
     calendar_returns,
@@ -37,7 +38,6 @@ from .performance import (
     star_note,
     year_names,
 )
-from .run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, metric_rows
 from .settings import assumptions
 
 _LEADING = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "cost_drag")

@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._analysis.frontier import Traced
 from .._analysis.wording import counted
-from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, ORANGE, PALETTE, evenly, figure, label
-from .page import page
+from .layout.blocks import Chart, Section, Table, number
+from .layout.charts import BLUE, GREY, ORANGE, PALETTE, evenly, figure, label
+from .layout.page import page
 
 _MARKS = {
     "min_variance": ("Minimum variance", PALETTE[2], "diamond"),

@@ -7,10 +7,10 @@ from .._analysis.metrics import measure
 from .._analysis.wording import benchmark_name, headline_rows, scope
 from .._errors import BacktestError
 from .._store.stored import StoredRun
-from .blocks import Chart, Table
-from .performance import drawdown_chart, growth_chart
+from .layout.blocks import Chart, Table
+from .layout.summary import Summary
 from .run_page import run_curves, run_sections
-from .summary import Summary
+from .sections.performance import drawdown_chart, growth_chart
 
 
 def run_summary(result: StoredRun) -> str:

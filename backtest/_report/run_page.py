@@ -18,15 +18,16 @@ from .._analysis.wording import (
     span,
 )
 from .._store.stored import StoredRun
-from .attribution import attribution_section
-from .blocks import Section, Table, metric, number
-from .charts import BLUE
-from .exposure import exposure_section
-from .health import health_section
-from .holdings import contribution_section, holdings_section, trading_section
-from .money import money_section, money_sentence
-from .page import page
-from .performance import (
+from .layout.blocks import Section, Table, metric, number
+from .layout.charts import BLUE
+from .layout.page import page
+from .sections.attribution import attribution_section
+from .sections.contribution import contribution_section
+from .sections.exposure import exposure_section
+from .sections.health import health_section
+from .sections.holdings import holdings_section
+from .sections.money import money_section, money_sentence
+from .sections.performance import (
     Curve,
     benchmark_curve,
     drawdown_chart,
@@ -36,11 +37,12 @@ from .performance import (
     rolling_charts,
     yearly_chart,
 )
-from .regression import regression_section
-from .risk import risk_section
-from .scores import score_section
+from .sections.regression import regression_section
+from .sections.risk import risk_section
+from .sections.scores import score_section
+from .sections.signals import signal_section
+from .sections.trading import trading_section
 from .settings import assumptions, settings
-from .signals import signal_section
 
 OF_RETURNS = (
     *("total_return", "cagr", "volatility", "sharpe", "sharpe_standard_error", "sortino", "calmar"),

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from .._analysis.wording import METRICS, counted
-from .._report.blocks import Cell, number
+from .._report.layout.blocks import Cell, number
 
 
 def money_columns(summary: pd.DataFrame) -> dict[str, list[Cell]]:

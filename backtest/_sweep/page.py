@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._analysis.track import Track, growth
 from .._analysis.wording import METRICS, counted
-from .._report.blocks import Chart, Section, Table, metric, number
-from .._report.charts import (
+from .._report.layout.blocks import Chart, Section, Table, metric, number
+from .._report.layout.charts import (
     BLUE,
     GREY,
     INK,
@@ -22,7 +22,7 @@ from .._report.charts import (
     named_rows,
     over_time,
 )
-from .._report.page import page
+from .._report.layout.page import page
 from .assessment import Assessment
 from .grid import label as value_label
 from .money import money_columns

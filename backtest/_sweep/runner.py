@@ -26,7 +26,7 @@ from ...strategies.internal import (
 from .._analysis.track import Track
 from .._engine.simulation import Progress
 from .._errors import BacktestError
-from .._report.summary import Summary
+from .._report.layout.summary import Summary
 from .._run import with_report
 from .._store.provenance import Provenance, versions
 from .._store.settings import described

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._analysis.cautions import SIMULATED, Caution, Harm, all_cautions
 from .._analysis.wording import METRICS, counted, shown
-from .._report.blocks import Table
+from .._report.layout.blocks import Table
 from .._store.stored import StoredRun
 from .grid import label
 from .money import money_cautions, money_columns

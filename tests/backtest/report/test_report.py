@@ -14,7 +14,7 @@ from scipy.stats import ttest_rel
 from support.markets import cli, random_prices
 from thetafolio.backtest import BacktestError, load, report, run, sweep
 from thetafolio.backtest._report import run_page as _run_page
-from thetafolio.backtest._report.scores import cut_off, scores
+from thetafolio.backtest._report.sections.scores import cut_off, scores
 from thetafolio.data import simulate_market
 from thetafolio.optimizers import FactorModel
 from thetafolio.strategies import Strategy

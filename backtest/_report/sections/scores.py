@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._store.stored import StoredRun
-from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, RED, figure, label, level
+from ..._store.stored import StoredRun
+from ..layout.blocks import Chart, Section, Table, number
+from ..layout.charts import BLUE, GREY, RED, figure, label, level
 
 _NEAREST = 8
 _TOLERANCE = 1e-6

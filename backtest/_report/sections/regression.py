@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from .._analysis.difference import SIGNIFICANT, p_text
-from .._analysis.regression import ALPHA, EXPLAINED
-from .._analysis.track import Track
-from .._analysis.wording import cost_basis, counted, period_name, span
-from .._store.stored import StoredRun
-from .._store.tables import FACTOR_REGRESSION
-from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, INK, ORANGE, figure, line, named_rows, over_time
+from ..._analysis.difference import SIGNIFICANT, p_text
+from ..._analysis.regression import ALPHA, EXPLAINED
+from ..._analysis.track import Track
+from ..._analysis.wording import cost_basis, counted, period_name, span
+from ..._store.stored import StoredRun
+from ..._store.tables import FACTOR_REGRESSION
+from ..layout.blocks import Chart, Section, Table, number
+from ..layout.charts import BLUE, GREY, INK, ORANGE, figure, line, named_rows, over_time
 from .evidence import p_cell
 
 _TITLE = "Alpha and factor loadings"

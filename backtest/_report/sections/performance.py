@@ -8,12 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...optimizers.internal import Array
-from .._analysis.metrics import drawdowns, underwater
-from .._analysis.track import Track, growth
-from .._analysis.wording import cost_basis, counted, period_name, shown
-from .blocks import Chart, Table, number
-from .charts import DIVERGING, GREY, GRID, INK, evenly, figure, label, line, named_rows, over_time
+from ....optimizers.internal import Array
+from ..._analysis.metrics import drawdowns, underwater
+from ..._analysis.track import Track, growth
+from ..._analysis.wording import cost_basis, counted, period_name, shown
+from ..layout.blocks import Chart, Table, number
+from ..layout.charts import (
+    DIVERGING,
+    GREY,
+    GRID,
+    INK,
+    evenly,
+    figure,
+    label,
+    line,
+    named_rows,
+    over_time,
+)
 
 _ROLLING_POINTS = 1200  # a rolling figure moves slowly, and a chart is no wider than this
 

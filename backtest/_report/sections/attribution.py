@@ -3,10 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from ...strategies.internal import OTHER_SOURCES
-from .._store.stored import StoredRun
-from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, ORANGE, colour, evenly, figure, level, line, named_rows, over_time
+from ....strategies.internal import OTHER_SOURCES
+from ..._store.stored import StoredRun
+from ..layout.blocks import Chart, Section, Table, number
+from ..layout.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    colour,
+    evenly,
+    figure,
+    level,
+    line,
+    named_rows,
+    over_time,
+)
 
 _LINES, _BARS, _DATES = 8, 20, 600
 _ADDED = "Returns are added and not compounded, so that the parts sum to the whole."

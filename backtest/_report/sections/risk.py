@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.metrics import forecast_metrics, spread
-from .._store.stored import StoredRun
-from .blocks import Chart, Section, Table, metric, number
-from .charts import BLUE, GREY, ORANGE, evenly, figure, level, line, named_rows, over_time
+from ..._analysis.metrics import forecast_metrics, spread
+from ..._store.stored import StoredRun
+from ..layout.blocks import Chart, Section, Table, metric, number
+from ..layout.charts import BLUE, GREY, ORANGE, evenly, figure, level, line, named_rows, over_time
 from .holdings import asset_groups
 from .performance import Curve, rolling_line, rolling_volatility, rolling_window, window_name
 from .tail import tail_blocks

@@ -2,11 +2,11 @@
 
 import math
 
-from .._analysis.tail import tail_of
-from .._analysis.track import Track
-from .._store.stored import StoredRun
-from .blocks import Chart, Table, number
-from .charts import BLUE, ORANGE, line, over_time
+from ..._analysis.tail import tail_of
+from ..._analysis.track import Track
+from ..._store.stored import StoredRun
+from ..layout.blocks import Chart, Table, number
+from ..layout.charts import BLUE, ORANGE, line, over_time
 from .performance import window_name
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._store.stored import StoredRun
-from .._store.tables import QUANTILES
-from .blocks import Chart, Section, Table, number
-from .charts import colour, figure, label, level, line, over_time
+from ..._store.stored import StoredRun
+from ..._store.tables import QUANTILES
+from ..layout.blocks import Chart, Section, Table, number
+from ..layout.charts import colour, figure, label, level, line, over_time
 
 _NAMES = ("Lowest fifth", "2", "3", "4", "Highest fifth")
 _YEAR = pd.Timedelta(days=365.25)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._analysis.metrics import Metrics
-from .._analysis.money import Money, money_metrics
-from .._analysis.track import Track
-from .._analysis.wording import benchmark_name, currency_of, money_rows
-from .._store.stored import StoredRun
-from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, INK, colour, label, line, over_time
+from ..._analysis.metrics import Metrics
+from ..._analysis.money import Money, money_metrics
+from ..._analysis.track import Track
+from ..._analysis.wording import benchmark_name, currency_of, money_rows
+from ..._store.stored import StoredRun
+from ..layout.blocks import Chart, Section, Table, number
+from ..layout.charts import BLUE, GREY, INK, colour, label, line, over_time
 
 _DOTS = "A dotted line is the money paid in, less withdrawals."
 _MEANING = (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
-from .._analysis.wording import METRICS, shown
+from ..._analysis.wording import METRICS, shown
 
 Figure = dict[str, Any]  # plotly's {"data": [...], "layout": {...}}
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .._store.stored import StoredRun
-from .blocks import Chart, Section, Table, number
-from .charts import BLUE, GREY, ORANGE, RED, evenly, level, line, over_time
+from ..._store.stored import StoredRun
+from ..layout.blocks import Chart, Section, Table, number
+from ..layout.charts import BLUE, GREY, ORANGE, RED, evenly, level, line, over_time
 
 _DATES = 1500
 # A book has nothing to show here if it is this near to fully invested on average, and strays no

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._analysis.bootstrap import FEWEST_PERIODS
-from .._analysis.difference import SIGNIFICANT, comparison, in_words
-from .._analysis.track import Track
-from .blocks import Cell, Section, Table, number
+from ..._analysis.bootstrap import FEWEST_PERIODS
+from ..._analysis.difference import SIGNIFICANT, comparison, in_words
+from ..._analysis.track import Track
+from ..layout.blocks import Cell, Section, Table, number
 
 _TITLE = "Are the differences more than chance?"
 _MOST_IN_WORDS = 3

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from .._analysis.cautions import TROUBLES
-from .._analysis.wording import counted
-from .._store.stored import StoredRun
-from .blocks import Cell, Chart, Section, Table, number
-from .charts import BLUE, ORANGE, figure, line, named_rows, over_time
+from ..._analysis.cautions import TROUBLES
+from ..._analysis.wording import counted
+from ..._store.stored import StoredRun
+from ..layout.blocks import Cell, Chart, Section, Table, number
+from ..layout.charts import BLUE, ORANGE, figure, line, named_rows, over_time
 from .performance import bar_axis
 
 _OUTCOMES = {

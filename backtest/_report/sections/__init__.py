@@ -1,0 +1,1 @@
+"""The sections of the pages: each turns stored results into charts and tables."""
