@@ -15,6 +15,8 @@ theme:
   font: false  # no requests to a font service
   features: [content.code.copy, navigation.footer, navigation.sections]
 
+extra_css: [style.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -31,6 +33,7 @@ plugins:
             docstring_section_style: list
             docstring_options: { warn_unknown_params: false }  # errors and models inherit theirs
             filters: ["!^_"]
+            inherited_members: true
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

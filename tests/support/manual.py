@@ -99,7 +99,7 @@ class Reader:
         elif block.language == "toml":
             self.results.append(_backtest(block))
         elif block.language == "sh":
-            self.printed = "".join(map(_command, block.text.replace("\\\n", " ").splitlines()))
+            self.printed = "".join(map(_command, block.text.splitlines()))
         else:
             assert block.language in {"", "bat", "text"} or block.title, block
 
