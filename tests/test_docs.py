@@ -50,12 +50,13 @@ def test_examples_run_and_print_what_is_shown(page, users_files, tmp_path, monke
     [(README, "thetafolio-demo/prices.csv"), (TUTORIAL, "example/funds.csv")],
     ids=["readme", "tutorial"],
 )
-def test_the_first_examples_run_on_three_assets(page, prices, tmp_path, monkeypatch):
+def test_the_first_examples_run_on_three_assets(page, prices, users_files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    reader, (demo, *rest) = Reader(page), blocks(page)
-    reader.follow(demo)
-    pd.read_csv(prices, index_col=0).dropna(axis=1).iloc[:, :3].to_csv(prices)
-    for block in rest:
+    Path(prices).parent.mkdir()
+    funds = pd.read_csv(users_files / "funds.csv", index_col=0)
+    funds.set_axis(["STOCKS", "BONDS", "GOLD"], axis=1).to_csv(prices)
+    reader = Reader(page)
+    for block in blocks(page)[1:]:  # the first runs the demo, whose prices these replace
         reader.follow(block)
     (result,) = reader.results
     assert len(result.table("assets")) == 3
