@@ -73,13 +73,25 @@ class Cluster:
 
     def _outcomes(self, future: Any, names: list[str]) -> list[Outcome]:
         try:
-            answer = future.result()
+            answer = self._fetched(future)
+        except StoppedError:
+            raise
         except Exception as error:
             self._threads()  # it is no fault of the task if the scheduler is gone
             return [Outcome(name, None, reason(error)) for name in names]
         if isinstance(answer, str):
             raise _unfit(answer)
         return list(answer)
+
+    def _fetched(self, future: Any) -> Any:
+        """If a worker dies with its answer, Dask waits for ever for another to work it out."""
+        seconds = _POLL_SECONDS
+        while future.status != "error":
+            with contextlib.suppress(TimeoutError):
+                return future.result(seconds)
+            self.slots()
+            seconds *= 2  # the answer may only be large
+        return future.result()
 
     def _submit(self, work: Work) -> Iterator[tuple[Any, list[str]]]:
         from cloudpickle import dumps
@@ -113,7 +125,12 @@ class Cluster:
             for worker in self._threads()
         }
         self._finished(list(asked), _CHECK_SECONDS, "ALL_COMPLETED")
-        return [(asked[one], one.result()) for one in asked if one.status == "finished"]
+        answers = []
+        for one in asked:
+            if one.status == "finished":
+                with contextlib.suppress(TimeoutError):  # its worker has died since
+                    answers.append((asked[one], one.result(_CHECK_SECONDS)))
+        return answers
 
     def _finished(self, futures: list[Any], seconds: float, when: str) -> list[Any]:
         from distributed import wait

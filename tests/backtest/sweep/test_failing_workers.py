@@ -92,6 +92,20 @@ def test_losing_every_worker_ends_the_sweep_and_resume_completes_it(cluster, tmp
     assert totals == {6 - finished}
 
 
+def test_a_worker_that_dies_with_its_answer_ends_the_sweep(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(_cluster, "_WORKER_WAIT_SECONDS", 0)
+    outcomes = _cluster.Cluster._outcomes
+
+    def too_late(*arguments):
+        process.kill()
+        process.wait()
+        return outcomes(*arguments)
+
+    monkeypatch.setattr(_cluster.Cluster, "_outcomes", too_late)
+    with worker(cluster) as process, pytest.raises(BacktestError, match=r"no worker.*--resume"):
+        swept(tmp_path, scheduler=cluster.scheduler_address)
+
+
 def test_losing_the_scheduler_ends_the_sweep_and_resume_completes_it(cluster, tmp_path):
     with worker(cluster), pytest.raises(BacktestError, match=r"scheduler is gone.*--resume"):
         swept(tmp_path, scheduler=cluster.scheduler_address, progress=lambda *_: cluster.close())
