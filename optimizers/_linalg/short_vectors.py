@@ -6,7 +6,7 @@ from numba import njit
 from .arrays import Array, Positions
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def inner(a: Array, b: Array) -> float:
     """aᵀb."""
     total = 0.0
@@ -15,7 +15,7 @@ def inner(a: Array, b: Array) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=False)
 def largest(values: Array) -> float:
     """max |valuesᵢ|.
 
@@ -23,12 +23,10 @@ def largest(values: Array) -> float:
     compiler from doing so with floats. Once its sign bit is cleared, a larger float also has a
     larger bit pattern, so the maximum is taken over the patterns. NaN comes out as the largest.
     """
-    bits, most = values.view(np.int64), np.empty(1, np.int64)
-    found = 0
-    for i in range(len(bits)):
-        found = max(found, bits[i] & 0x7FFFFFFFFFFFFFFF)
-    most[0] = found
-    return float(most.view(np.float64)[0])
+    found = np.int64(0)
+    for i in range(len(values)):
+        found = max(found, np.float64(abs(values[i])).view(np.int64))
+    return np.int64(found).view(np.float64)
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -43,7 +41,7 @@ def exposure(B: Array, x: Array) -> Array:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 def loaded(B: Array, theta: Array) -> Array:
     """Bθ. With few factors, four rows at a time keep the processor busy."""
     n, k = B.shape

@@ -61,9 +61,8 @@ def carry(
     """
     holdings, profit, paid, unpriced_bars = vectors[0], vectors[1], vectors[2], vectors[3]
     written_off = vectors[4]
-    watched = np.flatnonzero((unpriced_bars > 0) | (written_off != 0))
+    everyone, watched, shorts = _lists(holdings, unpriced_bars, written_off)
     bar, opening, news = start, value, False
-    shorts = np.flatnonzero(holdings < 0.0)
     while bar < stop and not news:
         if bar > start and len(sheet[0]):
             note_close(holdings, value, rows, bar, *sheet)
@@ -80,7 +79,7 @@ def carry(
             invested, cash, row["flow"] = invested - taken, cash + received, 0.0 - paid_out
         value = cash + invested
         if unpriced or len(watched):
-            among = np.arange(len(holdings)) if unpriced else watched
+            among = everyone if unpriced else watched
             news = _count_unpriced(among, vectors, returns[bar], delist_after, gaps)
         for i in range(len(gaps) if news else 0):
             if gaps[i] & DELISTING:
@@ -97,6 +96,22 @@ def carry(
         if not 0 < value < math.inf:
             break
     return bar, cash, value, opening, news
+
+
+@njit(cache=True, nogil=True)
+def _lists(
+    holdings: Array, unpriced_bars: Array, written_off: Array
+) -> tuple[Positions, Positions, Positions]:
+    """All assets, those that lack a price or were written off, and those held short."""
+    lists = np.empty((3, len(holdings)), np.int64)
+    n_watched = n_short = 0
+    for i in range(len(holdings)):
+        lists[0, i] = i
+        if unpriced_bars[i] > 0 or written_off[i] != 0:
+            lists[1, n_watched], n_watched = i, n_watched + 1
+        if holdings[i] < 0.0:
+            lists[2, n_short], n_short = i, n_short + 1
+    return lists[0], lists[1, :n_watched], lists[2, :n_short]
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
