@@ -42,6 +42,19 @@ def best_time(work, *, repeats=3, budget=math.inf):
     return min(times), result
 
 
+def on_two_cores(work):
+    """Return `work()`, with a second core for it and for the processes that it starts."""
+    if not hasattr(os, "sched_setaffinity"):
+        return work()
+    before = os.sched_getaffinity(0)
+    others = sorted(set(range(os.cpu_count())) - before)
+    os.sched_setaffinity(0, [*before, *others][:2])
+    try:
+        return work()
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def run_process(*command, **environment):
     """Run a command from the top of the repository, and return what it prints."""
     command = [str(word) for word in command]

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import json
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -13,7 +12,16 @@ import pandas as pd
 
 from thetafolio.backtest import run, sweep
 
-from ._harness import best_time, duration, figure, print_table, ratio, require_within, run_process
+from ._harness import (
+    best_time,
+    duration,
+    figure,
+    on_two_cores,
+    print_table,
+    ratio,
+    require_within,
+    run_process,
+)
 from ._panels import PCA, stock_panel, write_strategy
 
 GRID = {
@@ -28,17 +36,6 @@ from thetafolio.backtest import sweep
 sweep(sys.argv[1], out=sys.argv[2], grid={"costs.bps": list(range(int(sys.argv[3])))})
 print(peak_bytes())
 """
-
-
-def on_two_cores(work):
-    if not hasattr(os, "sched_setaffinity"):
-        return work()
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, range(os.cpu_count()))
-    try:
-        return work()
-    finally:
-        os.sched_setaffinity(0, before)
 
 
 def measure_time(strategy, folder):

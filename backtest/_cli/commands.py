@@ -80,16 +80,16 @@ def run(
     no_report: NoReport = False,
 ) -> None:
     """Backtest a strategy file."""
-    from ...strategies.internal import parse_assignments
+    from ...strategies.internal import as_strategy, parse_assignments
     from .. import _run
     from . import console, summaries
+    from .rehearsal import rehearsed
 
-    with console.progress("Rebalancing") as progress:
+    changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
+    with console.progress("Rebalancing") as progress, rehearsed(changed):
         result = _run.run(
-            strategy,
-            data,
+            changed,
             out=out,
-            overrides=parse_assignments(assignments),
             report=not no_report,
             resume=resume,
             overwrite=overwrite,
@@ -141,16 +141,19 @@ def sweep(
     from .._sweep.pool import workers_starting
 
     with workers_starting(1 if scheduler else jobs):
-        from ...strategies.internal import parse_assignments
+        from ...strategies.internal import as_strategy, parse_assignments
         from .._sweep import runner
         from . import console, summaries
+        from .rehearsal import rehearsed
 
-    with console.progress("Backtesting") as progress:
+    changes = parse_assignments(assignments)
+    changed, _ = as_strategy(strategy, data, changes)
+    with console.progress("Backtesting") as progress, rehearsed(changed):
         result = runner.sweep(
             strategy,
             data,
             out=out,
-            overrides=parse_assignments(assignments),
+            overrides=changes,
             jobs=jobs,
             scheduler=scheduler,
             report=not no_report,

@@ -14,6 +14,7 @@ from .._store.folder import Folder, replace_file
 from .._store.tables import RUN_FILES
 from . import console
 from .examples import DEFAULT, EXAMPLES
+from .rehearsal import rehearsed
 from .summaries import print_summary
 
 _STRATEGY, _ASSUMPTIONS = "strategy.toml", "assumptions.txt"
@@ -32,15 +33,16 @@ def run_demo(name: str, out: Path | None, *, overwrite: bool, report: bool) -> N
     _require_same_example(file, name)
     with console.progress("Rebalancing") as progress:
         kept = _write_inputs(folder, name, inputs if overwrite else (), overwrite)
-        result = run_into(
-            folder,
-            Strategy.from_file(file),
-            report=report,
-            progress=progress,
-            resume=False,
-            overwrite=True,
-            inputs=inputs,
-        )
+        with rehearsed(strategy := Strategy.from_file(file)):
+            result = run_into(
+                folder,
+                strategy,
+                report=report,
+                progress=progress,
+                resume=False,
+                overwrite=True,
+                inputs=inputs,
+            )
     print_summary(result)
     if kept:
         console.say(f"\nUsed as found, since you may have edited them: {', '.join(kept)}")

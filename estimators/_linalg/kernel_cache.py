@@ -25,13 +25,18 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
+from .kernel_parts import Kernel
+
 # A pattern and not `ast`, which would add a third of a second to every start.
 _RELATIVE_IMPORT = re.compile(r"from (\.+)([\w.]*) import (\([^)]*\)|.*)")
 _PACKAGE = __name__.rsplit(".", 3)[0]
+_LONGEST_WAIT = 60  # seconds, in case the process that compiles a kernel has been suspended
+_turn = contextlib.ExitStack()  # it holds the lock on the kernel that is being compiled
 
 
 def sources_of(file: Path) -> set[Path]:
@@ -65,7 +70,8 @@ def _imported(file: Path, source: str) -> Iterator[Path]:
 
 @functools.cache
 def _stamp(file: str) -> bytes:
-    hashes = sorted(_read(source)[0] for source in sources_of(Path(file)))
+    sources = sources_of(Path(file)) | sources_of(Path(__file__))
+    hashes = sorted({_read(source)[0] for source in sources})  # the same from either copy
     return hashlib.sha256(b"".join(hashes)).digest()
 
 
@@ -107,6 +113,17 @@ class _KernelCache(FunctionCache):
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """If another process is compiling the kernel, wait for that. Or else make others wait."""
+        if (found := self._load(sig, target_context)) is not None:
+            return found
+        from filelock import FileLock
+
+        with contextlib.suppress(OSError, NotImplementedError):  # a timeout is an OSError
+            file = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+            _turn.enter_context(FileLock(file, timeout=_LONGEST_WAIT))
+        return self._load(sig, target_context)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         try:
             # numba would first load its whole compiler, which takes a quarter of a short run.
             # Compiled code needs only the memory manager.
@@ -120,6 +137,12 @@ class _KernelCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+class _CachedKernel(Kernel):
+    def compile(self, sig: Any) -> Any:
+        with global_compiler_lock, _turn:
+            return super().compile(sig)
+
+
 _numbas_enable_caching = Dispatcher.enable_caching
 
 
@@ -127,6 +150,8 @@ def _enable_caching(self: Any) -> None:
     if not (self.py_func.__module__ or "").startswith(f"{_PACKAGE}."):
         _numbas_enable_caching(self)
         return
+    self.__class__ = _CachedKernel
+    self.targetoptions["no_cfunc_wrapper"] = True  # only C would call it
     # If neither the package nor the home folder is writable, the kernel goes without a cache.
     with contextlib.suppress(RuntimeError, OSError):
         self._cache = _KernelCache(self.py_func)

@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 # With numpy's error model, a division by zero gives infinity or NaN and raises nothing.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # A kernel that allocates nothing need not count references to arrays, so its calls are cheaper.
-_LEAN_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": True, "_nrt": False}
+_LEAN_OPTIONS: dict[str, Any] = _OPTIONS | {"_nrt": False}
 
 
 def kernel(function: Function) -> Function:

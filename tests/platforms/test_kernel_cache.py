@@ -5,9 +5,13 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
+from numba import cfunc, njit
+from numba.core.caching import NullCache
 
 from thetafolio.optimizers._linalg.kernel_cache import sources_of
 
@@ -95,9 +99,10 @@ def test_only_a_change_that_a_kernel_could_see_compiles_it_again(source):
 
 def test_damaged_files_are_replaced(source):
     python(source.parent, "-c", ASK)
-    for index in source.rglob("caller.outer*.nbi"):
-        index.write_bytes(b"")
-    (code,) = source.rglob("callee.inner*.nbc")
+    (index,) = source.rglob("caller.outer*.nbi")
+    index.write_bytes(b"")
+    assert python(source.parent, "-c", ASK) == "20 compiled"
+    (code,) = source.rglob("caller.outer*.nbc")
     content = code.read_bytes()
     code.write_bytes(content[:1000] + bytes(500) + content[1500:])
     assert python(source.parent, "-c", ASK) == "20 compiled"
@@ -114,8 +119,41 @@ def test_the_cache_is_in_place_before_any_kernel():
                 assert first & set(COPIES), file
 
 
-def test_the_two_copies_are_the_same():
-    assert COPIES[0].read_bytes() == COPIES[1].read_bytes()
+@pytest.mark.parametrize("name", ["kernel_cache.py", "kernel_parts.py"])
+def test_the_two_copies_are_the_same(name):
+    assert COPIES[0].with_name(name).read_bytes() == COPIES[1].with_name(name).read_bytes()
+
+
+def test_processes_that_want_one_kernel_compile_it_once(source):
+    with ThreadPoolExecutor() as threads:
+        answers = threads.map(python, [source.parent] * 2, ["-c"] * 2, [ASK] * 2)
+    assert sorted(answers) == ["20 cached", "20 compiled"]
+
+
+def ours(function, **options):
+    """A kernel of the package, which keeps nothing on disk."""
+    function.__module__ = "thetafolio.test"
+    kernel = njit(cache=True, **options)(function)
+    kernel._cache = NullCache()
+    return kernel
+
+
+def test_a_callee_has_the_options_of_each_caller_and_can_be_called_itself():
+    divide = ours(lambda x, y: x / y)
+    lenient = ours(lambda y: divide(1.0, y), error_model="numpy")
+    assert lenient(0.0) == np.inf
+    for strict in (ours(lambda y: divide(1.0, y)), lambda y: divide(1.0, y)):
+        assert strict(4.0) == 0.25
+        with pytest.raises(ZeroDivisionError):
+            strict(0.0)
+
+
+def test_other_peoples_kernels_can_share_what_ours_have_compiled():
+    def count(x):
+        return np.count_nonzero(np.ones(x, np.int16))
+
+    assert ours(count)(3) == njit(count)(3) == 3
+    assert cfunc("int64(int64)")(count).ctypes(3) == 3
 
 
 def test_a_cached_kernel_that_hashes_text_runs_without_the_compiler(source):

@@ -6,10 +6,13 @@ import sys
 
 import numba
 import pytest
+from numba.core import event
 
 from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import load, run
-from thetafolio.backtest._cli import console
+from thetafolio.backtest._cli import console, rehearsal
+from thetafolio.optimizers._linalg.short_vectors import largest
+from thetafolio.strategies import Strategy
 
 LOADED = """
 import atexit, sys
@@ -55,3 +58,31 @@ def test_the_terminal_is_told_while_kernels_compile(monkeypatch):
             if compiles:
                 numba.njit(lambda: 1)()
         assert ("Compiling kernels" in terminal.getvalue()) == compiles
+
+
+def test_a_rehearsal_uses_the_ledger_and_the_engine_that_the_run_will(monkeypatch):
+    strategy = Strategy(constraints={"max_weight": 0.05, "assets": {"A0": {"max": 0.01}}})
+    results = []
+    monkeypatch.setattr(rehearsal, "run", lambda *given: results.append(run(*given)))
+    rehearsal.rehearse(rehearsal.outline(strategy))
+    assert results[-1].weights.max(axis=None) == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(("cores", "compiles", "count"), [(2, 2, 1), (2, 0, 0), (1, 1, 0)])
+def test_one_rehearsal_runs_beside_the_compiler_and_no_longer(monkeypatch, cores, compiles, count):
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(rehearsal, "cpu_count", lambda: cores)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
+    )
+    with rehearsal.rehearsed(Strategy()):
+        for _ in range(compiles):
+            event.start_event("numba:compile", {"dispatcher": largest})
+            event.end_event("numba:compile", {"dispatcher": largest})
+    assert len(started) == count
+    assert all(process.poll() is not None for process in started)
+
+
+def test_the_second_process_reaches_the_end_of_its_rehearsal(monkeypatch):
+    monkeypatch.setattr(rehearsal, "cpu_count", lambda: 2)
+    assert rehearsal._start(Strategy()).wait() == 0
