@@ -34,16 +34,19 @@ def read_by_factor(path: Source, rows: str, options: ReadOptions = NO_OPTIONS) -
     filled = sorted({records.asset_column, *records.other_columns})
     dates = next((column for column in filled if _holds_dates(records, column)), None)
     others = [column for column in filled if column != dates]
+    texts = [column for column in others if _holds_text(records.cells(column))]
     if rows == "factor" or records.asset_column == dates:
-        records = replace(records, asset_column=others[0])
+        records = replace(records, asset_column=(texts or others)[0])
+    if "" in records.assets:
+        raise DataError(f"{source}: a row names no {rows}; add the name")
     others.remove(records.asset_column)
+    texts = [column for column in texts if column in others]
     levels = [pd.Index(records.assets, dtype=str)]
     if dates is not None:
         levels.insert(0, date_index(records.days([dates])[0]))
         for name in levels[1][levels[0].isna()][:1]:
             raise DataError(f"{source}: a row for {name} has no date; add it")
 
-    texts = [column for column in others if _holds_text(records.cells(column))]
     factors = next((column for column in texts if word(header[column]) in _FACTOR), None)
     numbers = [column for column in others if column not in texts]
     names = [header[column] for column in numbers]
@@ -74,8 +77,10 @@ def read_by_factor(path: Source, rows: str, options: ReadOptions = NO_OPTIONS) -
 def _holds_dates(records: Records, column: int) -> bool:
     """A factor may be called "year" or "time", so a header alone settles it only for "date"."""
     name, first = word(records.header[column]), records.rows[0][column]
-    if name in vocabulary.DATE:
-        return "date" in name or is_plain_date(first) or (first.isdigit() and len(first) in (6, 8))
+    if name in vocabulary.DATE and "date" in name:
+        return True
+    if name in vocabulary.DATE or name.endswith("date"):
+        return is_plain_date(first) or (first.isdigit() and len(first) in (6, 8))
     return is_plain_date(first) and not is_number(first)
 
 

@@ -48,6 +48,15 @@ def _exposures(file: SideFile, files: SideFiles) -> dict[str, pd.DataFrame]:
     rows = files.noted(read_by_factor(file.path, "asset", file.options)).dropna(how="all")
     if rows.empty:
         raise DataError("estimator.exposures has no numbers; check the file")
+    # A group's column is left empty for those outside it. Other gaps may be values that were lost.
+    gaps = rows.isna()
+    is_sparse = rows.ne(0).all() & gaps.mean().between(0.5, 1, "left")
+    if (doubtful := gaps.loc[:, gaps.any() & ~is_sparse]).size:
+        assets = rows.index.get_level_values(-1)[doubtful.any(axis=1)].unique()
+        files.warnings.append(
+            f"estimator.exposures has no value of {listed(doubtful.columns)} for {listed(assets)}; "
+            "it is taken as 0"
+        )
     # Row numbers stand in for the rows, so that the names are matched, and reported, only once.
     numbers = pd.Series(np.arange(len(rows), dtype=float), rows.index)
     wide = numbers.unstack().sort_index() if rows.index.nlevels > 1 else numbers.to_frame().T
@@ -62,6 +71,12 @@ def _exposures(file: SideFile, files: SideFiles) -> dict[str, pd.DataFrame]:
 
 def _covariance(file: SideFile, files: SideFiles, factors: list[str]) -> pd.DataFrame:
     rows = files.noted(read_by_factor(file.path, "factor", file.options))
+    spelt = {name.casefold(): name for name in factors}
+    if len(spelt) == len(factors):
+        respelt = rows.rename(columns=lambda name: spelt.get(name.casefold(), name))
+        last = rows.index.nlevels - 1
+        respelt = respelt.rename(lambda name: spelt.get(name.casefold(), name), level=last)
+        rows = respelt if respelt.index.is_unique and respelt.columns.is_unique else rows
     if extra := [name for name in rows.columns if name not in factors]:
         files.warnings.append(
             f"{COVARIANCE} has factors that estimator.exposures lacks: {listed(extra)}; "
@@ -81,9 +96,11 @@ def _matrix(rows: pd.DataFrame, factors: list[str], what: str) -> Array:
     """Row after row, in the order of `factors`. One triangle is enough."""
     names, matrix = np.array(factors), rows.reindex(index=factors, columns=factors).to_numpy()
     if (absent := np.isnan(matrix.diagonal())).any():
+        strangers = rows.index.union(rows.columns).difference(factors)
         raise DataError(
             f"{what} has no variance for {listed(names[absent])}; give a row and a column for each "
-            f"factor, spelt as in estimator.exposures. It has {listed(rows.index)}"
+            "factor, spelt as in estimator.exposures, with a number where they meet"
+            + (f". It has {listed(strangers)}" if len(strangers) else "")
         )
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     tolerance = _ROUNDING * np.abs(matrix.diagonal()).max()

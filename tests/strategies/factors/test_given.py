@@ -128,6 +128,24 @@ def test_a_fault_in_a_file_is_named(market, file, change, message):
         backtest(market)
 
 
+def test_a_vendors_long_files_are_read_as_they_come_in_any_case(market):
+    exposures = pd.read_csv("exposures.csv").melt(["date", "asset"], None, "Factor", "Exposure")
+    exposures["DataDate"] = exposures.pop("date").str.replace("-", "")
+    exposures[exposures["Exposure"] != 0].to_csv("exposures.csv", sep="|", index=False)
+    covariance = market.covariance.rename(columns=str.upper).stack().rename("VarCovar")
+    covariance.rename_axis(["Factor1", "Factor2"]).to_csv("covariance.csv")
+    result = backtest(market)
+    assert_true_optimum(result, market)
+    assert result.info["data"]["warnings"] == []
+
+
+def test_a_lost_exposure_gets_a_warning(market):
+    exposures = exposures_on(market, 0).astype(object)
+    exposures.loc["S005", "size"] = "#N/A"
+    exposures.to_csv("exposures.csv")
+    assert "no value of size for S005" in backtest(market).info["data"]["warnings"][0]
+
+
 def test_daily_units_get_a_warning(market):
     (market.covariance / 252).to_csv("covariance.csv")
     (market.specific / 252).to_csv("specific.csv")
