@@ -13,6 +13,23 @@ from .adaptive import JUMP_LIMIT
 UNSPANNED = 1e-11
 # Scores that differ by this share of their size differ only by rounding.
 _SAME_SCORE = 1e-13
+# Scores are clipped again while that leaves less than this share of their deviation.
+_STILL_SHRINKING, _MOST_CLIPS = 0.8, 12
+# A wild return is beyond this, as a missed split is, and beyond this multiple of its bar's median.
+_WILD_RETURN, _WILD_MULTIPLE = 0.4, 10.0
+
+
+@allocating_kernel
+def tame(returns: Floats, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The assets `among` whose returns may enter a regression.
+
+    One bad print or takeover would otherwise move every factor, and with them every asset's risk.
+    """
+    sizes = np.abs(returns)
+    used: NDArray[np.bool_] = among & (sizes == sizes)
+    if (used & (sizes > _WILD_RETURN)).any():
+        used &= sizes <= max(_WILD_RETURN, _WILD_MULTIPLE * np.median(sizes[used]))
+    return used
 
 
 @allocating_kernel
@@ -25,10 +42,14 @@ def standardised(scores: Floats, among: NDArray[np.bool_]) -> Floats:
     for k in range(len(scores)):
         values = scores[k].copy()
         middle, deviation = _mean_and_deviation(values, among)
-        for i in range(len(values)):
-            if abs(values[i] - middle) > JUMP_LIMIT * deviation:
-                values[i] = middle + np.sign(values[i] - middle) * JUMP_LIMIT * deviation
-        middle, deviation = _mean_and_deviation(values, among)
+        for _ in range(_MOST_CLIPS):
+            before = deviation
+            for i in range(len(values)):
+                if abs(values[i] - middle) > JUMP_LIMIT * deviation:
+                    values[i] = middle + np.sign(values[i] - middle) * JUMP_LIMIT * deviation
+            middle, deviation = _mean_and_deviation(values, among)
+            if not deviation < _STILL_SHRINKING * before:
+                break
         for i in range(len(values)):
             if deviation > _SAME_SCORE * abs(middle) and values[i] == values[i]:
                 result[k, i] = (values[i] - middle) / deviation

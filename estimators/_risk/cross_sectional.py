@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from .._linalg.arrays import Floats, Indices
 from .._linalg.kernels import allocating_kernel, kernel
 from .adaptive import CORRELATION_HALF_LIFE, JUMP_LIMIT, VOLATILITY_HALF_LIFE
-from .cross_section import UNSPANNED, factor_returns
+from .cross_section import UNSPANNED, factor_returns, tame
 
 # A regression fits an asset that is alone in its group exactly. It keeps this share of its variance
 # as its own, so that no two portfolios seem to hedge each other perfectly.
@@ -22,6 +22,9 @@ _LEAST_SPECIFIC = 0.01
 _LEAST_UNEXPLAINED = 0.1
 # A squared return below this is the rounding of an exact fit.
 _NO_RESIDUAL = 1e-24
+# On a holiday a few prices may still come, and a regression on those alone is wild. Such a bar has
+# under half of the usual assets, and under this many for each factor. The usual count fades slowly.
+_ASSETS_A_FACTOR, _COUNT_DECAY = 5, 0.9
 
 # The rows of each asset's sums: its bars and its squared residuals under the weights for
 # volatilities, the same under those for correlations, and the last again without clipping.
@@ -53,15 +56,20 @@ class RollingCrossSection:
         self._sums, self._products = np.zeros((_SUMS, assets)), np.zeros((factors, assets))
         # For each bar in the window, its residuals as they were and clipped. It is a ring.
         self._residuals = np.empty((self._length, 2, assets))
-        self._mean_squares = np.empty(bars)
+        self._mean_squares, self._usual_count = np.empty(bars), 0.0
 
     def add(
         self, exposures: Floats, returns: Floats, among: NDArray[np.bool_], groups: slice
     ) -> None:
         """The factors' returns come from the assets `among`, and every asset gets a residual."""
         bar, sums = self.stop, (self._sums, self._products)
-        weights = (among & (returns == returns)).astype(float)
-        self.factors[bar] = factors = factor_returns(exposures, returns, weights, groups)
+        used, factors = tame(returns, among), self.factors[bar]
+        count = int(np.count_nonzero(used))
+        self._usual_count = max(_COUNT_DECAY * self._usual_count, count)
+        if count < min(self._usual_count / 2, _ASSETS_A_FACTOR * len(factors)):
+            factors[:] = np.nan
+        else:
+            factors[:] = factor_returns(exposures, returns, used.astype(float), groups)
         place, (fast, slow) = self._residuals[bar % self._length], self._decays
         if bar >= self._length:
             last_fast, last_slow = -self._weights[:, 0]

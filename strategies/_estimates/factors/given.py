@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
+from ....estimators.internal import tame
 from ....optimizers import FactorModel
 from ....optimizers.internal import Array, Positions
 from ..._market.market import Market
@@ -61,6 +62,7 @@ class GivenFactors(NamedFactors):
         self._keys = _keys(market)
         super().__init__(market, (key.removeprefix(EXPOSURES) for key in self._keys))
         self._row, self._covariance = -1, np.empty(0)
+        self._last_root: Array = np.empty((0, 0))
 
     def exposures(self, bar: int) -> Array:
         market = self.market
@@ -80,7 +82,7 @@ class GivenFactors(NamedFactors):
         each with a variance of 1. Any that the returns say next to nothing about is left at 0.
         """
         returns, root = self.market.panel.returns[bar], self._root(bar - 1)
-        used = self.covers(bar - 1) & ~np.isnan(returns)
+        used = tame(returns, self.covers(bar - 1))
         noise = np.sqrt(self.market.latest(SPECIFIC, bar - 1)[used])
         design = self.exposures(bar - 1)[used] @ root / noise[:, None]
         strengths, directions = np.linalg.eigh(design.T @ design)

@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from thetafolio.backtest import sweep
 from thetafolio.backtest._analysis.track import Track
 from thetafolio.backtest._sweep import overfitting as selection
 from thetafolio.backtest._sweep.assessment import assess
 from thetafolio.backtest._sweep.verdict import verdict
+from thetafolio.strategies import Strategy
 
 
 def noise(seed, bars=1000, variants=12):
@@ -118,3 +120,19 @@ def test_noise_overfits_half_of_the_time_among_any_number_of_variants(variants, 
         for panel in panels
     ]
     assert np.mean(found) == pytest.approx(0.5, abs=0.03)
+
+
+def test_random_picks_of_real_industries_beat_cash_and_show_no_skill(shared_data, tmp_path):
+    returns = pd.read_parquet(shared_data / "panels" / "industries_1991_2024.parquet")
+    rng = np.random.default_rng(0)
+    books = [dict.fromkeys(rng.permutation(returns.columns)[:10], 0.1) for _ in range(8)]
+    grid = {"optimizer": [{"kind": "fixed_weights", "weights": book} for book in books]}
+    strategy = Strategy(
+        data={"kind": "returns"},
+        optimizer="equal_weight",
+        estimator="none",
+        rebalance={"every": "year"},
+    )
+    found = sweep(strategy, returns, grid=grid, out=tmp_path, report=False).statistics
+    assert found["deflated_active_sharpe"] < 0.95 < found["deflated_sharpe"]
+    assert "no evidence of skill" in verdict(found)[0]

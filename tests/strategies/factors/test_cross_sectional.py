@@ -51,6 +51,26 @@ def test_each_bar_is_least_squares_on_the_exposures_before_it(tmp_path):
         np.testing.assert_allclose(sources.loc[day, FACTORS], weights @ x * factors, atol=1e-13)
 
 
+@pytest.mark.parametrize("fault", ["bad print", "holiday"])
+def test_a_bad_print_or_a_thin_holiday_moves_no_factor(fault, tmp_path):
+    market = known_market(tmp_path, 300)
+    tables = {
+        "signals": market.tables["signals"] | {"size": {"kind": "volatility", "length": 60}},
+        "optimizer": {"kind": "fixed_weights", "weights": {"S010": 0.5, "S011": 0.5}},
+    }
+    returns = market.returns.copy()
+    if fault == "bad print":
+        returns.iloc[200:202, 0] = 99, -0.99
+    else:
+        returns.iloc[200, 5:] = np.nan
+    clean, faulty = backtest(market, **tables), backtest(market, returns, **tables)
+    forecasts = [one.rebalances["predicted_volatility"] for one in (clean, faulty)]
+    np.testing.assert_allclose(*forecasts, rtol=0.06)
+    assert by_source(faulty).abs().max().max() < 0.05
+    if fault == "holiday":
+        assert by_source(faulty).loc[returns.index[200], FACTORS].isna().all()
+
+
 def test_it_finds_the_betas_that_no_style_gives():
     rng, betas = np.random.default_rng(0), np.linspace(0.4, 1.6, 40)
     draws = rng.normal(0, 0.012, (700, 1)) * betas + rng.normal(0, 0.01, (700, 40))
