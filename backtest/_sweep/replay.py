@@ -25,7 +25,7 @@ from .._analysis.track import columns
 from .._store.stored import StoredRun, arrow_table
 
 # The account adds these itself, if they happen to it too.
-_OF_THE_ACCOUNT = (Status.DELAYED, Status.BELOW_FEE)
+_OF_THE_ACCOUNT = (Status.DELAYED, Status.BELOW_FEE, Status.BELOW_LOT)
 _FORECAST = "raw_predicted_volatility predicted_volatility factor_share"
 # Of the account's value: what rounding leaves of a holding that was sold.
 _SOLD = 1e-12

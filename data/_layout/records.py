@@ -36,7 +36,7 @@ _HEADER_WORDS = {
     *vocabulary.SHARES,
     *vocabulary.WEIGHT,
 }
-_HEADER_WORDS |= {*vocabulary.CLOSE, *vocabulary.ASSET}
+_HEADER_WORDS |= {*vocabulary.CLOSE, *vocabulary.ASSET, *vocabulary.CURRENCY}
 _TOTALS = ("total", "totals", "grandtotal", "accounttotal", "summe", "gesamt")
 _CODE = re.compile(r"[A-Z]?[\d-]+")
 _TITLE_ROWS = 30

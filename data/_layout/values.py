@@ -20,6 +20,8 @@ _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _CRSP_RETURNS = ("ret", "retx", "dlyret", "mthret", "dlret")
 # CRSP's newer files put the delisting return in the return itself, and flag that row.
 _DELISTING_FLAGS = {"dlyret": ("dlydelflg", r"^\s*Y"), "mthret": ("mthdelflg", r"^\s*[AP]")}
+# The roles in which an empty cell says something, which a formula that failed does not mean.
+_EMPTY_MEANS = {"weight": "nothing is held", "dividends": "none is paid", "splits": "there is none"}
 
 
 def read_values(dated: DatedRows, plan: Plan, role: str, options: ReadOptions) -> Values:
@@ -155,13 +157,12 @@ def _column(
     if role == "prices":
         # CRSP marks the midpoint of bid and ask with a minus sign.
         return np.abs(values) if plan.asset_column is not None and word(name) == "prc" else values
-    if role == "weight" and pa.types.is_string(cells.type):
-        # An empty weight is 0, which a formula that failed does not mean.
+    if role in _EMPTY_MEANS and pa.types.is_string(cells.type):
         failed = pc.match_substring_regex(cells, r"^\s*#").fill_null(False).to_numpy()
         for row in np.flatnonzero(failed)[:1].tolist():
             origin.notes.append(
                 f"{name} is {shorten(cells[row].as_py())!r} on {dated.days[row]}, and was taken "
-                "as empty, so that nothing is held; correct the cell"
+                f"as empty, so that {_EMPTY_MEANS[role]}; correct the cell"
             )
     units = options.units
     if not units and (

@@ -48,13 +48,13 @@ def read_action_file(path: Source, action: Action, options: ReadOptions) -> pd.D
 def read_action_column(
     source: Source, column: str, action: Action, options: ReadOptions, selection: Selection
 ) -> pd.DataFrame:
-    """The same, from a column of the price file, whose notes were given with its prices."""
+    """The same, from a column of the price file, whose other notes came with its prices."""
     as_a_file = f'If it is a file or a folder, write {action} = {{ path = "{column}" }}'
     try:
         table = read_table(source, action, replace(options, field=column), selection)
     except DataError as error:
         raise DataError(f"data.{action} = {column!r}: {error}. {as_a_file}") from None
-    if "field" not in table.origin.facts:
+    if (field := table.origin.facts.get("field")) is None:
         raise DataError(
             f"data.{action} names the column {column!r}, but {table.origin.source} has only a "
             f"column for each asset; put the {action} in a file of their own. {as_a_file}"
@@ -62,7 +62,7 @@ def read_action_column(
     if word(column) in _of_another_kind(action):
         raise DataError(f"data.{action} names the column {column!r}, which holds no {action}")
     events = _events(table, action)
-    events.attrs["notes"] = []
+    events.attrs["notes"] = [x for x in table.origin.notes if x.startswith(f"{field} is ")]
     return events
 
 

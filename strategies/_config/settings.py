@@ -85,6 +85,16 @@ class Settings(Section):
     sweep: dict[str, Any] = Field(default_factory=dict)
     _idle_tables: list[str] = PrivateAttr(default_factory=list)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _saving_starts_with_money(cls, tables: Any) -> Any:
+        if isinstance(tables, Mapping) and tables.get("capital") == 0 and tables.get("flows"):
+            raise ValueError(
+                "capital must be greater than 0, as it is the first deposit; to save from "
+                "nothing, set it to the amount of one deposit"
+            )
+        return tables
+
     @model_validator(mode="after")
     def _a_blend_leaves_all_to_its_sleeves(self) -> Self:
         if not self.blend or self.optimizer == Blended():  # a sleeve is validated twice

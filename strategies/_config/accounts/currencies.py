@@ -212,8 +212,10 @@ class Converter:
         return bars.searchsorted(np.arange(len(timeline.days)), "right") - 1, days
 
     def _no_rate(self, code: str, row: int) -> DataError:
-        words = f"data.fx has no rate for {code} on {self._timeline.days[row]}"
-        for pair, _ in self._route(code):
+        day = self._timeline.days[row]
+        for pair, is_inverse in self._route(code):
+            lacking = code if code in pair else pair[not is_inverse]
+            words = f"data.fx has no rate for {lacking} on {day}"
             if (rates := self._pairs[pair].dropna()).empty:
                 return DataError(f"{words}: {''.join(pair)} is empty; add its rates")
             if np.isnan(self._on_bars(rates)[row]):
@@ -226,7 +228,7 @@ class Converter:
                         "add the rates since, or set an earlier data.end"
                     )
                 return DataError(f"{words}: {''.join(pair)} {cause}")
-        return DataError(f"{words}; check its rates")
+        return DataError(f"data.fx has no rate for {code} on {day}; check its rates")
 
 
 def _the_only(found: dict[str, Currency]) -> str:

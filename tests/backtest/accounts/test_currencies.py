@@ -48,6 +48,8 @@ def test_currencies_come_from_a_file_or_a_column_and_rates_from_the_price_file(t
     )
     listed = saved(codes.rename_axis("Ticker"), tmp_path / "currencies.csv")
     np.testing.assert_allclose(in_euros(tmp_path, currencies=listed).nav, expected)
+    listed.write_text(f"My holdings\n\n{listed.read_text().upper()}")
+    np.testing.assert_allclose(in_euros(tmp_path, currencies=listed).nav, expected)
     long = PRICES.assign(**{"EURUSD=X": USD, "EURGBP=X": GBP}).stack().rename("close").dropna()
     long = long.rename_axis(["date", "ticker"]).reset_index().join(codes, "ticker")
     long.to_csv(path := tmp_path / "prices.csv", index=False)
@@ -94,6 +96,12 @@ def test_a_month_gets_the_rate_of_its_close_whatever_its_label(tmp_path, label):
 def test_a_missing_or_stale_rate_is_an_error(tmp_path, fx, words):
     with pytest.raises(DataError, match=words):
         in_euros(tmp_path, fx=fx)
+
+
+def test_the_error_names_the_accounts_currency_if_that_lacks_the_rate(tmp_path):
+    data = {"currencies": "USD", "fx": saved(PER_EURO.assign(GBP=GBP[3:]), tmp_path / "fx.csv")}
+    with pytest.raises(DataError, match="no rate for GBP on 2020-01-01"):
+        backtest(PRICES, data=data, account={"currency": "GBP"})
 
 
 def test_what_is_left_open_is_refused_or_warned_of(tmp_path):

@@ -71,6 +71,13 @@ def test_the_forms_of_their_files(tmp_path, dividends, splits):
     assert "data." not in warnings
 
 
+def test_a_failed_formula_is_no_dividend_in_silence(tmp_path):
+    text = "date,close,dividend\n2021-01-12,9,0\n2021-01-13,9,#REF!\n2021-01-14,8,1\n"
+    path = written(tmp_path / "A.csv", text + "2021-01-15,8,0\n")
+    for dividends in ("dividend", path):
+        assert "'#REF!' on 2021-01-13" in total_returns(path, dividends=dividends)[1]
+
+
 def test_they_wait_for_a_price_and_a_later_split_divides_the_dividend(tmp_path):
     data = {
         "dividends": written(tmp_path / "d.csv", "date,A,C\n2021-01-09,4,\n2021-02-10,,1\n"),

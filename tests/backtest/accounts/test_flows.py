@@ -236,3 +236,8 @@ def test_four_percent_lasts_from_all_but_two_starts(shared_data):
 def test_a_wrong_flow_is_refused(flow, words):
     with pytest.raises(ConfigError, match=f"flows.mine.*{words}"):
         Strategy(flows={"mine": flow})
+
+
+def test_saving_from_nothing_is_told_how_to_start():
+    with pytest.raises(ConfigError, match="set it to the amount of one deposit"):
+        Strategy(capital=0, flows={"mine": MONTHLY})
