@@ -101,7 +101,8 @@ def _run_cautions(result: StoredRun) -> Iterator[Caution]:
             Harm.FLATTERED,
             "Trades are made at the close that decided them, which is hard to do in practice.",
         )
-    limit, has_no_flow = config["constraints"]["max_turnover"], np.nan_to_num(rows["flow"]) == 0
+    limit = config["constraints"]["max_turnover"]
+    has_no_flow = (np.nan_to_num(rows["flow"]) == 0) & (rows["nav"] > 0)
     traded = (rows["traded"][has_no_flow] / rows["nav"][has_no_flow])[1:]
     if limit is not None and traded.any() and traded[traded > 0].mean() > 1.25 * limit:
         yield Caution(

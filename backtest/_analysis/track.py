@@ -44,7 +44,10 @@ class Track:
         dates, before_costs = rows["date"], after_costs + rows["cost"]
         returns = rows["return"][1:].copy()
         returns[:1] += rows["return"][0] * (1 + returns[:1])
-        gross = rows["return"] + (1 + rows["return"]) * rows["cost"] / after_costs
+        paid = rows["cost"] / np.where(rows["nav"] > 0, after_costs, np.inf)
+        gross = rows["return"] + (1 + rows["return"]) * paid
+        if len(dates) > 1 and rows["nav"][-1] == 0:  # its return leaves out the last fees
+            gross[-1] = before_costs[-1] / rows["nav"][-2] - 1
 
         def for_periods(name: str) -> Array:
             return in_force(decisions[name], decisions["trade_date"], dates[:-1])

@@ -14,7 +14,7 @@ from .costs import Tariffs
 from .flows import Flows, Unsettled
 from .kernels.positions import note_close
 from .kernels.sizing import weights_after
-from .kernels.tariff import trade_costs
+from .kernels.tariff import Tariff, trade_costs
 from .ledger import Fills, Gap
 from .opening import open_ledger
 from .pending import PendingTrade, as_json_value, as_number
@@ -22,6 +22,10 @@ from .recorder import Recorder
 
 # A share of the value. Ten withdrawals of a tenth empty an account, whatever rounding leaves.
 _NOTHING_LEFT = 1e-12
+
+
+class _RanOut(Exception):
+    """What withdrawals have left cannot pay for a trade."""
 
 
 class Account:
@@ -94,7 +98,7 @@ class Account:
         if not (amount := self._flows.due(self.bar, ledger.value)):
             return
         if amount < 0 and self._runs_out(-amount):
-            self._deplete(-amount)
+            self._deplete(f"{-amount:,.2f}")
             return
         ledger.pay_in(amount)
         self._rows[self.bar]["flow"] += amount
@@ -109,17 +113,18 @@ class Account:
         if not self.invested or self._is_closed:
             return
         self.pay_flows()
-        if not self.depleted:
-            self._finish_what_waited()
+        try:
+            if not self.depleted:
+                self._finish_what_waited()
+        except _RanOut:
+            self._deplete("for a trade")
         row = self._rows[bar]
         flow, marked = row["flow"], ledger.opening * (1 + row["return"])
-        # Costs are borne by a deposit as well, and by a withdrawal before it leaves.
-        kept = marked * ledger.value / (marked + flow) if flow > 0 else ledger.value - flow
-        row["return"], row["nav"], row["cash"] = (
-            kept / ledger.opening - 1,
-            ledger.value,
-            ledger.cash,
-        )
+        if not self.depleted:
+            # Costs are borne by a deposit as well, and by a withdrawal before it leaves.
+            kept = marked * ledger.value / (marked + flow) if flow > 0 else ledger.value - flow
+            row["return"] = kept / ledger.opening - 1
+        row["nav"], row["cash"] = ledger.value, ledger.cash
         if self._recorder.rows["returns"] == 0:
             self._benchmark.begin(bar)
             row["cash_return"] = 0.0
@@ -175,6 +180,13 @@ class Account:
         returns: Array = self.ledger.terms.returns[self.bar]
         return returns
 
+    @property
+    def _is_spent(self) -> bool:
+        """Whether a withdrawal has left less than the fees of buying and selling every asset."""
+        flows, value = self._flows if self.invested else None, self.ledger.value
+        is_small = value < 2 * self._settings.costs.fee * len(self._returns)
+        return is_small and flows is not None and flows.latest(self.bar, value) < 0
+
     def _carry(self, stop: int) -> None:
         """Move to the next bar, up to `stop`, on which there is something to do or to record."""
         ledger, start = self.ledger, self.bar
@@ -211,19 +223,28 @@ class Account:
         costs = trade_costs(self._tariffs.at(self.bar, holdings, holdings), holdings).sum()
         return bool(amount >= self.ledger.value * (1 - _NOTHING_LEFT) - costs)
 
-    def _deplete(self, asked: float) -> None:
+    def _deplete(self, unpaid: str) -> None:
         """Sell everything, at its last price if it has none today, and pay out what that leaves."""
-        ledger, nothing = self.ledger, np.zeros(len(self.ledger.holdings))
-        self._book(ledger.change_to(nothing, self._tariffs.at(self.bar, ledger.holdings, nothing)))
-        detail = f"the money ran out: {ledger.value:,.2f} was left to pay {asked:,.2f}"
+        ledger, row, nothing = self.ledger, self._rows[self.bar], np.zeros(len(self._returns))
+        tariff, value = self._tariffs.at(self.bar, ledger.holdings, nothing), ledger.value
+        # Fixed fees can be any share of the last few coins, so the return bears only the rest.
+        rates = trade_costs(tariff._replace(fee=0.0), ledger.holdings).sum()
+        lost = rates / max(value, np.abs(ledger.holdings).sum())
+        row["return"] = (value * (1 - lost) - row["flow"]) / ledger.opening - 1
+        if not ledger.can_pay(nothing, tariff):  # then the costs take all, and no more
+            share = value / trade_costs(tariff, ledger.holdings).sum()
+            tariff = Tariff(share * tariff.rates, share * tariff.impact, share * tariff.fee)
+        self._record(ledger.change_to(nothing, tariff))
+        left = max(ledger.value, 0.0)
+        detail = f"the money ran out: {left:,.2f} was left to pay {unpaid}"
         self._recorder.event(self.bar, None, "depleted", detail)
-        self._rows[self.bar]["flow"] -= ledger.value
+        row["flow"] -= left
         ledger.cash = ledger.value = 0.0
         ledger.unfinished, self.depleted = None, True
         while self._pending:
-            if (row := self._pending.popleft().row) is not None:
+            if (decided := self._pending.popleft().row) is not None:
                 ended = {"status": Status.DEPLETED, "detail": "the money ran out before the trade"}
-                self._recorder.add("rebalances", row | ended)
+                self._recorder.add("rebalances", decided | ended)
 
     def _trade_if_due(self) -> None:
         if not self._pending or self._pending[0].bar != self.bar:
@@ -233,12 +254,17 @@ class Account:
         self.pay_flows()
         if self.depleted:
             return
-        trade = self._pending.popleft()
+        trade = self._pending[0]
         returns, row = self._returns, trade.row
         if trade.targets is not None:
-            fills = self._trade(trade, trade.targets, returns)
+            try:
+                fills = self._trade(trade, trade.targets, returns)
+            except _RanOut:
+                self._deplete("for a trade")
+                return
             if row is not None and (len(fills.shut) or len(fills.small) or len(fills.unbought)):
                 row = self._with_shortfall(row, fills)
+        self._pending.popleft()
         if row is not None:
             self._recorder.add("rebalances", row)
         if self.invested:
@@ -288,8 +314,13 @@ class Account:
         self._benchmark.trade(None, returns)
 
     def _book(self, fills: Fills | None) -> Fills:
+        if fills is None and self._is_spent:
+            raise _RanOut
         if fills is None or not self.ledger.value > 0:
             raise self._ruined("trading costs", "raise capital, or lower the costs")
+        return self._record(fills)
+
+    def _record(self, fills: Fills) -> Fills:
         row = {"date": self.bar, "asset": fills.assets, "value": fills.values, "cost": fills.costs}
         self._recorder.add("trades", row, len(fills.assets))
         totals = self._rows[self.bar]

@@ -30,6 +30,11 @@ class Flows:
         """The flows of one bar are netted, and each share is one of the value before them all."""
         return float(self._amounts[bar] + self._shares[bar] * value)
 
+    def latest(self, bar: int, value: float) -> float:
+        """What was due on the last bar with a flow, up to this one."""
+        position = bisect.bisect(self._bars, bar)
+        return self.due(self._bars[position - 1], value) if position else 0.0
+
     def next_after(self, bar: int) -> int:
         """The next bar with a flow, or one past the last bar."""
         position = bisect.bisect(self._bars, bar)
@@ -141,7 +146,7 @@ class Unsettled:
         """Gives None if the costs cannot be paid."""
         ledger, amount, targets = self._ledger, self._amount, self.living_targets(returns)
         changes, waiting, solved = ledger.flow_trades(amount, targets, returns, tariff)
-        if not solved:
+        if not (solved and ledger.can_pay(ledger.holdings + changes, tariff)):
             return None
         cash, fills = ledger.cash, ledger.change_to(ledger.holdings + changes, tariff)
         self._waiting, self.is_new = waiting if waiting.any() else None, False

@@ -12,7 +12,7 @@ from .kernels.flow_sizing import size_flow
 from .kernels.marking import DELISTING, HALT, REOPENED, RESUMED, Payouts, Rows, carry
 from .kernels.positions import Sheet
 from .kernels.sizing import DUST, LEFT, SHUT, SMALL, TRADED
-from .kernels.tariff import Tariff
+from .kernels.tariff import Tariff, trade_costs
 
 _VECTORS = ("holdings", "profit", "paid", "unpriced_bars", "written_off")
 _GAPS = {REOPENED: "reopened", RESUMED: "resumed", HALT: "halt", DELISTING: "delisting"}
@@ -150,6 +150,10 @@ class Ledger:
     ) -> tuple[Array, Mask, bool]:
         """The same, as this ledger would trade it."""
         return self.size_flow(amount, targets, returns, tariff)
+
+    def can_pay(self, wanted: Array, tariff: Tariff) -> bool:
+        """Whether the costs of trading to these holdings would leave anything."""
+        return bool(trade_costs(tariff, wanted - self.holdings).sum() < self.value)
 
     def change_to(self, wanted: Array, tariff: Tariff) -> Fills:
         """Trade to these holdings, whatever cash that leaves."""

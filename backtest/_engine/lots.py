@@ -29,7 +29,7 @@ def lot_sizes(rules: OrdersSection, market: Market) -> Array:
 class Desk(NamedTuple):
     """A whole account, in its own currency. Only assets with a `current` price can be traded.
 
-    Its methods give signed orders in shares.
+    Its methods give signed orders in shares. If it `may_borrow`, it does so as far as targets ask.
     """
 
     shares: Array
@@ -39,6 +39,7 @@ class Desk(NamedTuple):
     cash: float
     tariff: Tariff
     min_trade: float
+    may_borrow: bool = True
 
     @property
     def values(self) -> Array:
@@ -48,7 +49,7 @@ class Desk(NamedTuple):
         """`earlier` orders are amended."""
         reachable, orders = self.reachable(targets), np.zeros(len(targets))
         chosen = self.current & ((reachable != 0) | (self.shares != 0) | (earlier != 0))
-        book = self._book(chosen, _borrowed(targets))
+        book = self._book(chosen, self._borrowed(targets))
         orders[chosen] = whole_lots(book, reachable[chosen], earlier[chosen])
         return orders
 
@@ -61,21 +62,24 @@ class Desk(NamedTuple):
         if (current := self.current).all():
             return targets
         free, held = np.where(current, targets, 0.0), self.values / (self.cash + self.values.sum())
+        borrowed = self._borrowed(targets)
         for side in (-1, 1):
             own = side * free > 0
             excess = (np.maximum(side * held, 0) - np.maximum(side * targets, 0))[~current].sum()
             if side > 0:
-                excess = max(excess, free.sum() + held[~current].sum() - 1 - _borrowed(targets))
+                excess = max(excess, free.sum() + held[~current].sum() - 1 - borrowed)
             if excess > 0 and own.any():
                 # Not down to zero, which would mean an exit whatever its size.
                 free[own] *= max(1 - excess / abs(free[own].sum()), SAME_WEIGHT)
         return free
 
-    def flow(self, amount: float, targets: Array, may_borrow: bool) -> tuple[Array, Mask, bool]:
+    def flow(self, amount: float, targets: Array) -> tuple[Array, Mask, bool]:
         """As `size_flow`, for an amount that is in the cash already."""
         values, orders, current = self.values, np.zeros(len(targets)), self.current
+        # A withdrawal below the smallest order is still raised, as the rounding then sells more.
+        least, borrows = self.min_trade * (amount > 0), self._borrowed(targets) > 0
         changes, waiting, solved = size_flow(
-            values, self.cash, amount, targets, current, self.tariff, self.min_trade, may_borrow
+            values, self.cash, amount, targets, current, self.tariff, least, borrows
         )
         chosen = current & ((targets != 0) | (self.shares != 0))
         book = self._book(chosen, 0.0)
@@ -87,7 +91,12 @@ class Desk(NamedTuple):
         if self.cash <= 0:
             return np.zeros(len(targets))
         shorts = np.minimum(self.values, 0.0) / (self.cash + self.values.sum())
-        return self.flow(self.cash, np.where(targets > 0, targets, shorts), False)[0]
+        desk = self._replace(may_borrow=False)
+        return desk.flow(self.cash, np.where(targets > 0, targets, shorts))[0]
+
+    def _borrowed(self, targets: Array) -> float:
+        net = float(targets.sum())
+        return net - 1 if self.may_borrow and net > 1 + SAME_WEIGHT else 0.0
 
     def _book(self, chosen: Mask, may_borrow: float) -> Book:
         return Book(
@@ -100,10 +109,6 @@ class Desk(NamedTuple):
             tariff=self.tariff.of(chosen),
             min_trade=self.min_trade,
         )
-
-
-def _borrowed(targets: Array) -> float:
-    return float(targets.sum() - 1) if targets.sum() > 1 + SAME_WEIGHT else 0.0
 
 
 class LotLedger(Ledger):
@@ -127,16 +132,20 @@ class LotLedger(Ledger):
         """As with `orders --buy-only`, a deposit takes the cash that earlier rounding left."""
         desk = self._desk(returns > -1, tariff)
         amount = max(amount, self.cash) if amount > 0 else amount
-        orders, waiting, solved = desk.flow(amount, targets, _borrowed(targets) > 0)
+        orders, waiting, solved = desk.flow(amount, targets)
         return self._after(desk, orders) - self.holdings, waiting, solved
 
-    def _execute(self, targets: Array, tariff: Tariff, may_borrow: bool, shut: bool) -> Fills:
+    def _execute(
+        self, targets: Array, tariff: Tariff, may_borrow: bool, shut: bool
+    ) -> Fills | None:
         roles, held = self._roles, self.holdings / self.value
         if (kept := roles == KEPT).any():
             targets = weights_after(held, targets, kept)
-        desk = self._desk((roles == TRADED) | kept, tariff)
+        desk = self._desk((roles == TRADED) | kept, tariff)._replace(may_borrow=may_borrow)
         reachable, orders = desk.reachable(targets), desk.rebalance(targets, np.zeros(len(roles)))
-        fills = self.change_to(self._after(desk, orders), tariff)
+        if not self.can_pay(wanted := self._after(desk, orders), tariff):
+            return None
+        fills = self.change_to(wanted, tariff)
         self.unfinished, waiting = None, roles == SHUT
         if shut:
             rest = np.where(waiting, targets, (targets - reachable) * (roles != LEFT))

@@ -114,7 +114,7 @@ class Simulation:
             row=self._recorder.decision(decision, trade_bar),
         )
         account.place(trade)
-        if bar == self.bars[-1]:
+        if bar == self.bars[-1] and not account.depleted:
             self._latest_risk = latest_risk(estimate, account.weights(), self._market)
         seconds = self._seconds
         seconds["estimation"] += estimate.seconds

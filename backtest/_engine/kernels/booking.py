@@ -43,6 +43,7 @@ def execute(
     """Set the holdings. Plain arguments and results cross into compiled code fastest."""
     tariff, wanted = Tariff(rates, impact, fee), np.empty(len(roles))
     cost, solved = size_trades(holdings, value, targets, roles, tariff, may_borrow, wanted, filled)
+    solved = solved and cost < value
     assets, values, costs, total, _, invested = book(
         holdings, paid, value, wanted if solved else holdings, tariff
     )

@@ -163,6 +163,28 @@ def test_running_out_is_a_result(rebalance):
     assert result.weights.sum(axis=1).round(12).eq(1).all()
 
 
+@pytest.mark.parametrize("whole_lots", [False, True])
+@pytest.mark.parametrize("left", [2, 4, 50])
+def test_fees_on_the_last_coins_are_no_error_and_no_crash_in_the_returns(left, whole_lots):
+    spending, prices = MONTHLY | {"amount": left + 6 - 10_000}, flat(WINTER) / 1e4
+    tables = {"costs": {"fee": 1}, "account": {"whole_lots": whole_lots}}
+    result = backtest(prices, spending, THIRDS, **tables)
+    figures, costs = result.metrics, result.table("returns")["cost"].sum()
+    assert (figures["depleted"], result.returns.iloc[-1]) == ("2021-02-26", pytest.approx(0))
+    assert (costs, figures["net_flows"]) == pytest.approx((6 + min(left, 3), costs - 10_000))
+    assert figures["max_drawdown"] == pytest.approx(-6e-4)
+    assert figures["cost_drag"] == pytest.approx(6e-4 * 252 / 39, rel=0.01)
+
+
+def test_a_rebalance_that_the_last_coins_cannot_pay_for_ends_the_run(tmp_path):
+    (path := tmp_path / "w.csv").write_text("date,A,B,C\n2021-01-04,1,0,0\n2021-02-05,0,2,-1\n")
+    tables = {"optimizer": {"kind": "given_weights", "path": path}, "costs": {"fee": 10}}
+    result = backtest(flat(WINTER), MONTHLY | {"amount": -9968}, **tables)
+    assert result.metrics["depleted"] == "2021-02-05"
+    assert result.rebalances["status"].tolist() == ["ok", "depleted"]
+    assert result.metrics["net_flows"] == pytest.approx(-9970)
+
+
 @pytest.mark.parametrize("amount", [0, 300, -1500, -4000])
 def test_the_money_weighted_return_is_xirr(amount):
     result = backtest(random_prices(3, 400), {"amount": amount, "every": "quarter"})

@@ -69,6 +69,21 @@ def test_flows_trade_whole_lots_one_way_and_a_deposit_is_a_buy_only_order(amount
         assert values == pytest.approx(trades_on(result, day))
 
 
+def test_a_withdrawal_below_the_smallest_order_is_raised_with_one():
+    flow, rules = {"amount": -60, "every": "month"}, {"min_trade": 150}
+    result = backtest(flat(WINTER), flow, THIRDS, account=LOTS, orders=rules)
+    assert result.table("returns")["cash"].unique().tolist() == [0, 140, 80, 20]
+
+
+def test_a_purchase_that_waited_borrows_nothing(tmp_path):
+    (path := tmp_path / "w.csv").write_text("date,A,B\n2021-01-04,0.5,0\n2021-01-11,0.5,0.5\n")
+    prices = flat(WINTER, A=1.5)
+    prices.iloc[5:7, 1] = np.nan
+    result = backtest(prices, optimizer={"kind": "given_weights", "path": path}, account=LOTS)
+    assert result.table("returns")["cash"].min() == 0
+    assert trades_on(result, "2021-01-13") == {"B": 5000}
+
+
 def test_a_dividend_buys_whole_lots_and_a_target_below_a_lot_is_reported(tmp_path):
     (path := tmp_path / "d.csv").write_text("date,A\n2021-01-13,4\n")
     weights = {"A": 0.996, "B": 0.004}
