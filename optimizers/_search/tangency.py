@@ -98,7 +98,7 @@ class LinearTangency(Tangency):
     def optimum(self, chain: Chain, problem: Problem) -> Optimum:
         unit, most = math.sqrt(problem.risk.diagonal().mean()), np.abs(problem.q).max()
         usual = unit / (most or unit)
-        t, low, endless = STRIDE * usual, 0.0, math.inf
+        t, low, endless = _last_ratio(problem, chain, usual) or STRIDE * usual, 0.0, math.inf
         for _ in range(_MOST_ROUNDS):
             try:
                 optimum = chain.solve(scaled(problem, t))
@@ -134,14 +134,23 @@ def _never_loses() -> UnboundedError:
 
 
 def _guess(problem: Problem, chain: Chain) -> float:
-    """The t at which the last portfolio would be tangent, where the answer cannot depend on it."""
     usual = first_parameter(problem) or 1.0
-    if chain.start is not None and problem.risk.always_definite:
-        x = chain.start.weights
-        excess, variance = gain(problem, x), problem.risk.quadratic(x)
-        if _LEAST_GUESS * usual * excess < variance < _MOST_GUESS * usual * excess:
-            return variance / excess
-    return usual
+    return _last_ratio(problem, chain, usual) or usual
+
+
+def _last_ratio(problem: Problem, chain: Chain, usual: float) -> float | None:
+    """The t at which the last portfolio would be tangent, where the answer cannot depend on it."""
+    if chain.start is None or not problem.risk.always_definite:
+        return None
+    x, measure = chain.start.weights, chain.measure
+    excess = gain(problem, x)
+    if measure is None:
+        variance = problem.risk.quadratic(x)
+    else:
+        variance = measure.degree * measure.of(measure.returns @ x) * (1 + _BEYOND)
+    if _LEAST_GUESS * usual * excess < variance < _MOST_GUESS * usual * excess:
+        return variance / excess
+    return None
 
 
 def _require_risk(chain: Chain, optimum: Optimum) -> None:
