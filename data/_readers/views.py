@@ -37,7 +37,7 @@ _TITLE_ROWS = 30
 def read_views(path: Source, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """A row for each asset or group that is named, with the columns of `_COLUMNS`.
 
-    What the file leaves out is "", NaN or NaT, but a weight is then 1.
+    What the file leaves out is "", NaN or NaT.
     """
     filled = read_rows(path, options)
     for place, header in enumerate(filled.rows[:_TITLE_ROWS]):
@@ -109,4 +109,4 @@ def _by_row(
 def _completed(table: pd.DataFrame) -> pd.DataFrame:
     blanks = {"view": "", "is_group": False, "versus": "", "start": pd.NaT, "end": pd.NaT}
     table = table.assign(**{key: blank for key, blank in blanks.items() if key not in table})
-    return table.reindex(columns=_COLUMNS).fillna({"weight": 1.0})
+    return table.reindex(columns=_COLUMNS)

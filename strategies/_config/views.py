@@ -28,7 +28,7 @@ class _Part(NamedTuple):
 
 
 class _Stated(NamedTuple):
-    """A later view of the same `name` takes its place. NaT leaves `start` or `end` open."""
+    """NaT leaves `start` or `end` open. `is_named` is whether the user chose its `name`."""
 
     name: str
     parts: list[_Part]
@@ -36,6 +36,7 @@ class _Stated(NamedTuple):
     confidence: float | None
     start: Any
     end: Any
+    is_named: bool = False
 
 
 def load_views(
@@ -51,6 +52,8 @@ def load_views(
     is_file = isinstance(source, SideFile)
     if isinstance(source, SideFile):
         stated = list(_from_rows(names.noted(read_views(source.path, source.options))))
+        if not stated:
+            names.warnings.append(f"{VIEWS}: {source.path.name} holds no views")
     else:
         stated = [_from_keys(keys) for keys in source]
     places = _places(stated, names, groups, strict=not is_file)
@@ -59,7 +62,9 @@ def load_views(
     ends = pd.DatetimeIndex([view.end for view in stated]) + _DAY
     bars = len(timeline.days)
     first, stop = _bars(starts, timeline, 0), _bars(ends, timeline, bars)
-    stop = np.minimum(stop, _bars(_replaced_on(stated, starts), timeline, bars))
+    placed = [_placed(view, places) for view in stated]
+    subjects = [_subject(*pair) for pair in zip(stated, placed, strict=True)]
+    stop = np.minimum(stop, _bars(_replaced_on(subjects, starts), timeline, bars))
     if (late := first >= bars).any() and data.end is None:
         names.warnings.append(
             f"{VIEWS}: left out {counted(int(late.sum()), 'view')} from "
@@ -67,8 +72,7 @@ def load_views(
         )
     if stated and not (first < stop).any() and not late.all():
         names.warnings.append(f"{VIEWS}: no view holds on any date of the data; check the dates")
-    views = Views([_placed(view, places) for view in stated], first, stop)
-    return views, {VIEWS: _as_numbers(stated)} if is_file else {}
+    return Views(placed, first, stop), {VIEWS: _as_numbers(stated)} if is_file else {}
 
 
 def _from_keys(keys: ViewKeys) -> _Stated:
@@ -82,20 +86,25 @@ def _from_rows(table: pd.DataFrame) -> Iterator[_Stated]:
     """The rows that share a date and a name in the column `view` are one view."""
     together: dict[Any, list[dict[str, Any]]] = {}
     for number, row in enumerate(table.to_dict("records")):
-        together.setdefault((row["view"], row["start"]) if row["view"] else number, []).append(row)
+        key = (row["view"].casefold(), row["start"]) if row["view"] else number
+        together.setdefault(key, []).append(row)
     for rows in together.values():
+        unweighted = [row["name"] for row in rows if pd.isna(row["weight"])]
+        rows = [row | {"weight": 1.0} if pd.isna(row["weight"]) else row for row in rows]
         parts = [_Part(row["name"], row["weight"], row["is_group"]) for row in rows]
         parts += [_Part(row["versus"], -row["weight"], row["is_group"]) for row in rows]
         parts = [part for part in parts if part.name and part.weight]
         name, start = rows[0]["view"] or _described(parts), rows[0]["start"]
         where = f"{VIEWS}: the view on {name or rows[0]['name']}"
         where += "" if pd.isna(start) else f" of {start:%Y-%m-%d}"
+        if 0 < len(unweighted) < len(rows):
+            raise DataError(f"{where} has no weight for {listed(unweighted)}; add one")
         excess, confidence, end = (
             _one(rows, key, where) for key in ("return", "confidence", "end")
         )
         if fault := _fault(parts, excess, confidence, start, end):
             raise DataError(f"{where} {fault}")
-        yield _Stated(name, parts, excess or 0.0, confidence, start, end)
+        yield _Stated(name, parts, excess or 0.0, confidence, start, end, bool(rows[0]["view"]))
 
 
 def _one(rows: list[dict[str, Any]], key: str, where: str) -> Any:
@@ -183,9 +192,18 @@ def _bars(days: pd.DatetimeIndex, timeline: Timeline, if_open: int) -> Positions
     return np.asarray(np.append(timeline.first_knowing(distinct), if_open)[codes])
 
 
-def _replaced_on(stated: list[_Stated], starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The next date on which each view is stated again."""
-    rows = pd.DataFrame({"name": [view.name for view in stated], "start": starts})
+def _subject(stated: _Stated, view: View) -> str:
+    """Its name, or else its portfolio, however that is spelt, scaled or turned round."""
+    if stated.is_named:
+        return stated.name.casefold()
+    parts = [*sorted(view.assets.items()), *sorted(view.groups.items())]
+    unit = next((weight for _, weight in parts if weight), 1.0)
+    return repr([(place, f"{weight / unit:.9g}") for place, weight in parts if weight])
+
+
+def _replaced_on(subjects: list[str], starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The next date on which there is a view on each one's subject."""
+    rows = pd.DataFrame({"name": subjects, "start": starts})
     distinct = rows.drop_duplicates().sort_values("start", na_position="first")
     distinct["next"] = distinct.groupby("name")["start"].shift(-1)
     return pd.DatetimeIndex(rows.merge(distinct, "left")["next"])

@@ -111,6 +111,22 @@ def test_a_file_says_the_same_as_the_strategy(files, text):
     assert result.info["data"]["warnings"] == []
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,asset,versus,return\n2020-03-02,a0,A1,0.04\n2020-05-01,A0,A1,0.01\n",
+        "date,asset,versus,return\n2020-03-02,A0,A1,0.04\n2020-05-01,A1,A0,-0.01\n",
+        "date,view,asset,weight,return\n2020-03-02,X,A0,1,0.04\n2020-03-02,x,A1,-1,\n"
+        "2020-05-01,x,A0,2,0.02\n2020-05-01,x,A1,-2,\n",
+    ],
+)
+def test_a_view_ends_the_last_on_its_subject_however_that_is_written(files, text):
+    first = {"assets": PAIR["assets"], "return": 0.04, "start": "2020-03-02", "end": "2020-04-30"}
+    second = {"assets": PAIR["assets"], "return": 0.01, "start": "2020-05-01"}
+    expected = run(with_views([first, second]), PRICES).weights
+    assert_allclose(run(from_file(text), PRICES).weights, expected, rtol=0, atol=1e-10)
+
+
 def test_a_table_of_dates_by_assets_has_a_view_in_each_cell(files):
     views = [("A0", 0.04, "2020-01-31"), ("A0", 0.07, "2020-04-30"), ("A3", -0.02, "2020-04-30")]
     stated = with_views([dict(zip(("assets", "return", "date"), v, strict=True)) for v in views])
@@ -132,6 +148,7 @@ def test_a_view_that_cannot_be_used_is_owned_up_to(files):
     warnings = " ".join(run(from_file(text), PRICES).info["data"]["warnings"])
     for words in ("confidense", "the views on ZZ", "1 view from 2021-01-29"):
         assert words in warnings
+    assert "holds no views" in run(from_file("asset,return\n"), PRICES).info["data"]["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -185,6 +202,7 @@ def test_orders_and_sweeps(files):
         ("asset,return\nA0,\n", "has no return"),
         ("asset,return,confidence\nA0,0.1,60\n", "write 0.6"),
         ("view,asset,return\nx,A0,0.1\nx,A1,0.2\n", "more than one return"),
+        ("view,asset,weight,return\nx,A0,#N/A,0.1\nx,A1,-0.5,\n", "no weight for A0"),
         ("A0,0.1\n", "needs a header"),
     ],
 )
