@@ -92,7 +92,13 @@ def _run_cautions(result: StoredRun) -> Iterator[Caution]:
             "be chosen; see events.parquet.",
         )
     rows = columns(result, "returns", "cost benchmark traded nav flow")
-    if not rows["cost"].any():
+    if not rows["traded"].any():
+        yield Caution(
+            Harm.VOID,
+            "Nothing was ever bought, so these are the figures of cash. If constraints.net allows "
+            "a sum of 0, holding nothing has the least risk.",
+        )
+    elif not rows["cost"].any():
         yield Caution(
             Harm.FLATTERED, "No trading costs were charged, so real returns would be lower."
         )

@@ -129,7 +129,7 @@ class LinearTangency(Tangency):
 def _never_loses() -> UnboundedError:
     return UnboundedError(
         "a portfolio with no risk in these scenarios beats the risk-free rate, so the ratio has no "
-        "maximum; use more scenarios, or bound the weights"
+        "maximum; use more scenarios, fewer assets or tighter bounds"
     )
 
 

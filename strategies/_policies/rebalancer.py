@@ -230,7 +230,7 @@ class Rebalancer(Policy):
             decision = decision.noting(
                 Status.TURNOVER_RELAXED,
                 f"turnover is {decision.turnover:.2%}, above max_turnover = {limit:.2%}, "
-                f"because {self._forced_trades(occasion)}",
+                f"because {self._forced_trades(occasion, decision, limit)}",
             )
         if target is not None and forecast > target * _ON_TARGET:
             decision = decision.noting(
@@ -312,11 +312,13 @@ class Rebalancer(Policy):
         years = self._years_held(estimate.bar)
         return Forecast(raw, self._calibration.volatility(raw, size * scale**2, years), share)
 
-    def _forced_trades(self, occasion: Occasion) -> str:
+    def _forced_trades(self, occasion: Occasion, decision: Decision, limit: float) -> str:
         if len(leaving := self._leaving(occasion)):
             return f"{listed(self._market.panel.assets[leaving])} may not be held"
-        held = occasion.held
-        assert held is not None
+        held, targets = occasion.held, decision.targets
+        assert held is not None and targets is not None
+        if abs(targets.sum() - held.sum()) <= limit:
+            return "the holdings break other constraints, which come first"
         return f"the holdings sum to {held.sum():.2%}, and must reach their target"
 
 

@@ -152,6 +152,24 @@ def test_resume_orders_and_sweeps_agree_with_a_run(tmp_path):
     assert swept.set_index("optimizer.kind")["cagr"]["min_risk"] == whole.metrics["cagr"]
 
 
+def test_a_turnover_limit_that_gives_way_names_the_cause():
+    strategy = tail(constraints={"max_weight": 0.3, "max_turnover": 0.1})
+    lopsided = orders(strategy, PRICES, holdings={"A0": 1e4}, cash=100.0)
+    assert "break other constraints" in " ".join(lopsided.warnings)
+    half_cash = orders(strategy, PRICES, holdings={"A0": 100}, cash=1e6)
+    assert "must reach their target" in " ".join(half_cash.warnings)
+
+
+def test_a_book_that_stays_empty_gets_a_caution(tmp_path):
+    PRICES.to_csv(tmp_path / "prices.csv")
+    (file := tmp_path / "s.toml").write_text(
+        '[data]\npath = "prices.csv"\n[window]\nlength = 60\n'
+        "[constraints]\nnet = { min = 0, max = 1 }\n"
+        '[optimizer]\nkind = "min_risk"\nmeasure = "mad"\n'
+    )
+    assert "Nothing was ever bought" in cli("run", file, "--out", tmp_path / "a", "--no-report").out
+
+
 def test_the_command_warns_of_a_thin_tail_and_of_an_idle_key(tmp_path):
     PRICES.to_csv(tmp_path / "prices.csv")
     (file := tmp_path / "s.toml").write_text(
