@@ -32,6 +32,7 @@ def critical_line(covariance, mean):
 
 
 def time_frontier(name, risk, forms, mean):
+    efficient_frontier(risk, mean)  # compiling would use up the budget
     seconds, frontier = best_time(partial(efficient_frontier, risk, mean), repeats=30, budget=1)
     listing, _ = best_time(lambda: list(frontier.corners))
     runs = [best_time(partial(critical_line, form, mean), repeats=10, budget=1) for form in forms]

@@ -2,11 +2,13 @@
 
 from .portfolio import solve_by_pivoting
 from .qp import QPSolution, solve_inequalities, solve_qp
-from .trace import Segments, trace_frontier
+from .trace import Branch, Segments, Stretch, trace_frontier
 
 __all__ = [
+    "Branch",
     "QPSolution",
     "Segments",
+    "Stretch",
     "solve_by_pivoting",
     "solve_inequalities",
     "solve_qp",

@@ -51,6 +51,24 @@ class Segments(NamedTuple):
     at_start: Array
     endless: tuple[bool, bool]
 
+    @classmethod
+    def around(
+        cls, pieces: Pieces, start: Answer, level: float, down: "Branch", up: "Branch"
+    ) -> "Segments":
+        """From the two branches, and the optimum between them with its weights as pieces."""
+        middle = Stretch(start.x, NO_POSITIONS, np.empty((1, 0))), 0
+        return cls(
+            pieces=pieces,
+            size=int(pieces.asset.max()) + 1,
+            corners=[*down.corners[::-1], middle, *up.corners],
+            levels=np.maximum.accumulate(np.concatenate([down.levels[::-1], [level], up.levels])),
+            multipliers=np.concatenate([down.multipliers[::-1, ::-1], up.multipliers]),
+            pivots=np.concatenate([down.pivots[::-1], [start.iterations], up.pivots]),
+            start=len(down.corners),
+            at_start=start.multipliers,
+            endless=(down.endless, up.endless),
+        )
+
     def corner(self, index: int) -> Answer:
         if index == self.start:
             return Answer(self._weights(index), self.at_start.copy(), int(self.pivots[index]))
@@ -96,20 +114,13 @@ def trace_frontier(problem: Problem, row: int, start: Start | None) -> Segments:
     system, row_scale = as_system(problem, pieces)
     table = optimal_table(system, warm_table(system, pieces, start, problem))
     down, up = _trace(table, row, -1), _trace(table, row, 1)
-    middle = Stretch(table.x, NO_POSITIONS, np.empty((1, 0))), 0
-    levels = np.concatenate([down.levels[::-1], [system.rows[row] @ table.x], up.levels])
-    ends = np.concatenate([down.multipliers[::-1, ::-1], up.multipliers])
+    middle = Answer(table.x, table.multipliers[len(table.x) :], table.pivots)
+    scaled = Segments.around(pieces, middle, system.rows[row] @ table.x, down, up)
     unscale = row_scale / system.scale
-    return Segments(
-        pieces=pieces,
-        size=len(problem.q),
-        corners=[*down.corners[::-1], middle, *up.corners],
-        levels=np.maximum.accumulate(levels) / row_scale[row],
-        multipliers=answer_multipliers(problem, ends * unscale),
-        pivots=np.concatenate([down.pivots[::-1], [table.pivots], up.pivots]),
-        start=len(down.corners),
-        at_start=answer_multipliers(problem, table.multipliers[len(table.x) :] * unscale),
-        endless=(down.endless, up.endless),
+    return scaled._replace(
+        levels=scaled.levels / row_scale[row],
+        multipliers=answer_multipliers(problem, scaled.multipliers * unscale),
+        at_start=answer_multipliers(problem, scaled.at_start * unscale),
     )
 
 

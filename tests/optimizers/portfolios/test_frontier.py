@@ -16,7 +16,9 @@ from thetafolio.optimizers import (
     max_sharpe,
     mean_variance,
 )
+from thetafolio.optimizers._engines.critical_line import critical_line
 from thetafolio.optimizers._model.limits import Limits
+from thetafolio.optimizers._search import curve
 
 
 def sharpe(solution, risk_free):
@@ -93,6 +95,43 @@ def test_factor_and_dense_forms_give_the_same_corners():
     middle = (first[40] + first[41]) / 2
     between = mean_variance(FactorModel(B, delta), mean, target_return=middle @ mean, upper=0.05)
     assert_allclose(between.weights, middle, atol=1e-10)
+
+
+def check_critical_line(seed, monkeypatch):
+    """Whether the critical line took the problem. Pivoting is the other method."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([2, 5, 30, 160]))
+    B, delta = random_model(rng, n, int(rng.choice([1, 4, 40])))
+    B[:, 0] -= rng.choice([0, B[:, 0].mean()])
+    unit, mean = rng.choice([1e-3, 1, 100]), rng.normal(0.08, 0.03, n).round(rng.choice([2, 9, 9]))
+    risk = FactorModel(unit * B, unit**2 * delta)
+    risk, net = risk if rng.random() < 0.5 else risk.to_dense(), rng.choice([1.0, 1.0, 0.0, 0.7])
+    inside = net * rng.dirichlet(np.ones(n))
+    lower = [0.0, -0.1, inside - rng.choice([0, 0.02, 0.2], n)][rng.integers(net == 0, 3)]
+    upper = [None, 2 / n, inside + rng.choice([0, 0.02, np.inf], n)][rng.integers(3)]
+    upper = None if upper is None else np.maximum(upper, inside if np.ndim(lower) else 0)
+    arguments = {"lower": lower, "upper": upper, "constraints": Constraints(net=net)}
+    taken = []
+    with monkeypatch.context() as patch:
+        patch.setattr(curve, "critical_line", lambda *a: None)
+        expected = efficient_frontier(risk, mean, **arguments)
+        patch.setattr(
+            curve, "critical_line", lambda *a: taken.append(critical_line(*a)) or taken[0]
+        )
+        found = efficient_frontier(risk, mean, **arguments)
+    assert_allclose(found.return_range, expected.return_range, rtol=0, atol=1e-11)
+    pairs = [(found.min_variance, expected.min_variance)]
+    for one, other in ((found, expected), (expected, found)):
+        pairs += [(c, other.at(c.expected_return)) for c in one.corners[:: 1 + n // 20]]
+    if net == 1 and found.return_range[1] > 0.01:
+        pairs.append((found.tangency(), expected.tangency()))
+    for first, second in pairs:
+        assert_allclose(first.weights, second.weights, rtol=0, atol=1e-9)
+    return taken[0] is not None
+
+
+def test_the_critical_line_and_pivoting_trace_the_same_frontier(monkeypatch):
+    assert sum(check_critical_line(seed, monkeypatch) for seed in range(60)) > 30
 
 
 def test_with_shorts_it_is_the_textbook_parabola():
