@@ -1,8 +1,9 @@
 """`max_holdings` and `min_holding`, by a heuristic search over warm-started solves.
 
 A depth-first search finds a first portfolio: it bans the smallest holdings, and backtracks to keep
-those that prove necessary. Exchanges of one holding for another then improve it. For a
-small problem, `prove` goes on from there to the best portfolio.
+those that prove necessary. Exchanges of one holding for another then improve it. To track a
+benchmark, `imitate` is tried first, and among many assets it is usually enough. For a small
+problem, `prove` goes on from there to the best portfolio.
 """
 
 import math
@@ -18,15 +19,23 @@ from .._linalg.arrays import Array
 from .._linalg.rounding import TINY
 from .._model.limits import Limits
 from .._model.problem import Problem
+from .._model.solution import Start
 from .chain import Chain
 from .conflicts import cannot_hold, risk_for_feasibility
 from .goal import Goal, LeastTurnover
 from .holdings import IMPROVEMENT, Node, Trials, changed
+from .imitation import imitate
 from .proof import prove
+from .subsets import distance_matrix
 
 _NODES = 300  # for each depth-first search, beyond one for each asset
 _EXCHANGE_SOLVES = 400
 _ENTRANTS, _LEAVERS = 10, 4  # how many of the most promising are tried in an exchange
+_CHEAP_TO_SEARCH = 200  # assets, up to which both searches run, since either may be the better
+_MOST_IMITATED = 2000  # assets, since it needs a dense matrix
+# The regression meets the equalities only roughly, so even an answer that no other limit touches is
+# a little further away than planned.
+_AS_PLANNED = 1.01
 
 
 class Choice(NamedTuple):
@@ -45,9 +54,13 @@ def limit_holdings(
     if search.allows(relaxed.x):
         return Choice(relaxed, 0.0, proved=True)
     search.require_room()
-    found = search.dive(hasty=True) or search.from_least_turnover() or search.dive(hasty=False)
-    if found is not None:
-        found = search.exchange(found)
+    found, is_enough = search.by_imitation(relaxed)
+    if not is_enough or len(problem.q) <= _CHEAP_TO_SEARCH:
+        first = search.dive(hasty=True) or search.from_least_turnover() or search.dive(hasty=False)
+        if first is not None:
+            first = search.exchange(first)
+        if found is None or (first and goal.loss(problem, first) <= goal.loss(problem, found)):
+            found = first
     proved = found is None and search.exhausted
     if goal.exact and not proved:
         found, proved = prove(search, relaxed, found)
@@ -80,6 +93,25 @@ class _Search(Trials):
                 blamed.append(limits.word("max_turnover"))
         message = cannot_hold([*blamed, "the other constraints"], "every choice of assets fails")
         return InfeasibleError(str(message), (*blamed,))
+
+    def by_imitation(self, relaxed: Optimum) -> tuple[Optimum | None, bool]:
+        """A portfolio that tracks a benchmark, and whether it is as good as was planned."""
+        problem, root, start = self.problem, self.root, self.chain.start
+        is_tracking = self.goal.benchmark is not None and len(problem.q) <= _MOST_IMITATED
+        trades = problem.turnover < math.inf or problem.costs.any()
+        if not is_tracking or trades or np.count_nonzero(relaxed.x) <= self.most:
+            return None, False
+        distances = distance_matrix(problem, equalities=True)
+        weights, distance = imitate(distances, relaxed.x, root.lower, root.upper, self.most)
+        if (root.counted & (weights == 0)).any():
+            return None, False
+        self.chain.start = Start(weights)
+        found = self.solve(self.holding(np.sign(weights)))
+        self.chain.start = start
+        if found is None:
+            return None, False
+        excess = self.goal.loss(problem, found) - self.goal.loss(problem, relaxed)
+        return found, 2 * excess <= _AS_PLANNED * distance
 
     def dive(self, hasty: bool) -> Optimum | None:
         """The first portfolio in depth-first order. The branches leave out no choice of assets."""

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._engines.dispatch import Optimum, checked
 from .._engines.measures import Measure
-from .._errors import InfeasibleError
+from .._errors import InfeasibleError, NumericalError
 from .._model.labels import labelled
 from .._model.limits import Limits
+from .._model.problem import Answer, Problem
 from .._model.risk import Risk
 from .._model.solution import Solution, as_start
 from .cardinality import Choice, limit_holdings
@@ -53,6 +55,8 @@ def best_portfolio(risk: Risk, goal: Goal, limits: Limits, chain: Chain) -> Choi
     require_room_in_bounds(risk, limits)
     allowed = limits.problem(risk)
     problem = goal.pose(allowed)
+    if benchmark := _too_wide_a_benchmark(goal, problem, limits):
+        return limit_holdings(goal, chain, problem, limits, benchmark)
     try:
         optimum = goal.optimum(chain, problem)
     except InfeasibleError as error:
@@ -60,6 +64,19 @@ def best_portfolio(risk: Risk, goal: Goal, limits: Limits, chain: Chain) -> Choi
     if limits.limits_holdings:
         return limit_holdings(goal, chain, problem, limits, optimum)
     return Choice(optimum)
+
+
+def _too_wide_a_benchmark(goal: Goal, problem: Problem, limits: Limits) -> Optimum | None:
+    """The benchmark, if only `max_holdings` keeps it from being the optimum. That saves a solve."""
+    if goal.benchmark is None or limits.max_holdings is None or not problem.risk.always_definite:
+        return None
+    x = goal.benchmark.copy()
+    if np.count_nonzero(x) <= limits.max_holdings or limits.max_tracking_error < math.inf:
+        return None
+    try:
+        return checked(problem, Answer(x, np.zeros(len(problem.rows) + 2), 0), "theta")
+    except NumericalError:
+        return None
 
 
 def least_turnover(risk: Risk | None, limits: Limits) -> float:
