@@ -1,7 +1,7 @@
 """What a reader should know before trusting a run's figures, the gravest first."""
 
 import enum
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Harm(enum.IntEnum):
     """What a caution means for the figures. The worst is the lowest."""
 
     VOID = 0  # they are not those of this strategy on a real market, or not of its whole span
-    CHANCE = 1
+    CHANCE = 1  # they rest on too little, or on other dates than the reader expects
     BAD_DATA = 2
     FLATTERED = 3
     NOT_AS_ASKED = 4
@@ -45,6 +45,10 @@ class Harm(enum.IntEnum):
 class Caution(NamedTuple):
     harm: Harm
     text: str
+
+    def of(self, runs: str) -> "Caution":
+        """For a page of several runs, if it concerns only some."""
+        return self._replace(text=f"{runs} – {self.text}")
 
 
 SIMULATED = Caution(
@@ -56,12 +60,15 @@ _HARMS |= dict.fromkeys(("delayed", "below_fee"), Harm.SLIGHT)
 
 def all_cautions(result: StoredRun, metrics: Metrics, *, of_data: bool = True) -> list[Caution]:
     warnings = result.info["data"]["warnings"] if of_data else []
-    found = [
+    return [
         *_run_cautions(result),
         *(Caution(Harm.BAD_DATA, f"In the data, {text.rstrip('.')}.") for text in warnings),
         *_figure_cautions(metrics),
     ]
-    return sorted(found, key=lambda caution: caution.harm)
+
+
+def gravest_first(cautions: Iterable[Caution]) -> list[str]:
+    return [text for _, text in sorted(cautions, key=lambda caution: caution.harm)]
 
 
 def _run_cautions(result: StoredRun) -> Iterator[Caution]:

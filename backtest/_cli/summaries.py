@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...data.internal import csv_text
-from .._analysis.cautions import all_cautions
+from .._analysis.cautions import all_cautions, gravest_first
 from .._analysis.frontier import Traced
 from .._analysis.wording import benchmark_name, counted, headline_rows, scope, shown
 from .._errors import BacktestError
@@ -25,8 +25,8 @@ def print_summary(result: StoredRun) -> None:
     say(f"{result.info['name']}: {scope(result)}\n")
     print_table(("Figure", "Strategy", benchmark_name(result)), headline_rows(result.metrics))
     say()
-    for caution in all_cautions(result, result.metrics, of_data=False):
-        say(caution.text)
+    for caution in gravest_first(all_cautions(result, result.metrics, of_data=False)):
+        say(caution)
     for warning in result.info["data"]["warnings"]:
         warn(warning)
     say(f"Results: {result.path}")

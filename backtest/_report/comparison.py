@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.alignment import on_common_dates
-from .._analysis.cautions import Caution, all_cautions
+from .._analysis.cautions import Caution, Harm, all_cautions, gravest_first
 from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
 from .._analysis.track import Track
 from .._analysis.wording import (
@@ -66,19 +66,20 @@ def comparison_page(results: Sequence[StoredRun]) -> bytes:
         Section("All figures", _in_parts(_figure_table(names, metrics, shared))),
         Section("Assumptions", _assumption_tables(names, results, whole)),
     ]
+    cautions = [
+        *(Caution(Harm.VOID, text) for text in _currency_cautions(results)),
+        *_cautions(names, results, metrics),
+        *(Caution(Harm.CHANCE, text) for text in _alignment_cautions(whole, dates)),
+    ]
     given = (result.info["name"] for result in results)
     left_out = {name for name, told in zip(given, names, strict=True) if not told.startswith(name)}
     return page(
         f"Comparison of {len(results)} runs",
-        "".join(f"{name}. " for name in left_out)
+        "".join(f"Variants of {name}: " for name in left_out)
         + f"{span(dates)}, the dates that they have in common; "
         f"{frequency(tracks[0].periods_per_year)}",
         sections,
-        [
-            *_alignment_cautions(whole, dates),
-            *_currency_cautions(results),
-            *_cautions(names, results, metrics),
-        ],
+        gravest_first(cautions),
         "comparison.html",
         leading=_leading_table(drawn, metrics),
         growth=growth_chart(drawn, 400),
@@ -112,14 +113,14 @@ def _currency_cautions(results: Sequence[StoredRun]) -> list[str]:
 
 def _cautions(
     names: Sequence[str], results: Sequence[StoredRun], metrics: list[Metrics]
-) -> list[str]:
+) -> list[Caution]:
     concerned: dict[Caution, list[str]] = {}
     for name, result, figures in zip(names, results, metrics, strict=True):
         for caution in dict.fromkeys(all_cautions(result, figures)):
             concerned.setdefault(caution, []).append(name)
     return [
-        caution.text if len(runs) == len(names) else f"{_some(runs)} – {caution.text}"
-        for caution, runs in sorted(concerned.items(), key=lambda item: item[0].harm)
+        caution if len(runs) == len(names) else caution.of(_some(runs))
+        for caution, runs in concerned.items()
     ]
 
 

@@ -44,7 +44,8 @@ def frontier_page(title: str, traced: Traced, corners: pd.DataFrame) -> bytes:
             )
         )
     subtitle = f"{counted(len(traced.assets), 'asset')}, estimated at the close of {traced.day}"
-    return page(title, subtitle, [Section("Efficient frontier", blocks)], traced.cautions)
+    cautions = [f"{text[:1].upper()}{text[1:].rstrip('.')}." for text in traced.cautions]
+    return page(title, subtitle, [Section("Efficient frontier", blocks)], cautions)
 
 
 def _plot(traced: Traced, corners: pd.DataFrame, marked: pd.DataFrame) -> dict[str, Any]:
@@ -60,9 +61,11 @@ def _plot(traced: Traced, corners: pd.DataFrame, marked: pd.DataFrame) -> dict[s
         return _points(name, points) | {"mode": "lines", "line": line}
 
     few = len(assets) <= _MOST_NAMED
+    is_at_edge = assets["volatility"] > 0.8 * assets["volatility"].max()
     traces = [
         _points("Assets", assets, color=GREY, size=7 if few else 5, opacity=0.7)
-        | {"text": [label(name) for name in assets.index], "textposition": "top center"}
+        | {"text": [label(name, 24) for name in assets.index], "cliponaxis": False}
+        | {"textposition": ["top left" if x else "top center" for x in is_at_edge]}
         | ({"mode": "markers+text"} if few else {}),
         branch("Efficient", high, "solid"),
         branch("Inefficient", low, "dot"),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._analysis.cautions import all_cautions
+from .._analysis.cautions import all_cautions, gravest_first
 from .._analysis.metrics import measure
 from .._analysis.wording import benchmark_name, headline_rows, scope
 from .._errors import BacktestError
@@ -15,7 +15,7 @@ from .sections.performance import drawdown_chart, growth_chart
 
 def run_summary(result: StoredRun) -> str:
     table = Table("", ("", "Strategy", benchmark_name(result)), headline_rows(result.metrics))
-    cautions = [caution.text for caution in all_cautions(result, result.metrics)]
+    cautions = gravest_first(all_cautions(result, result.metrics))
     return Summary(result.info["name"], [scope(result)], [table], cautions).as_html()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from .._analysis.bootstrap import FEWEST_PERIODS
-from .._analysis.cautions import all_cautions
+from .._analysis.cautions import all_cautions, gravest_first
 from .._analysis.metrics import Metrics, dated_metrics, measure, spread
 from .._analysis.track import ROUNDING, Track
 from .._analysis.wording import (
@@ -58,7 +58,7 @@ def run_page(result: StoredRun) -> bytes:
         result.info["name"],
         scope(result),
         run_sections(result, metrics, curves),
-        [caution.text for caution in all_cautions(result, metrics)],
+        gravest_first(all_cautions(result, metrics)),
         "run.html",
         verdict=_verdict(result, metrics, curves) + money_sentence(result, metrics),
         tiles=_tiles(metrics, curves),

@@ -24,6 +24,7 @@ _KINDS = {
     "max_diversification": "maximum diversification",
 }
 _KEYS = {
+    ("optimizer", "weights"): "",
     ("data", "dividends"): "dividends from",
     ("data", "splits"): "splits from",
     ("data", "fx"): "exchange rates from",
@@ -45,7 +46,9 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
     config, source = result.info["config"], result.info["data"]["source"]
     data, window, bps = config["data"], config["window"], config["costs"]["bps"]
     chosen = {
-        table: {key: _value(value, _in_percent(table, key), most) for key, value in keys.items()}
+        table: {
+            key: _setting(table, key, value, most) for key, value in keys.items()
+        }
         if isinstance(keys, Mapping)
         else {"": _value(keys, False, most)}
         for table, keys in result.info["chosen"].items()
@@ -172,8 +175,14 @@ def _is_calibrated(result: StoredRun) -> bool:
     return bool((rows["predicted_volatility"] != rows["raw_predicted_volatility"]).any())
 
 
-def _in_percent(table: str, key: str) -> bool:
-    return key in _IN_PERCENT and (table, key) != ("costs", "assets")
+def _setting(table: str, key: str, value: Any, most: int) -> str:
+    in_percent = key in _IN_PERCENT and (table, key) != ("costs", "assets")
+    if table == "select" and key in ("top", "bottom", "keep"):
+        in_percent = bool(value and value < 1)  # a share, and otherwise a count
+    if table == "flows":
+        rates = (name for name in ("growth", "share") if value.get(name) is not None)
+        value = value | {name: _value(value[name], True, most) for name in rates}
+    return _value(value, in_percent, most)
 
 
 def _value(value: Any, in_percent: bool, most: int) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._analysis.cautions import SIMULATED, Caution, Harm, all_cautions
+from .._analysis.cautions import SIMULATED, Caution, Harm, all_cautions, gravest_first
 from .._analysis.wording import METRICS, counted, shown
 from .._report.layout.blocks import Table
 from .._store.stored import StoredRun
@@ -51,8 +51,8 @@ def sweep_cautions(summary: pd.DataFrame, leader: StoredRun | None = None) -> li
     whose = "The best variant" if summary["rank"].notna().any() else "The first variant"
     for caution in all_cautions(leader, leader.metrics) if leader else ():
         is_of_all = caution == SIMULATED or caution.harm == Harm.BAD_DATA
-        found.append(caution if is_of_all else caution._replace(text=f"{whose} – {caution.text}"))
-    return [text for _, text in sorted(found, key=lambda caution: caution.harm)]
+        found.append(caution if is_of_all else caution.of(whose))
+    return gravest_first(found)
 
 
 def verdict(statistics: Mapping[str, Any]) -> list[str]:

@@ -20,6 +20,8 @@ from ..layout.charts import (
 )
 
 _LINES, _BARS, _DATES = 8, 20, 600
+# A year. With less, and no factors, the chart would only repeat the growth and the costs.
+_TELLING_INTEREST = 0.001
 _ADDED = "Returns are added and not compounded, so that the parts sum to the whole."
 
 
@@ -32,7 +34,7 @@ def attribution_section(result: StoredRun) -> Section:
     sources, blocks, lead = sources[[*factors, *OTHER_SOURCES]], list[Chart | Table | None](), ""
     if factors:
         blocks += _factor_blocks(result, sources, years)
-    elif sources[["cash", "costs"]].to_numpy().any():
+    elif abs(sources["cash"].sum()) > _TELLING_INTEREST * years:
         blocks.append(_earned_chart(sources.rename(columns={"specific": "holdings"})))
         lead = (
             "The risk model names no factors, so the return of the holdings is not split by them."

@@ -27,7 +27,7 @@ def health_section(result: StoredRun) -> Section:
     outcomes = [f"{n:,} {_OUTCOMES.get(status, status)}" for status, n in counts.items()]
     blocks = [
         *([_iteration_chart(iterative), _residual_chart(iterative)] if len(iterative) else []),
-        _solver_table(solved),
+        _solver_table(solved) if len(iterative) or solved["gap"].notna().any() else None,
         _time_chart(result.info["seconds"]),
         _event_table(result.events),
     ]
@@ -38,7 +38,7 @@ def health_section(result: StoredRun) -> Section:
 
 
 def _solver_table(solved: pd.DataFrame) -> Table:
-    names, parts = zip(*solved.groupby("solver"), strict=True) if len(solved) else ((), ())
+    names, parts = zip(*solved.groupby("solver"), strict=True)
     columns = [_solver_figures(part) for part in parts]
     titles = dict.fromkeys(title for column in columns for title in column)
     rows = [[title, *(column.get(title, "") for column in columns)] for title in titles]

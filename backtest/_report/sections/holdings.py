@@ -30,6 +30,7 @@ from ..layout.charts import (
 
 _DATES = 400
 _LARGEST = 15
+_NEUTRAL = 0.05  # with a net nearer to 0, the cash is always all, and would dwarf the holdings
 
 
 def holdings_section(result: StoredRun) -> Section:
@@ -41,7 +42,8 @@ def holdings_section(result: StoredRun) -> Section:
     if groups is not None:
         by_group = weights.T.groupby(groups).sum().T
         drawn = _stacked(by_group, end, "Other groups")
-        blocks.append(Chart("group_weights", "Weight by group", drawn, wide=True))
+        caption = "Each group's longs less its shorts." if (weights < 0).any(axis=None) else ""
+        blocks.append(Chart("group_weights", "Weight by group", drawn, caption, wide=True))
     if weights.shape[1] <= len(PALETTE):
         blocks.append(Chart("weights", "Weight by asset", _stacked(weights, end, "Other assets")))
     else:
@@ -78,7 +80,9 @@ def _stacked(weights: pd.DataFrame, end: pd.Timestamp, rest: str) -> dict[str, A
     if len(layers) > len(PALETTE):
         kept = len(PALETTE) - 1
         layers[kept:] = [(rest, weights.iloc[:, kept:].sum(axis=1), GREY)]
-    if (cash := 1 - weights.sum(axis=1)).abs().max() > 1e-6:
+    cash = 1 - weights.sum(axis=1)
+    is_neutral = (weights < 0).any(axis=None) and (cash - 1).abs().max() < _NEUTRAL
+    if cash.abs().max() > 1e-6 and not is_neutral:
         layers.append(("Cash", cash, "#d5dae0"))
     dates, traces = [*days(weights.index), *days([end.to_datetime64()])], []
     for position, (name, layer, shade) in enumerate(layers):

@@ -69,19 +69,19 @@ def money_comparison(
         ]
     rows = []
     for name, result, track in zip(names, results, tracks, strict=True):
-        figures = money_metrics(result, track)
+        figures, capital = money_metrics(result, track), result.info["config"]["capital"]
+        spec = ",.0f" if max(capital, figures["final_value"]) > 1000 else ",.2f"
         rows.append(
             [
-                name,
-                currency_of(result),
+                f"{name}, in {currency}" if (currency := currency_of(result)) else name,
                 figures["depleted"] or "no",
-                number(result.info["config"]["capital"], ",.0f"),
-                *(number(figures[key], ",.0f") for key in ("net_flows", "final_value")),
+                number(capital, spec),
+                *(number(figures[key], spec) for key in ("net_flows", "final_value")),
                 number(figures["money_weighted_return"], ",.2%"),
             ]
         )
-    header = ["Run", "Currency", "Ran out", "Capital", "Net flows", "Final value", "Money-weighted"]
-    table = Table("Over each run's own dates", header, rows, _MEANING, left=3, wide=True)
+    header = ["Run", "Ran out", "Capital", "Net flows", "Final value", "Money-weighted"]
+    table = Table("Over each run's own dates", header, rows, _MEANING, left=2, wide=True)
     return Section("Money", [_chart(traces, results, _DOTS, wide=True), table])
 
 

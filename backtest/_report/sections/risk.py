@@ -23,12 +23,9 @@ def risk_section(result: StoredRun, curve: Curve) -> Section:
         "risk", ["decision_date", "asset", "weight", "volatility", "risk_contribution"]
     )
     held = latest[(latest["weight"] != 0) & latest["risk_contribution"].notna()].set_index("asset")
-    blocks = [
-        *tail_blocks(result, curve.track),
-        *_forecast_charts(curve),
-        _split_chart(result),
-        _forecast_table(curve),
-    ]
+    blocks = list(tail_blocks(result, curve.track))
+    if np.isfinite(curve.track.forecast).any():  # a strategy may have no risk model
+        blocks += [*_forecast_charts(curve), _split_chart(result), _forecast_table(curve)]
     if len(held):
         day, groups = f"{held['decision_date'].iloc[0]:%Y-%m-%d}", asset_groups(result)
         parts = held[["weight", "risk_contribution"]]

@@ -200,6 +200,19 @@ def test_a_sweep_has_the_cautions_of_its_best_variant():
     assert "The best variant – No trading costs" in words(Path("s/report.html"))
 
 
+def test_a_simple_strategy_has_no_empty_section():
+    result = backtest(
+        estimator="none",
+        optimizer={"kind": "fixed_weights", "weights": {"A0": 0.6, "A1": 0.4}},
+        capital=1000,
+        flows={"saving": {"amount": 50, "every": "month", "growth": 0.02}},
+    )
+    text = words(report(result))
+    assert "Fixed weights; A0 60%, A1 40%" in text
+    assert "growth 2%" in text
+    assert not re.search("n/a|Predicted|Attribution|Warm starts", text)
+
+
 def test_failed_rebalances_are_counted():
     prices = random_prices()
     prices.iloc[100:, :4] = np.nan

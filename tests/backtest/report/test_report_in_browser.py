@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from support.browser import chromium, drawn_charts, layout_faults, opened
+from support.factors import known_market
 from support.markets import cli, random_prices
 from thetafolio.backtest import report, run
 from thetafolio.strategies import Strategy
@@ -11,7 +12,7 @@ CHARTS = {
     *("growth", "drawdowns", "monthly_returns", "yearly_returns", "rolling_volatility"),
     *("rolling_sharpe", "group_weights", "weights", "holdings", "turnover", "costs"),
     *("group_contributions", "asset_contributions", "forecast", "forecast_ratio", "factor_risk"),
-    *("asset_risk", "group_risk", "scores", "iterations", "residuals", "time", "attribution"),
+    *("asset_risk", "group_risk", "scores", "iterations", "residuals", "time"),
 }
 
 
@@ -65,6 +66,36 @@ def test_every_chart_of_a_run_is_drawn_and_names_stay_text(browser, results, tmp
         assert texts(page, "td") >= set(NAMES)
         for chart in ("chart-asset_risk", "chart-scores"):
             assert {hovered(page, chart, point) for point in range(len(NAMES))} == set(NAMES)
+        assert_tidy_on_a_desk_and_a_phone(page)
+
+
+def test_every_further_section_is_drawn(browser, tmp_path):
+    market = known_market(tmp_path, 300, 24)
+    market.factors[["market", "size"]].to_csv(tmp_path / "factors.csv")
+    pd.Series(1 / 24, market.returns.columns, name="weight").to_csv(tmp_path / "index.csv")
+    files = {"factors": tmp_path / "factors.csv", "benchmark_weights": tmp_path / "index.csv"}
+    strategy = Strategy(
+        **market.tables | {"data": market.tables["data"] | files, "window": {"length": 60}},
+        select={"by": "value", "top": 6, "bottom": 6},
+        optimizer="min_risk",
+        capital=1e4,
+        flows={"saving": {"amount": 500, "every": "month"}},
+    )
+    with opened(browser, report(run(strategy, market.returns), tmp_path / "run.html")) as page:
+        charts = drawn_charts(page)
+        assert all(charts.values())
+        assert set(charts) >= {"value", "exposure", "signal_quantiles", "tail", "active_exposures"}
+        assert set(charts) >= {"group_effects", "factor_loadings"}
+        assert_tidy_on_a_desk_and_a_phone(page)
+
+
+def test_many_runs_with_long_names_fit(browser, tmp_path):
+    prices, rule = random_prices(bars=90), "hierarchical_risk_parity"
+    runs = [
+        run(Strategy(optimizer=rule, window={"length": length}), prices, out=tmp_path / name)
+        for length, name in ((30 + i, f"{rule}_with_a_window_of_{30 + i}") for i in range(9))
+    ]
+    with opened(browser, report(runs, tmp_path / "runs.html")) as page:
         assert_tidy_on_a_desk_and_a_phone(page)
 
 

@@ -5,6 +5,18 @@ const touch = matchMedia("(pointer: coarse)").matches;
 
 const LEGEND_ROOM = 50; // pixels that a chart's own height allows for
 
+// Where the names of two points would collide, the later one is left to the tooltip.
+function thinNames(chart) {
+  const taken = [];
+  for (const name of chart.querySelectorAll(".textpoint text")) {
+    const a = name.getBoundingClientRect();
+    const meets = (b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+    const isCovered = taken.some(meets);
+    name.style.opacity = isCovered ? 0 : 1;
+    if (!isCovered) taken.push(a);
+  }
+}
+
 function draw(chart) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   layout.width = chart.clientWidth;
@@ -16,6 +28,8 @@ function draw(chart) {
     toImageButtonOptions: { filename: chart.id, scale: 2 },
   };
   const drawn = Plotly.newPlot(chart, data, layout, config);
+  thinNames(chart);
+  chart.on("plotly_afterplot", () => thinNames(chart));
   // A legend of many rows makes the chart taller, and not its plot lower.
   const legend = chart.querySelector(".legend .bg")?.getBBox().height ?? 0;
   const height = layout.height + Math.max(0, Math.round(legend) - LEGEND_ROOM);
