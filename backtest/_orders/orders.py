@@ -89,7 +89,7 @@ class Orders:
             f"Targets from the close of {self.date:%Y-%m-%d}",
             [*notes, f"Cash left: {self.cash:,.2f}. No trade has been placed."],
             [trade_table(self.trades), weight_table(self.weights)],
-            self.warnings,
+            [f"Warning: {text}" for text in self.warnings],
         )
 
 

@@ -46,9 +46,7 @@ def assumptions(result: StoredRun, most: int = 6) -> dict[str, str]:
     config, source = result.info["config"], result.info["data"]["source"]
     data, window, bps = config["data"], config["window"], config["costs"]["bps"]
     chosen = {
-        table: {
-            key: _setting(table, key, value, most) for key, value in keys.items()
-        }
+        table: {key: _setting(table, key, value, most) for key, value in keys.items()}
         if isinstance(keys, Mapping)
         else {"": _value(keys, False, most)}
         for table, keys in result.info["chosen"].items()
