@@ -23,7 +23,7 @@ def risk_section(result: StoredRun, curve: Curve) -> Section:
         "risk", ["decision_date", "asset", "weight", "volatility", "risk_contribution"]
     )
     held = latest[(latest["weight"] != 0) & latest["risk_contribution"].notna()].set_index("asset")
-    blocks = list(tail_blocks(result, curve.track))
+    blocks: list[Chart | Table | None] = [*tail_blocks(result, curve.track)]
     if np.isfinite(curve.track.forecast).any():  # a strategy may have no risk model
         blocks += [*_forecast_charts(curve), _split_chart(result), _forecast_table(curve)]
     if len(held):
