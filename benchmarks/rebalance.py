@@ -30,6 +30,7 @@ class Contest:
     covariance: Callable
     peers: dict
     peer_decisions: int
+    beside: tuple = ()  # our other estimators, set against the first peer's time on this one
 
 
 def pca_covariance(window):
@@ -44,6 +45,7 @@ CONTESTS = (
         covariance=pca_covariance,
         peers={"cvxportfolio, PIQP": cvxportfolio_pca, "skfolio, factor prior": skfolio_pca},
         peer_decisions=120,
+        beside=("adaptive",),
     ),
     Contest(
         title="Ledoit-Wolf",
@@ -63,6 +65,8 @@ def time_run(strategy):
         return run(strategy, out=out, report=False)
 
     seconds, result = best_time(work, budget=15)
+    residual = result.rebalances["kkt_residual"].max()
+    require_within(residual, 1e-9, f"The largest KKT residual of {strategy.name}")
     return seconds, result.weights
 
 
@@ -108,8 +112,8 @@ def measure(contest, prices, peer_decisions, folder):
             "Per rebalance": duration(per_rebalance),
         }
     ]
-    for name, backtest in contest.peers.items():
-        peer = backtest(returns)
+    peers = {name: backtest(returns) for name, backtest in contest.peers.items()}
+    for name, peer in peers.items():
         rows.append(
             {
                 "Engine": name,
@@ -123,6 +127,12 @@ def measure(contest, prices, peer_decisions, folder):
     print(f"### {contest.title}\n")
     print_table(rows)
     print(f"Our whole run takes {duration(seconds)}. Compiling, once, adds {compiling:.1f} s.\n")
+    name, peer = next(iter(peers.items()))
+    for kind in contest.beside:
+        other = write_strategy(folder / f"{kind}.toml", prices, estimator={"kind": kind})
+        seconds, weights = time_run(other)
+        times = ratio(peer.seconds_per_rebalance, seconds / len(weights))
+        print(f"On `{kind}` we take {duration(seconds / len(weights))}: {times} against {name}.\n")
 
 
 def main(quick):

@@ -1,5 +1,6 @@
 """The files of a run, and their columns."""
 
+import io
 import json
 from collections.abc import Iterable
 from typing import Any
@@ -138,7 +139,7 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 
 def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
-    sink = pa.BufferOutputStream()
+    sink = io.BytesIO()  # which grows in place, and gives up its bytes without a copy
     repetitive = [field.name for field in schema if field.type in (_TEXT, _DATE)]
     # Measured numbers do not compress, and readers skip rows by date alone.
     dates = [field.name for field in schema if field.type == _DATE]
@@ -149,7 +150,7 @@ def to_parquet(schema: pa.Schema, batches: Iterable[pa.Table]) -> bytes:
         for batch in batches:
             if len(batch):
                 writer.write_table(_with_nulls(batch))
-    return bytes(sink.getvalue().to_pybytes())
+    return sink.getvalue()
 
 
 def _with_nulls(table: pa.Table) -> pa.Table:
