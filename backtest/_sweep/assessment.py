@@ -14,6 +14,8 @@ from .._analysis.track import ROUNDING, Track
 from . import overfitting
 
 _MIN_PERIODS = 2 * overfitting.BLOCKS
+# Sharpe ratios this close differ by rounding alone, as when only the size of a flow is swept.
+_TIE = 1e-11
 
 
 class Choice(NamedTuple):
@@ -76,10 +78,10 @@ def assess(settings: Mapping[str, str], open_track: Callable[[str], Track]) -> A
             blocks.append(overfitting.block_moments(excess))
 
     sharpes = overfitting.sharpe(*np.sum(by_year, axis=2).T)
-    ranking, leader = np.argsort(-sharpes, kind="stable").tolist(), int(active_sharpes.argmax())
+    ranking, leader = _ranked(sharpes), _ranked(active_sharpes)[0]
     past = overfitting.past_sharpes(np.array(by_year)) * math.sqrt(frequency)
     chosen = [
-        Choice(int(year), int(ratios.argmax()), common[start], float(ratios.max()))
+        Choice(int(year), _ranked(ratios)[0], common[start], float(ratios.max()))
         for year, start, ratios in zip(years[1:], starts[1:], past.T, strict=True)
         if start >= frequency / 2  # a first year of a few weeks is too little to choose by
     ]
@@ -89,6 +91,7 @@ def assess(settings: Mapping[str, str], open_track: Callable[[str], Track]) -> A
         "variants": len(names),
         "best": names[ranking[0]],
         "best_settings": settings[names[ranking[0]]],
+        "tied_for_best": int((sharpes >= sharpes[ranking[0]] - _TIE).sum()),
         **_against_cash(best, sharpes[np.isfinite(sharpes)]),
         "best_active": names[leader] if is_active else None,
         "best_active_settings": settings[names[leader]] if is_active else None,
@@ -102,6 +105,13 @@ def assess(settings: Mapping[str, str], open_track: Callable[[str], Track]) -> A
         "hindsight_sharpe": _sharpe(chosen_track and best.on(chosen_track.dates, frequency)),
     }
     return Assessment(common, metrics, ranking, track, chosen, chosen_track, statistics)
+
+
+def _ranked(ratios: Array) -> list[int]:
+    """The best first. Variants that tie keep the order of the grid."""
+    order = np.argsort(-ratios, kind="stable")
+    is_worse = ratios[order[1:]] < ratios[order[:-1]] - _TIE
+    return list(map(int, order[np.lexsort((order, np.r_[0, is_worse.cumsum()]))]))
 
 
 def _spliced(chosen: list[Choice], dates: pd.DatetimeIndex, track: Callable[[int], Track]) -> Track:

@@ -56,15 +56,20 @@ def sweep_cautions(summary: pd.DataFrame, leader: StoredRun | None = None) -> li
 
 
 def verdict(statistics: Mapping[str, Any]) -> list[str]:
-    parts = (_skill(statistics), _overfitting(statistics), _walk_forward(statistics))
+    parts = [_skill(statistics)]
+    if not 1 < statistics.get("tied_for_best", 1) == statistics["variants"]:
+        parts += [_overfitting(statistics), _walk_forward(statistics)]
     return [text for part in parts if (text := " ".join(part))]
 
 
 def _skill(found: Mapping[str, Any]) -> Iterator[str]:
     if found["variants"] < 2:
         return
-    if found["best_sharpe"] is not None:
-        yield f"The best Sharpe ratio is {found['best_sharpe']:.2f}, with {found['best_settings']}."
+    best, settings = found["best_sharpe"], found["best_settings"]
+    if best is not None and (tied := found.get("tied_for_best", 1)) > 1:
+        yield f"{tied:,} variants share the best Sharpe ratio, {best:.2f}. The first has {settings}."
+    elif best is not None:
+        yield f"The best Sharpe ratio is {best:.2f}, with {settings}."
     ratio, deflated = found["best_active_sharpe"], found["deflated_active_sharpe"]
     if deflated is None:
         yield "No variant can be told from its benchmark, so skill was not tested."
