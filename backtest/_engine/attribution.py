@@ -14,7 +14,7 @@ from ...optimizers.internal import Array, Positions
 from ...strategies.internal import OTHER_SOURCES, Decision, Market, NamedFactors, Settings
 from .._analysis.track import columns
 from .._analysis.wording import NO_GROUP
-from .._store.stored import StoredRun, arrow_table
+from .._store.stored import StoredRun, arrow_pieces
 from .._store.tables import ALLOCATION, ATTRIBUTION, to_parquet
 
 _WEIGHTS = "data.benchmark_weights"
@@ -68,15 +68,17 @@ def _books(
     run: StoredRun, rows: dict[str, Array], market: Market
 ) -> Iterator[tuple[int, int, Positions, Array]]:
     """Each row of the returns with its bar, and the assets and weights held during that bar."""
-    positions = arrow_table(run, "positions")
-    names = pa.array(market.panel.assets.tolist(), pa.string())
-    assets = pc.index_in(positions["asset"], names).to_numpy()
-    weights, dates = positions["weight"].to_numpy(), rows["date"]
-    starts = positions["date"].to_numpy().searchsorted(dates)
-    first = int(market.panel.dates.searchsorted(dates[0]))
+    names, dates = pa.array(market.panel.assets.tolist(), pa.string()), rows["date"]
+    first, pieces = int(market.panel.dates.searchsorted(dates[0])), arrow_pieces(run, "positions")
+    days, assets, weights = dates[:0], np.empty(0, np.int64), np.empty(0)
     for row in np.flatnonzero(~np.isnan(rows["net"][:-1])).tolist():  # older runs kept no positions
-        book = slice(starts[row], starts[row + 1])
-        yield row + 1, first + row + 1, assets[book], weights[book]
+        while not (len(days) and days[-1] > dates[row]) and (piece := next(pieces, None)):
+            days = np.append(days, piece["date"].to_numpy())
+            assets = np.append(assets, pc.index_in(piece["asset"], names).to_numpy())
+            weights = np.append(weights, piece["weight"].to_numpy())
+        stop = days.searchsorted(dates[row], "right")
+        yield row + 1, first + row + 1, assets[:stop], weights[:stop]
+        days, assets, weights = days[stop:], assets[stop:], weights[stop:]
 
 
 def _allocation(run: StoredRun, rows: dict[str, Array], cash: Array, market: Market) -> bytes:

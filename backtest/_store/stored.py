@@ -1,7 +1,7 @@
 """A finished run, read from its files."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -118,6 +118,12 @@ def arrow_table(run: StoredRun, name: str, columns: Sequence[str] | None = None)
         return table
     fields = {field.name: field for field in (*HISTORIES[name], *table.schema)}
     return conformed(table, pa.schema([fields[one] for one in columns if one in fields]))
+
+
+def arrow_pieces(run: StoredRun, name: str) -> Iterator[pa.RecordBatch]:
+    """A table that may be too large to unpack at once, in order."""
+    source = pq.ParquetFile(pa.BufferReader(_content(run, f"{name}.parquet")))
+    yield from source.iter_batches(use_threads=False)
 
 
 def _json(run: StoredRun, file: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from support.factors import (
@@ -156,3 +157,11 @@ def test_a_sweep_of_a_styles_length_shares_no_model_between_them(tmp_path):
     for file, length in zip(files, lengths, strict=True):
         alone = run(strategy.with_changes({"signals.trend.length": length}), prices)
         pd.testing.assert_frame_equal(pd.read_parquet(file), alone.table("attribution"))
+
+
+def test_positions_may_be_read_in_pieces_that_end_within_a_date(monkeypatch):
+    prices = random_prices(4, 120, 9, untidy=True)
+    strategy = Strategy(estimator="cross_sectional", window={"length": 40})
+    whole, pieces = by_source(run(strategy, prices)), pq.ParquetFile.iter_batches
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", lambda file, **_: pieces(file, 5))
+    pd.testing.assert_frame_equal(by_source(run(strategy, prices)), whole)
