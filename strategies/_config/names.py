@@ -24,6 +24,10 @@ class Names:
         self.warnings += table.attrs.pop("notes", [])
         return table
 
+    def in_force(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that can matter to the run."""
+        return table
+
     def aligned(
         self, table: pd.DataFrame, key: str, *, are_weights: bool = False, with_values: bool = True
     ) -> pd.DataFrame:
@@ -37,7 +41,7 @@ class Names:
             self.warnings.append(_left_out(key, len(strangers), listed(strangers)))
         elif not found.all():
             self._report_unmatched(
-                table.loc[:, ~found], key, are_weights or key.endswith("weights")
+                self.in_force(table).loc[:, ~found], key, are_weights or key.endswith("weights")
             )
         values = np.full((len(table), len(self.assets)), np.nan)
         values[:, positions[found]] = table.to_numpy(float)[:, found]

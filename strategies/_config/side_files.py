@@ -30,6 +30,12 @@ class SideFiles(Names):
         self._dates, self._timeline, self._data = panel.dates, timeline, data
         self._returns = panel.returns
 
+    def in_force(self, table: pd.DataFrame) -> pd.DataFrame:
+        if not isinstance(table.index, pd.DatetimeIndex):
+            return table
+        first, stop = table.index.searchsorted(self._dates[[0, -1]], "right")
+        return table.iloc[max(first - 1, 0) : max(stop, 1)]
+
     def by_asset(self, file: Any, column: str, key: str) -> pd.DataFrame:
         """Rows by date, or a single row that holds for every date."""
         return self.aligned(self.read_by_asset(file.path, column, file), key)

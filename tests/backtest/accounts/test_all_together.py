@@ -183,3 +183,22 @@ def test_a_sweep_and_a_comparison_of_accounts(tmp_path):
     )
     page = report(folders[1:]).read_text("utf-8")
     assert f"The money ran out on {spent.metrics['depleted']}" in page
+
+
+def test_variants_that_differ_only_in_a_flow_tie_and_keep_their_order(tmp_path):
+    mine, amounts = strategy({"amount": 1, "every": "month"}), [-90, -70, -50, -30, -10, 20]
+    mine = mine.with_changes({"rebalance.every": "day"})
+    grid = {"flows.mine.amount": amounts}
+    swept = sweep(mine, random_prices(1, 200), grid=grid, out=tmp_path)
+    assert swept.summary.sort_values("rank")["flows.mine.amount"].tolist() == amounts
+    assert "6 variants share the best Sharpe ratio" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_unmatched_weights_are_quoted_from_the_dates_of_the_run(tmp_path):
+    prices = random_prices(1, 60)
+    days = [prices.index[0] - pd.DateOffset(years=5), prices.index[0], prices.index[9]]
+    weights = pd.DataFrame({prices.columns[0]: [0.1, 0.8, 0.7], "GONE": [0.9, 0.2, 0.3]}, days)
+    weights.rename_axis("date").to_csv(path := tmp_path / "index.csv")
+    tracking = {"estimator": "pca", "window": {"length": 20}, "optimizer": "min_tracking_error"}
+    result = backtest(prices, data={"benchmark_weights": path}, **tracking)
+    assert f"30.00% of weight on {days[2]:%Y-%m-%d}" in " ".join(result.info["data"]["warnings"])
