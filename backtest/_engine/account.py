@@ -269,8 +269,17 @@ class Account:
             self._recorder.add("rebalances", row)
         if self.invested:
             self._benchmark.trade(trade.universe, returns)
-        if not math.isnan(trade.raw_forecast):
+        if trade.targets is not None and self._is_far_from(trade.targets):
+            self.raw_forecast = math.nan  # the returns to come say nothing of that forecast
+        elif not math.isnan(trade.raw_forecast):
             self.raw_forecast = trade.raw_forecast
+
+    def _is_far_from(self, targets: Array) -> bool:
+        """Whether so much of a trade waits that the book is not the one that was decided on."""
+        if (rest := self.ledger.unfinished) is None:
+            return False
+        present = self.ledger.holdings / self.ledger.value
+        return bool(np.abs(rest.targets(present) - present).sum() > np.abs(targets).sum() / 2)
 
     def _trade(self, trade: PendingTrade, targets: Array, returns: Array) -> Fills:
         ledger, earlier = self.ledger, self.ledger.unfinished

@@ -76,3 +76,16 @@ def test_a_target_is_met_and_resumes_with_trades_that_wait(rebalance, tmp_path):
     run(strategy, returns[:600], out=tmp_path, report=False)
     resumed = run(strategy, returns, out=tmp_path, resume=True, report=False)
     pd.testing.assert_series_equal(resumed.returns, whole.returns, rtol=1e-9)
+
+
+def test_a_book_that_is_stuck_behind_a_halt_teaches_nothing(tmp_path):
+    returns = stocks_and_bonds(700).assign(BONDS=lambda frame: frame["STOCKS"][::-1].to_numpy())
+    switch = pd.DataFrame({"STOCKS": 0.0, "BONDS": 1.0}, returns.index[300::20])
+    switch.iloc[12:] = 1.0, 0.0
+    switch.rename_axis("date").to_csv(tmp_path / "weights.csv")
+    tables = {"optimizer": {"kind": "given_weights", "path": tmp_path / "weights.csv"}}
+    usual, _ = forecasts(returns, **tables)
+    returns.iloc[541:561, 1] = np.nan
+    after_halt, result = forecasts(returns, **tables)
+    assert (result.returns[returns.index[542:551]] == 0).all()
+    assert after_halt.iloc[13] == pytest.approx(usual.iloc[13], rel=0.1)
