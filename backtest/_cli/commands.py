@@ -9,6 +9,7 @@ import typer
 from .._errors import is_ours
 from .._startup import quick_start
 from .examples import DEFAULT, EXAMPLES
+from .understudy import Understudy
 
 app = typer.Typer(
     help="Fast, exact portfolio backtests and rebalancing on factor risk models.",
@@ -64,9 +65,10 @@ def demo(
         width = max(map(len, EXAMPLES))
         print(*(f"{key:{width}}  {one.summary}" for key, one in EXAMPLES.items()), sep="\n")
         return
-    from .demo import run_demo
+    with Understudy() as understudy:
+        from .demo import run_demo
 
-    run_demo(name, out, overwrite=overwrite, report=not no_report)
+        run_demo(name, out, understudy, overwrite=overwrite, report=not no_report)
 
 
 @app.command()
@@ -80,21 +82,21 @@ def run(
     no_report: NoReport = False,
 ) -> None:
     """Backtest a strategy file."""
-    from ...strategies.internal import as_strategy, parse_assignments
-    from .. import _run
-    from . import console, summaries
-    from .rehearsal import rehearsed
+    with Understudy() as understudy:
+        from ...strategies.internal import as_strategy, parse_assignments
+        from .. import _run
+        from . import console, summaries
 
-    changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
-    with console.progress("Rebalancing") as progress, rehearsed(changed):
-        result = _run.run(
-            changed,
-            out=out,
-            report=not no_report,
-            resume=resume,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
+        with console.progress("Rebalancing") as progress, understudy.rehearsing(changed):
+            result = _run.run(
+                changed,
+                out=out,
+                report=not no_report,
+                resume=resume,
+                overwrite=overwrite,
+                progress=progress,
+            )
     summaries.print_summary(result)
 
 
@@ -144,11 +146,14 @@ def sweep(
         from ...strategies.internal import as_strategy, parse_assignments
         from .._sweep import runner
         from . import console, summaries
-        from .rehearsal import rehearsed
 
     changes = parse_assignments(assignments)
     changed, _ = as_strategy(strategy, data, changes)
-    with console.progress("Backtesting") as progress, rehearsed(changed):
+    with (
+        console.progress("Backtesting") as progress,
+        Understudy() as understudy,
+        understudy.rehearsing(changed),
+    ):
         result = runner.sweep(
             strategy,
             data,

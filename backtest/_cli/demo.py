@@ -14,14 +14,16 @@ from .._store.folder import Folder, replace_file
 from .._store.tables import RUN_FILES
 from . import console
 from .examples import DEFAULT, EXAMPLES
-from .rehearsal import rehearsed
 from .summaries import print_summary
+from .understudy import Understudy
 
 _STRATEGY, _ASSUMPTIONS = "strategy.toml", "assumptions.txt"
 _MARK = re.compile(rb"^# thetafolio demo (\w+)", re.MULTILINE)
 
 
-def run_demo(name: str, out: Path | None, *, overwrite: bool, report: bool) -> None:
+def run_demo(
+    name: str, out: Path | None, understudy: Understudy, *, overwrite: bool, report: bool
+) -> None:
     if name not in EXAMPLES:
         raise BacktestError(f"there is no example {name!r}; {suggestion(name, EXAMPLES)}")
     stem = "thetafolio-demo" if name == DEFAULT else f"thetafolio-demo-{name}"
@@ -33,7 +35,7 @@ def run_demo(name: str, out: Path | None, *, overwrite: bool, report: bool) -> N
     _require_same_example(file, name)
     with console.progress("Rebalancing") as progress:
         kept = _write_inputs(folder, name, inputs if overwrite else (), overwrite)
-        with rehearsed(strategy := Strategy.from_file(file)):
+        with understudy.rehearsing(strategy := Strategy.from_file(file)):
             result = run_into(
                 folder,
                 strategy,

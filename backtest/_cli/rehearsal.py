@@ -1,20 +1,12 @@
-"""While kernels compile, a second process compiles those that the run will need later.
+"""What the understudy runs: small backtests that use the same kernels as a strategy."""
 
-A run needs its estimator's kernels first, then its objective's and the ledger's. The second process
-starts from the other end, by running small backtests on made-up returns. All that passes between
-the two is the kernel cache, so a rehearsal that fails or guesses wrong only fails to save time.
-"""
-
-import contextlib
 import json
-import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from joblib import cpu_count
-from numba.core import event
+from numba import njit
 
 from ...data import simulate_market
 from ...estimators import FactorEstimator
@@ -22,44 +14,6 @@ from ...strategies import Strategy
 from .._run import run
 
 _ASSETS, _BARS, _WINDOW = 120, 130, 60
-# -P keeps the current folder from hiding a library.
-_COMMAND = (
-    *(sys.executable, "-P", "-c"),
-    "from thetafolio.backtest._startup import quick_start\n"
-    f"with quick_start():\n  from {__name__} import main\n  main()",
-)
-
-
-@contextlib.contextmanager
-def rehearsed(strategy: Strategy) -> Iterator[None]:
-    """The rehearsal starts when the first kernel is compiled, and ends with the block."""
-    started: list[subprocess.Popen[bytes] | None] = []
-
-    class FirstKernel(event.Listener):
-        def on_start(self, compiling: Any) -> None:
-            if not started and compiling.data["dispatcher"].stats.cache_path:
-                started.append(_start(strategy))
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    try:
-        with event.install_listener("numba:compile", FirstKernel()):
-            yield
-    finally:
-        for process in filter(None, started):
-            process.kill()
-            process.wait()
-
-
-def _start(strategy: Strategy) -> subprocess.Popen[bytes] | None:
-    if cpu_count() < 2:
-        return None
-    quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    try:
-        return subprocess.Popen([*_COMMAND, json.dumps(outline(strategy))], **quiet)
-    except OSError:
-        return None
 
 
 def outline(strategy: Strategy) -> dict[str, Any]:
@@ -93,4 +47,5 @@ def rehearse(tables: Mapping[str, Any]) -> None:
 
 
 def main() -> None:
-    rehearse(json.loads(sys.argv[1]))
+    njit(lambda x: x)(0)  # loads the compiler before the outline comes
+    rehearse(json.load(sys.stdin))

@@ -1,4 +1,4 @@
-"""Compile a kernel in about half of numba's usual time.
+"""Compile a kernel in about three quarters of numba's usual time.
 
 numba optimises every callee and makes machine code of it, down to `max` and `np.zeros`, and then
 does both again within each caller. Here a callee is only a *part*: LLVM's source for it, which is

@@ -4,13 +4,14 @@ import io
 import subprocess
 import sys
 
+import joblib
 import numba
 import pytest
 from numba.core import event
 
 from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import load, run
-from thetafolio.backtest._cli import console, rehearsal
+from thetafolio.backtest._cli import console, rehearsal, understudy
 from thetafolio.optimizers._linalg.short_vectors import largest
 from thetafolio.strategies import Strategy
 
@@ -68,21 +69,36 @@ def test_a_rehearsal_uses_the_ledger_and_the_engine_that_the_run_will(monkeypatc
     assert results[-1].weights.max(axis=None) == pytest.approx(0.05)
 
 
-@pytest.mark.parametrize(("cores", "compiles", "count"), [(2, 2, 1), (2, 0, 0), (1, 1, 0)])
-def test_one_rehearsal_runs_beside_the_compiler_and_no_longer(monkeypatch, cores, compiles, count):
+def compile_a_kernel():
+    with event.trigger_event("numba:compile", {"dispatcher": largest}):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("cores", "is_empty", "compiles", "early", "in_all"),
+    [(2, True, 2, 1, 1), (2, False, 2, 0, 1), (2, False, 0, 0, 0), (1, True, 1, 0, 0)],
+)
+def test_one_understudy_runs_beside_the_compiler_and_no_longer(
+    monkeypatch, tmp_path, cores, is_empty, compiles, early, in_all
+):
     started, popen = [], subprocess.Popen
-    monkeypatch.setattr(rehearsal, "cpu_count", lambda: cores)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: cores)
     monkeypatch.setattr(
         subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1]
     )
-    with rehearsal.rehearsed(Strategy()):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    (tmp_path / "store").mkdir()
+    (tmp_path / "store" / ("kernel.lock" if is_empty else "kernel.nbi")).touch()
+    with understudy.Understudy() as second, second.rehearsing(Strategy()):
+        assert len(started) == early
         for _ in range(compiles):
-            event.start_event("numba:compile", {"dispatcher": largest})
-            event.end_event("numba:compile", {"dispatcher": largest})
-    assert len(started) == count
+            compile_a_kernel()
+    assert len(started) == in_all
     assert all(process.poll() is not None for process in started)
 
 
-def test_the_second_process_reaches_the_end_of_its_rehearsal(monkeypatch):
-    monkeypatch.setattr(rehearsal, "cpu_count", lambda: 2)
-    assert rehearsal._start(Strategy()).wait() == 0
+def test_the_understudy_reaches_the_end_of_its_rehearsal(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    with understudy.Understudy() as second, second.rehearsing(Strategy()):
+        compile_a_kernel()
+        assert second._process.wait() == 0
