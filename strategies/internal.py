@@ -1,8 +1,6 @@
 """What `backtest` uses beyond the public names. It promises users nothing."""
 
 from ._config.file import parse_assignments
-from ._config.first_release import inputs_as_first_released
-from ._config.loading import load_market, load_panel, read_closes
 from ._config.orders import AccountFile, OrdersSection
 from ._config.settings import Settings
 from ._config.strategy import as_strategy, only_tables, settings_of
@@ -12,6 +10,8 @@ from ._estimates.factors.named import OTHER_SOURCES, NamedFactors
 from ._estimates.signals.ranks import ranks
 from ._estimates.stream import Estimate, Estimates
 from ._estimates.threads import one_blas_thread
+from ._loading.first_release import inputs_as_first_released
+from ._loading.market import load_market, load_panel, read_closes
 from ._market.factors import FactorReturns
 from ._market.market import CLOSES, Market
 from ._policies import policy_for

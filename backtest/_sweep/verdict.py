@@ -67,7 +67,7 @@ def _skill(found: Mapping[str, Any]) -> Iterator[str]:
         return
     best, settings = found["best_sharpe"], found["best_settings"]
     if best is not None and (tied := found.get("tied_for_best", 1)) > 1:
-        yield f"{tied:,} variants share the best Sharpe ratio, {best:.2f}. The first has {settings}."
+        yield f"{tied} variants share the best Sharpe ratio, {best:.2f}. The first has {settings}."
     elif best is not None:
         yield f"The best Sharpe ratio is {best:.2f}, with {settings}."
     ratio, deflated = found["best_active_sharpe"], found["deflated_active_sharpe"]

@@ -1,1 +1,1 @@
-"""A whole strategy: its file, its settings and the data that they name."""
+"""A whole strategy: its file and its settings, with their checks."""

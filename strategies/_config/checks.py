@@ -7,7 +7,7 @@ from operator import attrgetter
 from ...optimizers.internal import thin_tail
 from .._estimates.risk import NoEstimator
 from .._estimates.signals.scores import in_order, unknown_signal
-from .accounts import checks as of_account
+from . import account_checks as of_account
 from .settings import Settings
 
 _FILES_NEEDED = {"constraints.groups": "data.groups", "costs.impact": "data.volumes"}

@@ -10,6 +10,7 @@ import pandas as pd
 from ...data import DataError, ReturnPanel
 from ...data.internal import Timeline, short_warnings
 from ...data.internal import side_tables as side
+from .._config.settings import Settings
 from .._errors import ConfigError
 from .._market.market import CLOSES, Market
 from .._market.opening import first_price_bars, with_opening_bar
@@ -20,7 +21,6 @@ from .accounts.flows import flow_tables
 from .accounts.restating import Restated, read_prices
 from .factor_file import read_factors
 from .given_weights import given_weights
-from .settings import Settings
 from .side_files import SideFiles
 from .vendor_model import factor_tables
 from .views import load_views

@@ -10,11 +10,11 @@ from ...data import read_panel
 from ...data.internal import read_rates
 from ...data.internal import side_tables as side
 from ...optimizers.internal import Array
+from .._config.settings import Settings
 from .._market.market import Market
 from .._schema.data import BenchmarkFile, SideFile
-from .loading import read_closes
+from .market import read_closes
 from .names import Names
-from .settings import Settings
 
 _PERIODS = {52: "W-SUN", 12: "M", 4: "Q", 1: "Y"}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..settings import Settings
+from .settings import Settings
 
 
 def problems(settings: Settings) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""The files that a strategy names, read and aligned into a market."""
