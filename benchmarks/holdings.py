@@ -21,7 +21,7 @@ HOLDINGS, DECISIONS, BARS_APART = 100, 48, 21
 def write_tracker(path, prices, index, sectors, limits):
     index.rename_axis("asset").rename("weight").to_csv(weights := path.with_suffix(".index.csv"))
     sectors.rename_axis("asset").rename("group").to_csv(groups := path.with_suffix(".groups.csv"))
-    data = {"benchmark_weights": weights.name, "groups": groups.name}
+    data = {"benchmark_weights": weights.name} | ({"groups": groups.name} if limits else {})
     return write_strategy(
         path,
         prices,
