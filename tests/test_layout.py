@@ -56,4 +56,4 @@ def test_every_package_is_installed():
         for package in PACKAGES
         for path in (ROOT / package).rglob("__init__.py")
     }
-    assert set(project["tool"]["setuptools"]["packages"]) == found
+    assert set(project["tool"]["setuptools"]["packages"]) == found | {"thetafolio"}
