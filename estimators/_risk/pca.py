@@ -20,8 +20,10 @@ def _ahead(model: "PCAFactorModel", window: MovingWindow, panel: Floats, days: i
     settings = vars(model).copy()
     if settings.pop("n_factors") == "auto" or any(settings.values()):
         return []
-    days_ahead = zip(*window.components_ahead(panel, days), strict=True)
-    return [(loadings, specific_variance(variance, loadings)) for loadings, variance in days_ahead]
+    loadings, variances = window.components_ahead(panel, days)
+    if len(loadings):
+        specific_variance(variances.reshape(-1), loadings.reshape(variances.size, -1))
+    return list(zip(loadings, variances, strict=True))
 
 
 class PCAFactorModel(FactorEstimator):

@@ -57,7 +57,7 @@ class Screen:
             self._recent = np.maximum(shut_since, bars - delist_after + 1)
 
     def in_order(self, bars: Sequence[int]) -> Iterator[tuple[int, int, NDArray[np.int8], int]]:
-        """Each window's first and last bar and verdicts, and for how many more days they hold."""
+        """Each window's first and last bar and verdicts, and how long the same assets qualify."""
         window, alike = self._window, list[tuple[int, int, NDArray[np.int8]]]()
         for bar in bars:
             start = 0 if window is None or window.expanding else bar + 1 - window.bars
@@ -65,7 +65,7 @@ class Screen:
             if alike and (
                 len(alike) == _MOST_ALIKE
                 or alike[-1][:2] != (start - 1, bar - 1)
-                or alike[-1][2].tobytes() != verdicts.tobytes()
+                or not _same_assets(alike[-1][2], verdicts)
             ):
                 yield from _counted_down(alike)
             alike.append((start, bar, verdicts))
@@ -84,6 +84,11 @@ class Screen:
         if members is not None:
             verdicts[~members[bar] & (verdicts != ABSENT)] = NOT_A_MEMBER
         return verdicts
+
+
+def _same_assets(before: NDArray[np.int8], after: NDArray[np.int8]) -> bool:
+    is_same = before.tobytes() == after.tobytes()
+    return is_same or np.array_equal(before == ELIGIBLE, after == ELIGIBLE)
 
 
 def _counted_down(items: list[Any]) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """Any estimator, ours or the user's, as a function from a window to an unlabelled risk model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,31 +13,37 @@ from ...optimizers import FactorModel
 from ...optimizers.internal import DenseCovariance, Positions, Risk, in_order
 from .._errors import ConfigError
 from .._market.market import Market
+from .threads import Errands
 
 # Their estimators refuse gaps, and some are random or name their results another way. They go
 # through the adapter on every window, so that one gap does not change how they are treated.
 _ADAPTED_LIBRARIES = ("sklearn", "skfolio")
 
+# A function of the window's first bar, its last bar, the eligible assets, and on how many more days
+# in a row the same assets will be asked for.
+Fit = Callable[[int, int, Positions, int], Risk]
 
-def fitter(market: Market, estimator: Any) -> Callable[[int, int, Positions, int], Risk]:
-    """A function of the window's first bar, its last bar and the eligible assets.
 
-    Its last argument is on how many more days in a row the same assets will be asked for.
-    """
+def fitter(market: Market, estimator: Any, errands: Errands) -> Fit:
     if _library_of(estimator) in _ADAPTED_LIBRARIES:
         estimator = ScikitLearnAdapter(estimator)
     if can_roll(estimator):
         rolling, returns = estimator.rolling(market.panel.dates), market.panel.returns
-
-        ready: dict[tuple[int, int, bytes], Any] = {}
+        # The models of the days after the last update, once they are made.
+        ahead: Callable[[], list[Any]] = list
+        last_start, last_bar, last_assets = 0, 0, b""
 
         def update(start: int, bar: int, columns: Positions, steady_days: int) -> Risk:
-            assets = columns.tobytes()
-            if (model := ready.pop((start, bar, assets), None)) is None:
+            nonlocal ahead, last_start, last_bar, last_assets
+            models, days, assets = ahead(), bar - last_bar, columns.tobytes()
+            if 0 < days <= len(models) and (start - days, assets) == (last_start, last_assets):
+                model = models[days - 1]
+            else:
+                ahead = list
                 model = rolling.update(returns[: bar + 1], start, columns)
-                ready.clear()
-                for day, later in enumerate(models_ahead(rolling, returns, steady_days), 1):
-                    ready[start + day, bar + day, assets] = later
+                last_start, last_bar, last_assets = start, bar, assets
+                if steady_days:
+                    ahead = errands.start(partial(models_ahead, rolling, returns, steady_days))
             return FactorModel(*model) if isinstance(model, tuple) else DenseCovariance(model)
 
         return update

@@ -2,9 +2,10 @@
 
 import contextlib
 import time
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +19,16 @@ from .._schema.window import WindowSection
 from .eligibility import ELIGIBLE, NOT_MODELLED, NOT_SELECTED, Screen, why_none
 from .estimator import EstimatorSection
 from .factors.named import Exposures, NamedFactors
-from .fitting import fitter
+from .fitting import Fit, fitter
 from .signals.kinds import Signal
-from .threads import in_turns, made_ahead, one_blas_thread
+from .threads import Errands, in_turns, one_blas_thread
 
 # In a smaller window, threads spend their time waiting for the interpreter lock.
 _RETURNS_WORTH_A_THREAD, _DAYS_WORTH_A_THREAD = 100_000, 100
 # About twenty small models: together they still fit in the processor's cache.
 _BURST_SECONDS = 0.012
+# Estimates to keep in hand, so that a short errand followed by a long one leaves no thread idle.
+_LEAD = 100
 # A specific variance must be positive. This one is lost in the rounding of any real variance.
 _NONE = 1e-30
 
@@ -160,38 +163,40 @@ class Feed:
         market, window = self._market, self._recipe.window
         estimator = self._recipe.estimator.on_market(market)
         pace = pace_of(estimator)
-        is_large = (window.bars if window else 0) * len(
-            market.panel.assets
-        ) >= _RETURNS_WORTH_A_THREAD
+        size = (window.bars if window else 0) * len(market.panel.assets)
+        has_threads = size >= _RETURNS_WORTH_A_THREAD and self._threads > 1
 
         def make(bars: Sequence[int]) -> Iterator[Estimate]:
-            stream = _in_order(market, self._recipe, estimator, self.factors, bars)
-            if not pace.in_bursts:
-                return stream
             is_daily = len(bars) > _DAYS_WORTH_A_THREAD and bars[-1] - bars[0] < len(bars)
-            return _in_bursts(stream, is_large and is_daily and self._threads > 1)
+            on_a_thread = has_threads and is_daily and pace.ahead is not None
+            with contextlib.closing(Errands(on_a_thread)) as errands:
+                fit = None if estimator is None else fitter(market, estimator, errands)
+                stream = _in_order(market, self._recipe, fit, self.factors, bars)
+                lead = _LEAD if on_a_thread else 0
+                yield from _in_bursts(stream, errands, lead) if pace.in_bursts else stream
 
-        return in_turns(make, bars, min(self._threads, 2) if pace.on_threads and is_large else 1)
+        return in_turns(make, bars, 2 if pace.on_threads and has_threads else 1)
 
 
-def _in_bursts(stream: Iterator[Estimate], on_a_thread: bool) -> Iterator[Estimate]:
-    def next_burst() -> list[Estimate]:
-        burst, seconds = [], 0.0
-        while seconds < _BURST_SECONDS and (estimate := next(stream, None)):
-            burst.append(estimate)
-            seconds += estimate.seconds
-        return burst
-
-    with contextlib.closing(made_ahead(next_burst, on_a_thread)) as bursts:
-        while burst := next(bursts):
-            yield from burst
+def _in_bursts(stream: Iterator[Estimate], errands: Errands, lead: int) -> Iterator[Estimate]:
+    """While fewer than `lead` are in hand, the next errand is started as soon as the last ends."""
+    ready: deque[Estimate] = deque()
+    while True:
+        if not ready or (len(ready) < lead and not errands.is_busy):
+            seconds = 0.0
+            for estimate in stream:
+                ready.append(estimate)
+                if (seconds := seconds + estimate.seconds) > _BURST_SECONDS or errands.is_busy:
+                    break
+        if not ready:
+            return
+        yield ready.popleft()
 
 
 def _in_order(
-    market: Market, recipe: Recipe, estimator: Any, named: NamedFactors | None, bars: Sequence[int]
+    market: Market, recipe: Recipe, fit: Fit | None, named: NamedFactors | None, bars: Sequence[int]
 ) -> Iterator[Estimate]:
     screen = Screen(recipe.window, recipe.delist_after, market)
-    fit = None if estimator is None else fitter(market, estimator)
     for start, bar, verdicts, steady_days in screen.in_order(bars):
         began = time.perf_counter()
         if named is not None:

@@ -33,18 +33,32 @@ def one_blas_thread() -> Iterator[int]:
         yield allowed
 
 
-def made_ahead(make: Callable[[], Item], on_a_thread: bool) -> Generator[Item, None, None]:
-    """What one call of `make` after another gives. A second thread keeps a few in hand."""
-    while not on_a_thread:
-        yield make()
-    thread = ThreadPoolExecutor(1)
-    try:
-        waiting = deque(thread.submit(make) for _ in range(2 * _AHEAD))
-        while True:
-            waiting.append(thread.submit(make))
-            yield waiting.popleft().result()
-    finally:
-        thread.shutdown(cancel_futures=True)
+class Errands:
+    """Long compiled calls, made at once or else on a second thread.
+
+    That thread runs almost no Python. Two threads that both do are slower than one, as each short
+    compiled call hands the interpreter's lock over and has to wait to get it back.
+    """
+
+    def __init__(self, on_a_thread: bool) -> None:
+        self._thread = ThreadPoolExecutor(1) if on_a_thread else None
+        self._last: Future[Any] | None = None
+
+    def start(self, errand: Callable[[], Item]) -> Callable[[], Item]:
+        """Gives a function that waits for the result."""
+        if self._thread is None:
+            result = errand()
+            return lambda: result
+        self._last = self._thread.submit(errand)
+        return self._last.result
+
+    @property
+    def is_busy(self) -> bool:
+        return self._last is not None and not self._last.done()
+
+    def close(self) -> None:
+        if self._thread is not None:
+            self._thread.shutdown()
 
 
 def in_turns(
