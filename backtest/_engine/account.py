@@ -46,7 +46,9 @@ class Account:
         self._settings, self._market = settings, market
         self._recorder, self._policy = recorder, policy
         self._tariffs, self._rows = Tariffs(settings, market), recorder.bars
-        self._rows["cash_return"], self._gains = market.cash.earned, self._rows["gain"]
+        self._rows["cash_return"] = market.cash.earned
+        # An entry of a column is read many times faster than a field of a record.
+        self._column = {name: self._rows[name] for name in self._rows.dtype.fields or ()}
         self.ledger = open_ledger(settings, market, self._rows, lambda: self.bar)
         self._benchmark = Benchmark(market, settings.data, recorder)
         self._pending: deque[PendingTrade] = deque()
@@ -101,7 +103,7 @@ class Account:
             self._deplete(f"{-amount:,.2f}")
             return
         ledger.pay_in(amount)
-        self._rows[self.bar]["flow"] += amount
+        self._column["flow"][self.bar] += amount
         self._unsettled.add(amount)
 
     def place(self, trade: PendingTrade) -> None:
@@ -118,19 +120,19 @@ class Account:
                 self._finish_what_waited()
         except _RanOut:
             self._deplete("for a trade")
-        row = self._rows[bar]
-        flow, marked = row["flow"], ledger.opening * (1 + row["return"])
+        column = self._column
+        flow, marked = column["flow"].item(bar), ledger.opening * (1 + column["return"].item(bar))
         if not self.depleted:
             # Costs are borne by a deposit as well, and by a withdrawal before it leaves.
             kept = marked * ledger.value / (marked + flow) if flow > 0 else ledger.value - flow
-            row["return"] = kept / ledger.opening - 1
-        row["nav"], row["cash"] = ledger.value, ledger.cash
+            column["return"][bar] = kept / ledger.opening - 1
+        column["nav"][bar], column["cash"][bar] = ledger.value, ledger.cash
         if self._recorder.rows["returns"] == 0:
             self._benchmark.begin(bar)
-            row["cash_return"] = 0.0
+            column["cash_return"][bar] = 0.0
         else:
-            before_costs = (ledger.value - flow + row["cost"]) / ledger.opening - 1
-            row["benchmark"] = self._benchmark.close(bar, before_costs)
+            before_costs = (ledger.value - flow + column["cost"].item(bar)) / ledger.opening - 1
+            column["benchmark"][bar] = self._benchmark.close(bar, before_costs)
         note_close(ledger.holdings, ledger.value, self._rows, bar, *self._recorder.sheet_for(1))
         self._recorder.close(bar, bar + 1)
         self._is_closed = True
@@ -202,7 +204,7 @@ class Account:
         self._benchmark.carry(start, self.bar)
         self._recorder.close(start + 1, self.bar)
         self._is_closed = False
-        for gain in self._gains[start + 1 : self.bar + 1].tolist():
+        for gain in self._column["gain"][start + 1 : self.bar + 1].tolist():
             self._policy.observe(gain, self.raw_forecast)
 
     def _start_flows(self) -> None:
@@ -332,9 +334,8 @@ class Account:
     def _record(self, fills: Fills) -> Fills:
         row = {"date": self.bar, "asset": fills.assets, "value": fills.values, "cost": fills.costs}
         self._recorder.add("trades", row, len(fills.assets))
-        totals = self._rows[self.bar]
-        totals["cost"] += fills.total_cost
-        totals["traded"] += fills.total_value
+        self._column["cost"][self.bar] += fills.total_cost
+        self._column["traded"][self.bar] += fills.total_value
         return fills
 
     def _with_shortfall(self, row: dict[str, Any], fills: Fills) -> dict[str, Any]:

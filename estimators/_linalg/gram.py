@@ -4,7 +4,7 @@ import numpy as np
 
 from .arrays import Floats
 from .lanes import padded
-from .symmetric import centred_norm, packed, set_rows, unpack
+from .symmetric import centred_norm, pack, packed, unpack
 
 
 class Gram:
@@ -19,7 +19,7 @@ class Gram:
         self.size = len(products)
         capacity = max(capacity, self.size)
         self.matrix, self.u, self.v = packed(capacity), padded(capacity), padded(capacity)
-        set_rows(self.matrix, self.size, np.arange(self.size), products)
+        pack(np.ascontiguousarray(products), self.matrix)
 
     def norm_and_diagonal(self) -> tuple[float, Floats]:
         """The sum of the squared entries of C, and its diagonal."""

@@ -65,7 +65,7 @@ class Eigensolver:
             work=np.zeros((2, limit)),
             ritz=np.zeros((count, limit)),
             noise=_noise(capacity),
-            steps=np.array([2 * count + 16]),
+            steps=np.array([3 * count + 10]),
         )
         self.used_lapack = False
 

@@ -34,7 +34,7 @@ def padded(*shape: int) -> Floats:
     shape = tuple(-(-length // _CACHE_LINE) * _CACHE_LINE for length in shape)
     size = math.prod(shape)
     buffer = np.zeros(size + _CACHE_LINE)
-    offset = -buffer.ctypes.data // 8 % _CACHE_LINE
+    offset = -buffer.__array_interface__["data"][0] // 8 % _CACHE_LINE
     return buffer[offset : offset + size].reshape(shape)
 
 

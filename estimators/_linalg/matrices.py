@@ -1,17 +1,20 @@
 """Linear algebra on reweighted returns x (assets × bars), which no window can keep up to date."""
 
+import functools
+
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, read_only
 from .gram import Gram
 from .kernels import kernel
 from .lanczos import Eigensolver
 
 
+@functools.lru_cache(8)
 def decay(bars: int, half_life: float | None) -> Floats:
     """Weights that sum to 1 and halve every `half_life` bars back. None gives equal ones."""
     weights = 0.5 ** (np.arange(bars - 1, -1, -1) / half_life) if half_life else np.ones(bars)
-    return np.asarray(weights / weights.sum())
+    return read_only(weights / weights.sum())
 
 
 def row_squares(x: Floats) -> Floats:

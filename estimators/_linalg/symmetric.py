@@ -30,6 +30,16 @@ def place(i: int, j: int) -> int:
 
 
 @kernel
+def pack(matrix: Floats, gram: Floats) -> None:
+    for i in range(len(matrix)):
+        at, whole = place(i, 0), i & -WIDTH
+        for j in range(0, whole, WIDTH):
+            store(gram, at + 4 * j, load(matrix, (i, j)))
+        for j in range(whole, min(whole + WIDTH, len(matrix))):
+            gram[place(i, j)] = matrix[i, j]
+
+
+@kernel
 def set_rows(gram: Floats, size: int, positions: Indices, rows: Floats) -> None:
     """Make rows[r] the row and the column at positions[r]."""
     for r in range(len(positions)):

@@ -207,7 +207,7 @@ def _weighted(window: Window, half_life: float | None) -> _Weighted:
     concentration = float(weights @ weights)
     x = window.returns().T
     x -= (x @ weights)[:, None]
-    weights /= 1 - concentration
+    weights = weights / (1 - concentration)
     x *= np.sqrt(weights)
     variance = row_squares(x) + window.missing_variance(weights)
     return _Weighted(x, variance, degrees=1 / concentration - 1)

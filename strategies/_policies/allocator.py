@@ -129,18 +129,18 @@ class Allocator:
     ) -> Solution | None:
         """The objective's weights for the assets of `part`."""
         known, held, columns = occasion.known, occasion.held, part.columns
+        start = _start_for(occasion.start, columns)
 
         def ask(assets: Estimate, limits: Limits) -> Solution | None:
             holdings = None
             if self._shows_holdings:
                 holdings = np.zeros(len(assets.columns)) if held is None else held[assets.columns]
-            start = _start_for(occasion.start, assets.columns)
             situation = Situation(
                 known,
                 assets,
                 self._means,
                 limits=limits,
-                start=start,
+                start=start if assets is part else _start_for(occasion.start, assets.columns),
                 holdings=holdings,
                 scale=scale,
             )
@@ -154,7 +154,7 @@ class Allocator:
         if held is not None and self._measures_trades:
             costs = None if self._cost_rates is None else self._cost_rates[columns]
             limits = limits._replace(current=held[columns] / scale, costs=costs)
-        posed = self._weighing.posed(ask, part, sides, limits, _start_for(occasion.start, columns))
+        posed = self._weighing.posed(ask, part, sides, limits, start)
         if posed is None or held is None or limit is None:
             return posed and posed.solve(posed.limits)
         return self._within(posed, occasion, part, scale, limit)
