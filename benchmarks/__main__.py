@@ -36,6 +36,7 @@ def parse_arguments():
             parser.error(f"there is no benchmark {name!r}; choose from {', '.join(known)}")
     if arguments.threads < 1:
         parser.error("--threads must be at least 1")
+    arguments.is_whole = not arguments.names
     arguments.names = arguments.names or known
     return arguments
 
@@ -54,7 +55,7 @@ def fix_threads(threads):
 def main():
     arguments = parse_arguments()
     fix_threads(arguments.threads)
-    from ._harness import BenchmarkError, describe_machine
+    from ._harness import BenchmarkError, describe_machine, on_two_cores, run_process
 
     sys.stdout.reconfigure(encoding="utf-8", line_buffering=True)
     print(describe_machine(arguments.threads), end="\n\n")
@@ -67,6 +68,9 @@ def main():
             module.main(arguments.quick)
         except BenchmarkError as error:
             sys.exit(f"FAILED {name}: {error}")
+    if arguments.is_whole and arguments.threads == 1:
+        again = (sys.executable, "-m", "benchmarks", "rebalance", "--threads", 2)
+        print(on_two_cores(lambda: run_process(*again, *["--quick"] * arguments.quick)))
 
 
 if __name__ == "__main__":

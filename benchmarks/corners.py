@@ -1,13 +1,12 @@
 """Every estimator against every objective."""
 
 import tempfile
-import time
 from pathlib import Path
 
 from thetafolio.backtest import run
 from thetafolio.strategies import Strategy
 
-from ._harness import figure, print_table
+from ._harness import best_time, figure, print_table, require_within
 from ._panels import WINDOW, stock_panel
 
 OBJECTIVES = {
@@ -23,41 +22,30 @@ OBJECTIVES = {
     "min_risk": {"measure": "cvar"},
     "max_ratio": {"measure": "cvar"},
 }
-
-
-def estimators(prices, folder):
-    prices.pct_change(fill_method=None).mean(axis=1).rename("market").to_csv(folder / "market.csv")
-    return {
-        "pca": {},
-        "adaptive": {},
-        "shrinkage": {},
-        "sample": {},
-        "regression": {"path": folder / "market.csv"},
-        "cross_sectional": {},
-    }
+ESTIMATORS = ("pca", "adaptive", "shrinkage", "sample", "regression", "cross_sectional")
 
 
 def seconds_a_rebalance(strategy, prices):
-    run(strategy, prices[: WINDOW + 4])  # loads the kernels
-    began = time.process_time()
-    decisions = len(run(strategy, prices).rebalances)
-    return (time.process_time() - began) / decisions
+    """The better of two runs, since the first may have to compile."""
+    seconds, result = best_time(lambda: run(strategy, prices), repeats=2)
+    residual = result.rebalances["kkt_residual"].max()
+    require_within(residual, 1e-7, "The largest KKT residual")
+    return seconds / len(result.rebalances)
 
 
 def main(quick):
     name, prices, sectors = stock_panel()
-    days = 20 if quick else 120
+    days = 20 if quick else 250
     prices, rows = prices[-(WINDOW + days) :], []
     print(f"Milliseconds a rebalance, for {days} days of {name} with a cap of 5%:\n")
     with tempfile.TemporaryDirectory() as folder:
         sectors.to_csv(groups := Path(folder, "sectors.csv"))
-        models = estimators(prices, Path(folder))
         for objective, keys in OBJECTIVES.items():
             rows.append({"Objective": f"`{objective}`"})
-            for estimator, settings in models.items():
+            for estimator in ESTIMATORS:
                 strategy = Strategy(
                     data={"groups": groups, "benchmark_weights": "equal"},
-                    estimator={"kind": estimator, **settings},
+                    estimator=estimator,
                     optimizer={"kind": objective, **keys},
                     constraints={"max_weight": 0.05},
                     rebalance={"every": "day"},

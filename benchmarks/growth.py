@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from thetafolio.backtest import load
 from thetafolio.data import simulate_market
 
-from ._harness import duration, figure, print_table, ratio
+from ._harness import duration, figure, print_table, ratio, require_within
 from ._process import run_in_process
 
 STRATEGY = """
@@ -81,6 +82,9 @@ def main(quick):
             strategy, panel_bytes = write(Path(folder), "case", *case)
             measured = run_in_process(warm_up, strategy)
             seconds, peak = measured["seconds"], measured["peak_bytes"]
+            # No peer reaches these sizes, so the answers are held to their own conditions.
+            residuals = load(strategy.with_suffix("")).rebalances["kkt_residual"]
+            require_within(residuals.max(), 1e-9, "The largest KKT residual")
             rows.append(
                 {
                     "Run": title,

@@ -72,7 +72,8 @@ def measure(folder, prices, quick):
     rounds = [list(map(seconds, works.values())) for _ in range(2 if quick else 5)]
     times = dict(zip(works, map(min, *rounds), strict=True))
     for label, work in runs.items():
-        times[f"{label}, with an empty kernel cache"] = seconds(work, NUMBA_CACHE_DIR=next(caches))
+        tries = (seconds(work, NUMBA_CACHE_DIR=next(caches)) for _ in range(1 if quick else 3))
+        times[f"{label}, with an empty kernel cache"] = min(tries)
     if not quick:
         label, work = next(iter(runs.items()))
         times[f"{label}, with an empty kernel cache and one core"] = seconds(
