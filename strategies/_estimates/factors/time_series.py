@@ -47,16 +47,17 @@ class TimeSeries(NamedFactors):
         """From the bars that each asset has, or 0 if too few. Then the factors' covariance."""
         rows, count = slice(start, bar + 1), len(self.names)
         covered = np.isfinite(self._factors[rows]).all(axis=1) & np.isfinite(self._risk_free[rows])
-        betas = np.zeros((len(columns), count))
         if covered.sum() <= count + 1:
-            return betas, np.zeros((count, count))
-        factors = self._factors[rows][covered]
-        excess = self.market.panel.returns[rows][covered][:, columns]
-        excess -= self._risk_free[rows][covered, None]
-        design, is_seen = np.c_[factors, np.ones(len(factors))], ~np.isnan(excess)
-        is_whole = is_seen.all(axis=0)
-        betas[is_whole] = (np.linalg.pinv(design)[:-1] @ excess[:, is_whole]).T
-        for i in np.flatnonzero(~is_whole & (is_seen.sum(axis=0) > 2 * (count + 1))).tolist():
-            seen = is_seen[:, i]
-            betas[i] = np.linalg.lstsq(design[seen], excess[seen, i], rcond=None)[0][:-1]
+            return np.zeros((len(columns), count)), np.zeros((count, count))
+        kept = slice(None) if covered.all() else covered  # a slice copies nothing
+        factors, cash = self._factors[rows][kept], self._risk_free[rows][kept]
+        returns = self.market.panel.returns[rows][kept]
+        design = np.column_stack([factors, np.ones(len(factors))])
+        slopes = np.linalg.pinv(design)[:-1]
+        betas = (slopes @ returns).T[columns] - slopes @ cash
+        for i in np.flatnonzero(np.isnan(betas).any(axis=1)).tolist():
+            excess = returns[:, columns[i]] - cash
+            seen, betas[i] = ~np.isnan(excess), 0.0
+            if seen.sum() > 2 * (count + 1):
+                betas[i] = np.linalg.lstsq(design[seen], excess[seen], rcond=None)[0][:-1]
         return betas, np.atleast_2d(np.cov(factors.T))
