@@ -109,9 +109,14 @@ def _overfitting(found: Mapping[str, Any]) -> Iterator[str]:
 def _walk_forward(found: Mapping[str, Any]) -> Iterator[str]:
     chosen, hindsight = found["walk_forward_sharpe"], found["hindsight_sharpe"]
     if chosen is not None and hindsight is not None:
+        costs = (
+            "after the cost of switching"
+            if found.get("walk_forward_has_costs")
+            else "with no costs"
+        )
         yield (
             f"Choosing each year from the past alone gave a Sharpe ratio of {chosen:.2f} "
-            f"{'after' if found['walk_forward'] else 'before'} the cost of switching, against "
+            f"{costs if found['walk_forward'] else 'before the cost of switching'}, against "
             f"{hindsight:.2f} for the best in hindsight over the same years."
         )
     if note := found["walk_forward_note"]:

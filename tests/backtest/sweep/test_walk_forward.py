@@ -190,3 +190,10 @@ def test_runs_that_were_stored_without_positions_give_the_same_run(tmp_path):
         rows.drop(columns=["net", "gross"]).to_parquet(folder / "returns.parquet")
     swept(tmp_path, CAPS, prices, {"resume": True}, **tables)
     np.testing.assert_allclose(load(tmp_path / "walk_forward").nav, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("bps", "words"), [(0, "with no costs"), (5, "after the cost of switching")]
+)
+def test_the_verdict_speaks_of_costs_only_if_there_are_any(tmp_path, bps, words):
+    assert words in " ".join(repr(swept(tmp_path, costs={"bps": bps})).split())
