@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...optimizers.internal import Array, Positions, listed
+from ...optimizers.internal import Array
 from ...strategies.internal import Market, Policy, Settings, Status
 from .._errors import BacktestError
 from .benchmark import Benchmark
@@ -15,7 +15,8 @@ from .flows import Flows, Unsettled
 from .kernels.positions import note_close
 from .kernels.sizing import weights_after
 from .kernels.tariff import Tariff, trade_costs
-from .ledger import Fills, Gap
+from .ledger import Fills
+from .notices import describe_gap, with_shortfall
 from .opening import open_ledger
 from .pending import PendingTrade, as_json_value, as_number
 from .recorder import Recorder
@@ -198,7 +199,7 @@ class Account:
             stop = self._unsettled.next_chance(start, min(stop, self._flows.next_after(start)))
         self.bar, gaps = ledger.carry(start, stop, self._recorder.sheet_for(stop - start))
         for gap in gaps:
-            self._recorder.event(self.bar, gap.asset, gap.kind, self._describe(gap))
+            self._recorder.event(self.bar, gap.asset, gap.kind, describe_gap(gap, self.bar, ledger))
         if not 0 < ledger.value < math.inf:
             raise self._ruined("losses", "reduce leverage, or check that day's prices")
         self._benchmark.carry(start, self.bar)
@@ -265,7 +266,7 @@ class Account:
                 self._deplete("for a trade")
                 return
             if row is not None and (len(fills.shut) or len(fills.small) or len(fills.unbought)):
-                row = self._with_shortfall(row, fills)
+                row = with_shortfall(row, fills, self._market)
         self._pending.popleft()
         if row is not None:
             self._recorder.add("rebalances", row)
@@ -337,43 +338,6 @@ class Account:
         self._column["cost"][self.bar] += fills.total_cost
         self._column["traded"][self.bar] += fills.total_value
         return fills
-
-    def _with_shortfall(self, row: dict[str, Any], fills: Fills) -> dict[str, Any]:
-        """A rebalance's row, saying which of its trades were not made on its date."""
-        shortfalls: list[tuple[Status, Positions, str]] = [
-            (Status.DELAYED, fills.shut, "the trade waits for a price of"),
-            (Status.BELOW_FEE, fills.small, "the trade would cost more than its value for"),
-            (Status.BELOW_LOT, fills.unbought, "not one lot is held of"),
-        ]
-        for status, assets, words in shortfalls:
-            if len(assets):
-                detail = f"{words} {listed(self._market.panel.assets[assets])}"
-                row = row | {
-                    "status": status if row["status"] == Status.OK else row["status"],
-                    "detail": "; ".join(filter(None, (row["detail"], detail))),
-                }
-        return row
-
-    def _describe(self, gap: Gap) -> str:
-        returns = self._market.panel.returns[: self.bar + 1, gap.asset]
-        terms = self.ledger.terms
-        assumed = terms.delisting_return if terms.delisting_bars[gap.asset] > self.bar else 0.0
-        if gap.kind == "halt":
-            return "held without a price; it keeps its last value"
-        if gap.kind == "resumed":
-            return f"priced again; the whole move of {returns[-1]:+.2%} is booked"
-        if gap.kind == "delisting":
-            return (
-                f"no price for {terms.delist_after} bars; turned into cash at its last value, "
-                f"with a return of {assumed:+.2%}"
-            )
-        missed = int(np.isnan(returns[-2::-1]).argmin())
-        escaped = gap.value * (returns[-1] - assumed) / self.ledger.opening
-        return (
-            f"priced again after {missed} bars, with a move of {returns[-1]:+.1%}. It had been "
-            f"turned into cash, so the portfolio escaped a return of {escaped:+.1%}; "
-            f"data.delist_after = {missed + 1} books it"
-        )
 
     def _ruined(self, cause: str, remedy: str) -> BacktestError:
         day, warnings = self._market.day(self.bar), self._market.warnings
