@@ -12,11 +12,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from .._errors import NumericalError
 from .._linalg.arrays import Array, Positions
-from .._linalg.compiler import Compiler
+from .._linalg.compiler import allocating
 from .._linalg.rounding import EPSILON, roundings
 from .._linalg.short_vectors import factorise, inner, largest, substitute
 from .._model.convexity import require_convex
@@ -25,9 +24,6 @@ from .dispatch import Optimum, checked, solve
 from .kkt import kkt_residual
 from .pieces import cut
 from .pivoting import Branch, Segments, Stretch
-
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-_kernel: Compiler = njit(fastmath={"contract"}, **_OPTIONS)
 
 # With more factors, their system costs more at each corner than a dense inverse does.
 _MOST_FACTORS, _MOST_DENSE = 32, 2000
@@ -182,7 +178,7 @@ def _branch(problem: Problem, line: _Line, row: int, direction: int) -> Branch |
     )
 
 
-@_kernel
+@allocating
 def _walk(line: _Line, points: Array, tail: Array, moved: Any) -> tuple[int, int]:
     """Go on until `points` is full. Returns the status and the number of corners.
 
@@ -251,7 +247,7 @@ def _walk(line: _Line, points: Array, tail: Array, moved: Any) -> tuple[int, int
     return _FULL, corners
 
 
-@_kernel
+@allocating
 def _first_reached(
     wish: Array, rate: Array, floor: Array, ceiling: Array, falls: Array
 ) -> tuple[int, float]:
@@ -269,7 +265,7 @@ def _first_reached(
     return first, falls[first]
 
 
-@_kernel
+@allocating
 def _follow_wishes(line: _Line, rate: Array, floor: Array, ceiling: Array) -> float:
     """Move the free weights, and return their greatest speed. `rate` is left with theirs alone."""
     x, wish, side = line.x, line.wish, line.side
@@ -279,7 +275,7 @@ def _follow_wishes(line: _Line, rate: Array, floor: Array, ceiling: Array) -> fl
     return largest(rate)
 
 
-@_kernel
+@allocating
 def _place(line: _Line, i: int, side: int, floor: Array, ceiling: Array) -> None:
     """Set the range in which the wish of asset i keeps it on this side."""
     lower, upper, line.side[i] = line.lower[i], line.upper[i], side
@@ -287,7 +283,7 @@ def _place(line: _Line, i: int, side: int, floor: Array, ceiling: Array) -> None
     ceiling[i] = np.inf if side > 0 or lower == upper else lower if side < 0 else upper
 
 
-@_kernel
+@allocating
 def _join(line: _Line, block: Array, free: Positions, known: int) -> bool:
     """Add `free[known]` to the block of those before it. False if it adds nearly nothing.
 
@@ -312,7 +308,7 @@ def _join(line: _Line, block: Array, free: Positions, known: int) -> bool:
     return bool(left > _LEAST_OWN_SHARE * line.own[asset])
 
 
-@_kernel
+@allocating
 def _leave(line: _Line, block: Array, free: Positions, asset: int) -> None:
     """Take an asset out of the block. The last of `free` takes its place."""
     place, last = 0, len(free) - 1
@@ -330,14 +326,14 @@ def _leave(line: _Line, block: Array, free: Positions, asset: int) -> None:
         block[a, place] = block[a, last]
 
 
-@_kernel
+@allocating
 def _add_outer(terms: Array, asset: int, weight: float, block: Array) -> None:
     for a in range(len(terms)):
         for b in range(a + 1):
             block[a, b] += weight * terms[a, asset] * terms[b, asset]
 
 
-@_kernel
+@allocating
 def _add_square(along: Array, weight: float, block: Array) -> None:
     for a in range(len(along)):
         factor, row = weight * along[a], block[a]
@@ -345,7 +341,7 @@ def _add_square(along: Array, weight: float, block: Array) -> None:
             row[b] += factor * along[b]
 
 
-@_kernel
+@allocating
 def _rates(line: _Line, block: Array, free: Positions, rate: Array) -> float:
     """Fill in how each wish moves with μ. Returns how ν does, or NaN if that is in doubt."""
     if len(line.terms):
@@ -379,7 +375,7 @@ def _rates(line: _Line, block: Array, free: Positions, rate: Array) -> float:
     return math.nan
 
 
-@_kernel
+@allocating
 def _factor_rates(line: _Line, block: Array, rate: Array) -> float:
     """A wish is aᵀ(z, μ) with z = (-Bᵀx, ν), and the block gives the rate of z."""
     terms, last = line.terms, len(line.terms) - 1

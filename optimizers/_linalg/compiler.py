@@ -1,9 +1,15 @@
-"""The type of a decorator that compiles a function and keeps its signature."""
+"""Decorators that compile a function and keep its signature."""
 
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
+
+from numba import njit
 
 _Function = TypeVar("_Function")
 
 
 class Compiler(Protocol):
     def __call__(self, function: _Function, /) -> _Function: ...
+
+
+OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+allocating: Compiler = njit(fastmath={"contract"}, **OPTIONS)

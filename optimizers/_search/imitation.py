@@ -9,17 +9,13 @@ the least useful one at a time. Then it keeps making the best exchange, even one
 exchange may not be undone for a while, so it walks out of a local optimum: this is tabu search.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .._linalg.arrays import Array, Positions
-from .._linalg.compiler import Compiler
-
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-_kernel: Compiler = njit(fastmath={"contract"}, **_OPTIONS)
+from .._linalg.compiler import allocating
 
 # An asset that the members explain but for this share of a usual variance would ruin the table.
 _DEPENDENT = 1e-8
@@ -83,7 +79,7 @@ def imitate(H: Array, x: Array, lower: Array, upper: Array, most: int) -> tuple[
     return y, float((y - x) @ H @ (y - x))
 
 
-@_kernel
+@allocating
 def _thinned(inverse: Array, weights: Array, most: int) -> NDArray[np.bool_]:
     """Which regressors are left, once the least useful has been dropped again and again."""
     kept = np.ones(len(weights), np.bool_)
@@ -100,7 +96,7 @@ def _thinned(inverse: Array, weights: Array, most: int) -> NDArray[np.bool_]:
     return kept
 
 
-@_kernel
+@allocating
 def _exchange(table: _Table, H: Array, sides: Array, distance: float, best: Array) -> None:
     """Put the best weights that the search meets in `best`. A side of 0 allows either sign."""
     members = table.members
@@ -132,7 +128,7 @@ def _exchange(table: _Table, H: Array, sides: Array, distance: float, best: Arra
         distance -= most
 
 
-@_kernel
+@allocating
 def _best_entrant(table: _Table, place: int, sides: Array, least: float) -> tuple[float, int]:
     """How much the best other asset in this place gains, and which it is: -1 unless > `least`."""
     slopes, pull, unexplained, floor = (
@@ -156,7 +152,7 @@ def _best_entrant(table: _Table, place: int, sides: Array, least: float) -> tupl
     return needed - lost, best
 
 
-@_kernel
+@allocating
 def _add(table: _Table, H: Array, place: int, asset: int) -> None:
     slopes, inverse, members = table.slopes, table.inverse, table.members
     along, residual = slopes[:, asset].copy(), H[asset].copy()
@@ -175,7 +171,7 @@ def _add(table: _Table, H: Array, place: int, asset: int) -> None:
     members[place], table.floor[asset] = asset, np.inf
 
 
-@_kernel
+@allocating
 def _remove(table: _Table, place: int) -> None:
     slopes, along = table.slopes[place].copy(), table.inverse[place].copy()
     variance = 1 / along[place]
@@ -192,7 +188,7 @@ def _remove(table: _Table, place: int) -> None:
     table.members[place], table.weights[place] = -1, 0.0
 
 
-@_kernel
+@allocating
 def _subtract(factor: float, source: Array, target: Array) -> None:
     if factor != 0.0:
         for i in range(len(target)):

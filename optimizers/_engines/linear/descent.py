@@ -7,6 +7,7 @@ that holds is never broken again.
 import numpy as np
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.compiler import allocating
 from ..._model.rows import FEASIBLE
 from .program import INFEASIBLE, OPTIMAL, UNBOUNDED, UNFINISHED
 from .table import (
@@ -14,7 +15,6 @@ from .table import (
     Rows,
     Table,
     add_multiple,
-    allocating,
     along_edges,
     kernel,
     pin,

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._linalg.arrays import Array, Positions
+from ..._linalg.compiler import allocating
 from ..._linalg.short_vectors import exposure, largest
 from ..._model.rows import FEASIBLE
 from .descent import STILL, descend
 from .program import OPTIMAL, UNBOUNDED, UNFINISHED, Program, Vertex
-from .table import Rows, Table, add_multiple, allocating, build, evaluate, kernel, settle
+from .table import Rows, Table, add_multiple, build, evaluate, kernel, settle
 
 # A slope within this share of the largest cost, or of 1, is flat. It is a hundredth of what the
 # final check allows.

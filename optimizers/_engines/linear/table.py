@@ -13,12 +13,10 @@ import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array, Positions
-from ..._linalg.compiler import Compiler
+from ..._linalg.compiler import OPTIONS, Compiler, allocating
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-allocating: Compiler = njit(fastmath={"contract"}, **_OPTIONS)
 # Without reference counts, which would take much of a pivot.
-_UNCOUNTED: dict[str, Any] = _OPTIONS | {"_nrt": False}
+_UNCOUNTED: dict[str, Any] = OPTIONS | {"_nrt": False}
 kernel: Compiler = njit(fastmath={"contract"}, **_UNCOUNTED)
 
 EMPTY = -1
