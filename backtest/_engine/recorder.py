@@ -106,7 +106,7 @@ class Recorder:
         if not entries:
             return schema.empty_table()
         columns: list[Any] = [[entry.get(key) for entry in entries] for key in schema.names]
-        key = "factor" if "factor" in entries[0] else "asset"
+        key = next(field.name for field in schema if field.type == pa.string())  # it names the rows
         if np.ndim(entries[0].get(key, 0)):
             sizes = [len(entry[key]) for entry in entries]
             columns = [

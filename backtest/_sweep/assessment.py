@@ -41,8 +41,11 @@ class Assessment:
 
     def with_run(self, folder: str, track: Track) -> Self:
         """With a run that followed the choices, in place of the variants' returns end to end."""
-        figures = {"walk_forward": folder, "walk_forward_sharpe": _sharpe(track)}
-        figures["walk_forward_has_costs"] = bool((track.gross - track.returns > ROUNDING).any())
+        figures = {
+            "walk_forward": folder,
+            "walk_forward_sharpe": _sharpe(track),
+            "walk_forward_has_costs": track.has_costs,
+        }
         return replace(self, chosen_track=track, statistics=self.statistics | figures)
 
     def noting(self, note: str) -> Self:
