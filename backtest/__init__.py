@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from ._report.writing import report
     from ._result import Result, load
     from ._run import run
-    from ._sweep.runner import Sweep, sweep
+    from ._sweep.result import Sweep
+    from ._sweep.runner import sweep
 
 # Loaded on first use, so that `thetafolio --help` imports no numerical library.
 _MODULES = {
@@ -20,7 +21,7 @@ _MODULES = {
     "Orders": "_orders.orders",
     "orders": "_orders.orders",
     "Result": "_result",
-    "Sweep": "_sweep.runner",
+    "Sweep": "_sweep.result",
     "load": "_result",
     "report": "_report.writing",
     "run": "_run",

@@ -1,5 +1,7 @@
 """What a backtest raises, beyond the errors of its data and its strategy."""
 
+import logging
+
 
 class BacktestError(ValueError):
     """A run cannot go on, or a result folder cannot be written or opened.
@@ -18,3 +20,8 @@ class BacktestError(ValueError):
 def is_ours(error: BaseException) -> bool:
     """Our own errors are the user's to mend, and say how. Any other needs its type or traceback."""
     return type(error).__module__.startswith("thetafolio.")
+
+
+def log_warning(text: str) -> None:
+    """For what has no result to be stored with."""
+    logging.getLogger("thetafolio").warning("Warning: %s", text)

@@ -1,6 +1,5 @@
 """Run a strategy, in memory or into a folder."""
 
-import logging
 from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
@@ -12,7 +11,7 @@ import pyarrow as pa
 from ..strategies import Strategy
 from ..strategies.internal import Estimates, as_strategy, load_market, settings_of
 from ._engine.simulation import Progress, Simulation
-from ._errors import BacktestError
+from ._errors import BacktestError, log_warning
 from ._result import Result
 from ._store.batches import DiskBatches
 from ._store.folder import Folder
@@ -128,8 +127,7 @@ def with_report(files: dict[str, bytes]) -> dict[str, bytes]:
 
         return files | {"report.html": run_page(StoredRun(files))}
     except Exception as error:
-        log = logging.getLogger("thetafolio")
-        log.warning("Warning: the results are complete, but the report failed (%r)", error)
+        log_warning(f"the results are complete, but the report failed ({error!r})")
         return files
 
 

@@ -10,10 +10,13 @@ Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 Days: TypeAlias = NDArray[np.datetime64]
 Bars: TypeAlias = NDArray[np.int64]
 
+DAY = np.timedelta64(1, "D")
 YEAR_DAYS = 365.25
+SATURDAY, SUNDAY = 5, 6
+# The longest holidays, such as China's New Year, shut a market for this long.
+LONGEST_HOLIDAY = 10 * DAY
 _PERIODS: dict[int, Period] = {52: "week", 12: "month", 4: "quarter", 1: "year"}
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-_DAY = np.timedelta64(1, "D")
 # Bars in a year, by the number of days in the trading week.
 _DAILY = {6: 313.0, 7: 365.0}
 # Daily bars are fewer than this many days apart, even over a weekend.
@@ -27,9 +30,14 @@ def as_days(dates: pd.DatetimeIndex | Days) -> Days:
     return np.asarray(dates).astype("datetime64[D]")
 
 
+def weekdays_of(days: Days) -> NDArray[np.int64]:
+    """0 for Monday to 6 for Sunday. numpy counts days from 1 January 1970, a Thursday."""
+    return (days.view(np.int64) + 3) % 7
+
+
 def first_year(days: Days) -> Days:
     """The rows that say how a table is dated. Later ones must not change an earlier result."""
-    stop = np.searchsorted(days, days[0] + 365 * _DAY, "right") if len(days) else 0
+    stop = np.searchsorted(days, days[0] + 365 * DAY, "right") if len(days) else 0
     return days[: max(int(stop), _FEWEST_ROWS)]
 
 
@@ -42,9 +50,9 @@ def periods_per_year(dates: pd.DatetimeIndex | Days) -> float:
     usual = float(np.median(gaps))
     if usual == 1 or (usual < _DAILY_SPACING and len(days) < _FEWEST_ROWS):
         # A day of the week counts if it has at least half as many rows as the commonest one.
-        rows = np.bincount(days.view(np.int64) % 7, minlength=7)
-        if gaps.max() == 1 and np.isin([2, 3], days.view(np.int64) % 7).all():
-            return 365.0  # a Saturday and a Sunday, and no day missed
+        rows = np.bincount(weekdays_of(days), minlength=7)
+        if gaps.max() == 1 and rows[SATURDAY] and rows[SUNDAY]:
+            return 365.0
         return _DAILY.get(int((2 * rows >= rows.max()).sum()), 252.0)
     for count in (52, 26, 12, 4, 2, 1):
         if abs(usual * count / YEAR_DAYS - 1) < _SPACING_TOLERANCE:
@@ -63,12 +71,12 @@ def period_bounds(days: Days, period: Period) -> tuple[Days, Days]:
     if period == "day":
         return days, days
     if period == "week":
-        first = days - (days.view(np.int64) + 3) % 7 * _DAY  # day 0 was a Thursday
-        return first, first + 6 * _DAY
+        first = days - weekdays_of(days) * DAY
+        return first, first + 6 * DAY
     length = _MONTHS_IN[period]
     months = days.astype("datetime64[M]").view(np.int64) // length * length
     first, following = (as_days(m.view("datetime64[M]")) for m in (months, months + length))
-    return first, following - _DAY
+    return first, following - DAY
 
 
 def period_closing_bars(days: Days, period: Period) -> Bars:
@@ -80,4 +88,4 @@ def in_years(days: Days) -> NDArray[np.float64]:
     """The end of each day, in years from 1970. Every year has length 1, a leap year too."""
     first, last = period_bounds(days, "year")
     years = days.astype("datetime64[Y]").view(np.int64)
-    return np.asarray(years + (days - first + _DAY) / (last - first + _DAY))
+    return np.asarray(years + (days - first + DAY) / (last - first + DAY))

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._calendar import YEAR_DAYS, periods_per_year
-from ._cells.dates import Days
+from ._calendar import YEAR_DAYS, Days, as_days, periods_per_year
 from ._cells.names import counted, some
 from ._cells.numbers import Values
 from ._errors import Message, Option
-from ._readers.panel import ReturnPanel, row_blocks
+from ._readers.panel import ReturnPanel
+from ._scan import MOST_FINDINGS, Runs, first_and_last_rows, scanned
 
 # The kinds of finding by asset, gravest first, each with its line for `short_warnings`.
 SUMMARIES = {
@@ -30,8 +30,6 @@ SUMMARIES = {
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 # The stock also moves on the day of a split, so the ratio may be off by this share of itself.
 _SPLIT_TOLERANCE = 0.05
-# Returns beyond these are looked at: a halving or a doubling, less about that tolerance.
-_LARGE_FALL, _LARGE_RISE = -0.47, 0.9
 # A 100-fold change of unit, on a day when the price itself moves by up to a factor of 4/3.
 _LEAST_FLIP, _MOST_FLIP = 75, 133
 # A move by a smaller factor is minor. With monthly or slower bars, it must exceed the second.
@@ -41,7 +39,7 @@ _STALE_BARS, _LONG_GAP, _SPARSE_SHARE = 10, 6, 0.1
 # An asset that usually moves by less than 0.3% a bar, such as a money fund, is quiet anyway.
 _PINNED_BARS, _PINNED_LOOKBACK, _PINNED_FACTOR, _QUIET_MOVE = 20, 270, 5, 0.003
 _LEAD_BARS, _LEAD_MARGIN = 12, 0.3
-_MOST_NOTES, _MOST_FINDINGS = 4, 100_000
+_MOST_NOTES = 4
 
 
 @dataclass(frozen=True)
@@ -62,33 +60,6 @@ class Examination(NamedTuple):
     findings: list[Finding]
 
 
-class _Runs(NamedTuple):
-    """Unbroken stretches of bars, an entry for each. `stops` is the row after the last."""
-
-    columns: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    stops: NDArray[np.int64]
-
-    @property
-    def lengths(self) -> NDArray[np.int64]:
-        return self.stops - self.starts
-
-    def where(self, chosen: NDArray[np.bool_]) -> "_Runs":
-        return _Runs(self.columns[chosen], self.starts[chosen], self.stops[chosen])
-
-    def listed(self) -> Iterator[tuple[int, int, int]]:
-        """The column, start and stop of as many as are worth reporting."""
-        return zip(*(values[:_MOST_FINDINGS].tolist() for values in self), strict=True)
-
-
-class _Scan(NamedTuple):
-    """`large_moves` holds positions in the flattened panel."""
-
-    gaps: _Runs
-    unchanged: _Runs
-    large_moves: NDArray[np.int64]
-
-
 def short_warnings(panel: ReturnPanel) -> list[str]:
     """A line for each kind of trouble."""
     notes = list(map(str, panel.reading.notes))
@@ -106,10 +77,10 @@ def short_warnings(panel: ReturnPanel) -> list[str]:
 
 def examine(panel: ReturnPanel) -> Examination:
     """Run every check. The findings are hints: a real crash can look like a split."""
-    days = panel.dates.to_numpy().astype("datetime64[D]")
-    scan = _scan(panel.returns)
+    days = as_days(panel.dates)
+    scan = scanned(panel.returns)
     assets = [str(asset) for asset in panel.assets.tolist()]
-    first, last = _first_and_last_rows(scan.gaps, len(days), len(assets))
+    first, last = first_and_last_rows(scan.gaps, len(days), len(assets))
     wrong_units = list(_wrong_units(panel))
     findings = [
         *([] if wrong_units else _jumps(panel, scan.large_moves, assets, days)),
@@ -141,57 +112,12 @@ def bars_ahead(returns: Values, series: Values) -> int:
     return next((by for by in (1, -1) if links[by] > abs(links[0]) + margin), 0)
 
 
-def _scan(returns: Values) -> _Scan:
-    """Find all that the checks need in one pass over the panel, a block of rows at a time.
-
-    Only the edges of a run are noted: the cells that differ from the one above in being NaN, or
-    in being zero. They are few, so nothing of the panel's size is allocated.
-    """
-    width = returns.shape[1]
-    gap_edges: list[NDArray[np.int64]] = []
-    zero_edges: list[NDArray[np.int64]] = []
-    large_moves = []
-    was_missing, was_zero = np.zeros((2, width), bool)
-    for rows in row_blocks(returns):
-        block, offset = returns[rows], rows.start * width
-        for edges, flags, above in (
-            (gap_edges, np.isnan(block), was_missing),
-            (zero_edges, block == 0, was_zero),
-        ):
-            edges.append(offset + np.flatnonzero(flags[0] != above))
-            edges.append(offset + width + np.flatnonzero(flags[1:] != flags[:-1]))
-            above[:] = flags[-1]
-        large_moves.append(offset + np.flatnonzero((block < _LARGE_FALL) | (block > _LARGE_RISE)))
-    gap_edges.append(returns.size + np.flatnonzero(was_missing))
-    zero_edges.append(returns.size + np.flatnonzero(was_zero))
-    return _Scan(_runs(gap_edges, width), _runs(zero_edges, width), np.concatenate(large_moves))
-
-
-def _runs(edges: list[NDArray[np.int64]], width: int) -> _Runs:
-    """Pair the edges, which are flat positions. Down a column, starts and stops take turns."""
-    rows, columns = np.divmod(np.concatenate(edges), width)
-    # numpy sorts integers of up to 16 bits in linear time.
-    order = np.argsort(columns.astype(np.min_scalar_type(width)), kind="stable")
-    return _Runs(columns[order[::2]], starts=rows[order[::2]], stops=rows[order[1::2]])
-
-
-def _first_and_last_rows(
-    gaps: _Runs, n_bars: int, n_assets: int
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The rows between which each asset has returns. If it has none, the first is the later."""
-    first, last = np.zeros(n_assets, int), np.full(n_assets, n_bars - 1)
-    leading, trailing = gaps.where(gaps.starts == 0), gaps.where(gaps.stops == n_bars)
-    first[leading.columns] = leading.stops
-    last[trailing.columns] = trailing.starts - 1
-    return first, last
-
-
 def _jumps(
     panel: ReturnPanel, large: NDArray[np.int64], assets: list[str], days: Days
 ) -> Iterator[Finding]:
     """Over a month or more, a price can halve or double in earnest."""
     is_frequent = periods_per_year(panel.dates) >= 52
-    rows, columns = np.divmod(large[:_MOST_FINDINGS], len(assets))
+    rows, columns = np.divmod(large[:MOST_FINDINGS], len(assets))
     for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
         change = float(panel.returns[row, column])
         if change == -1:
@@ -212,7 +138,7 @@ def _jumps(
             yield Finding("extreme return", *place, moved, minor=factor < _GRAVE_FACTOR)
 
 
-def _stale_spells(runs: _Runs, assets: list[str], days: Days) -> Iterator[Finding]:
+def _stale_spells(runs: Runs, assets: list[str], days: Days) -> Iterator[Finding]:
     for column, start, stop in runs.where(runs.lengths >= _STALE_BARS).listed():
         detail = f"unchanged for {stop - start:,} bars, to {days[stop - 1]}"
         yield Finding("stale", assets[column], str(days[start]), detail)
@@ -236,7 +162,7 @@ def _pinned(
 
 
 def _gaps(
-    runs: _Runs,
+    runs: Runs,
     first: NDArray[np.int64],
     last: NDArray[np.int64],
     assets: list[str],

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._calendar import (
+    DAY,
     YEAR_DAYS,
     Bars,
     Days,
@@ -23,16 +24,15 @@ from ._calendar import (
     periods_per_year,
 )
 
-_DAY = np.timedelta64(1, "D")
-_WEEKEND = 2 * _DAY
+_WEEKEND = 2 * DAY
 # How far from a period's first or last day its first or last trading day usually is.
-_NEAR = {"week": (0 * _DAY, 3 * _DAY)}
-_NEAR_IN_LONGER = (4 * _DAY, 6 * _DAY)
+_NEAR = {"week": (0 * DAY, 3 * DAY)}
+_NEAR_IN_LONGER = (4 * DAY, 6 * DAY)
 # Rows stand for periods if at least this share of them is dated near a start or an end.
 _USUALLY = 0.8
-# A file is more frequent than the bars if it has this many times their rows.
-_FINER = 1.5
-_LONG_WEEKEND = 4 * _DAY
+# A file is more frequent than the bars, or less, if it has so many times their rows.
+_FINER, _COARSER = 1.5, 0.6
+_LONG_WEEKEND = 4 * DAY
 
 
 class Timeline:
@@ -55,6 +55,15 @@ class Timeline:
     @property
     def is_daily(self) -> bool:
         return self.per_year >= 252
+
+    def is_coarser_than(self, other: Self) -> bool:
+        return self.per_year < _COARSER * other.per_year
+
+    def quiet_until(self, day: np.datetime64) -> np.datetime64:
+        """The last day before a bar can follow one on this day. After a Friday, that is Sunday."""
+        if self.per_year == 252 or self.period == "week":
+            return np.datetime64(np.busday_offset(day, 1, roll="backward") - DAY)
+        return day
 
     def schedule(self, first: int, every: Period | int) -> Bars:
         """`first`, then the last bar of each period that is closed, or every N bars."""
@@ -84,7 +93,7 @@ class Timeline:
         ours, theirs = self._compared_with(other)
         began = period_bounds(ours[:1], self.period or "day")[0][0]
         if self.period is None and not self.is_daily:
-            began = ours[0] - int(YEAR_DAYS / self.per_year) * _DAY
+            began = ours[0] - int(YEAR_DAYS / self.per_year) * DAY
         return np.where(theirs >= began, np.searchsorted(ours, theirs), -1)
 
     def summed(self, table: pd.DataFrame, *, exact: bool = False) -> NDArray[np.float64]:
@@ -150,6 +159,6 @@ class Timeline:
         ends = last
         if period == "week":  # a row that is later in the week than the others stays later
             later = np.sort((last - days)[head])[len(days[head]) // 2] - (last - days)
-            ends = last - _WEEKEND + (0 if self.labels_starts else 1) * np.maximum(later, 0 * _DAY)
+            ends = last - _WEEKEND + (0 if self.labels_starts else 1) * np.maximum(later, 0 * DAY)
         self.ends = np.where(whole, ends, days)
         self.closes = np.where(whole & early, last, days)

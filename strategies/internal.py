@@ -5,10 +5,11 @@ from ._config.orders import AccountFile, OrdersSection
 from ._config.settings import Settings
 from ._config.strategy import as_strategy, only_tables, settings_of
 from ._editors.json_schema import json_schema
-from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS
+from ._estimates.eligibility import ABSENT, NO_PRICE, REASONS, RISKLESS, WHY_NOT_HELD
+from ._estimates.estimate import Estimate
 from ._estimates.factors.named import OTHER_SOURCES, NamedFactors
 from ._estimates.signals.ranks import ranks
-from ._estimates.stream import Estimate, Estimates
+from ._estimates.stream import Estimates
 from ._estimates.threads import one_blas_thread
 from ._loading.first_release import inputs_as_first_released
 from ._loading.market import load_market, load_panel, read_closes
@@ -33,6 +34,7 @@ __all__ = [
     "REASONS",
     "RISKLESS",
     "SAME_WEIGHT",
+    "WHY_NOT_HELD",
     "AccountFile",
     "DataSection",
     "Decision",

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.internal import counted
 from ...optimizers.internal import listed
 from ...strategies.internal import NO_PRICE, REASONS, RISKLESS
 from .._store.stored import StoredRun, arrow_table
 from .metrics import Metrics
 from .tail import tail_of
 from .track import columns
-from .wording import counted
 
 TROUBLES = {
     "hold": "failed, and the holdings were kept",
@@ -25,7 +25,8 @@ TROUBLES = {
     "below_fee": "left out trades that were smaller than their fees",
     "below_lot": "left out assets whose targets did not come to a whole lot",
 }
-_FORECAST_ERROR = 1.25
+# As multiples of a forecast, and of max_turnover.
+_FORECAST_ERROR, _OVER_THE_LIMIT = 1.25, 1.25
 # A wider gap says little: without a limit on holdings, an index is tracked with no error at all.
 _TELLING_GAP = 0.9
 _MOST_NAMED = 3
@@ -117,7 +118,7 @@ def _run_cautions(result: StoredRun) -> Iterator[Caution]:
     limit = config["constraints"]["max_turnover"]
     has_no_flow = (np.nan_to_num(rows["flow"]) == 0) & (rows["nav"] > 0)
     traded = (rows["traded"][has_no_flow] / rows["nav"][has_no_flow])[1:]
-    if limit is not None and traded.any() and traded[traded > 0].mean() > 1.25 * limit:
+    if limit is not None and traded.any() and traded[traded > 0].mean() > _OVER_THE_LIMIT * limit:
         yield Caution(
             Harm.NOT_AS_ASKED,
             f"Trades averaged {traded[traded > 0].mean():.2%} of the portfolio, as max_turnover "

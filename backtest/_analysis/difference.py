@@ -1,6 +1,5 @@
 """Whether two runs differ by more than chance."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -10,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.internal import counted
 from ...optimizers.internal import Array
-from .._errors import BacktestError
+from .._errors import BacktestError, log_warning
 from .._store.stored import StoredRun, as_run
 from .alignment import labelled_alike, on_common_dates
 from .bootstrap import FEWEST_PERIODS, sharpe_p_value, volatility_p_value
 from .metrics import spread
 from .series import checked_returns, is_dated, series_track
 from .track import ROUNDING, Track
-from .wording import counted
 
 SIGNIFICANT = 0.05
 _NAMES = ("a", "b")
@@ -124,7 +123,9 @@ def compare(
         second = replace(second, cash=first.cash)
     known = _is_known(whole[0], first.dates) & _is_known(whole[1], first.dates)
     if missing := int((~known).sum()):
-        _warn(f"a return is missing in {counted(missing, 'period')}; those are left out of both")
+        log_warning(
+            f"a return is missing in {counted(missing, 'period')}; those are left out of both"
+        )
     returns, cash = np.array([first.returns, second.returns]), np.array([first.cash, second.cash])
     return comparison(returns[:, known], cash[:, known], first.periods_per_year)
 
@@ -158,23 +159,23 @@ def in_words(found: Comparison, first: str, second: str) -> list[str]:
     else:
         sharpe = (
             f"{first} has a Sharpe ratio {abs(gap):.2f} {'higher' if gap > 0 else 'lower'} than "
-            f"{second}, {_judged(found.sharpe_p_value)}."
+            f"{second}, {judged(found.sharpe_p_value)}."
         )
     if math.isnan(excess):
         return [sharpe]
     if found.volatility_p_value == 1 and abs(excess) < 0.0005:
         return [sharpe, "It has the same volatility."]
     size = f"{abs(excess):.1%} {'higher' if excess > 0 else 'lower'}"
-    return [sharpe, f"Its volatility is {size}, {_judged(found.volatility_p_value)}."]
+    return [sharpe, f"Its volatility is {size}, {judged(found.volatility_p_value)}."]
 
 
-def p_text(p_value: float) -> str:
+def _p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
 
 
-def _judged(p_value: float) -> str:
+def judged(p_value: float) -> str:
     finding = "is unlikely to be chance" if p_value < SIGNIFICANT else "may well be chance"
-    return f"which {finding} ({p_text(p_value)})"
+    return f"which {finding} ({_p_text(p_value)})"
 
 
 def _risk(returns: Array) -> float:
@@ -194,7 +195,7 @@ def _opened(side: object, name: str) -> Track | pd.Series:
 def _of_undated(a: Track | pd.Series, b: Track | pd.Series) -> Comparison:
     if isinstance(a, Track) or isinstance(b, Track) or is_dated(a) or is_dated(b):
         raise BacktestError("only one of the two has dates; give the other a DatetimeIndex")
-    _warn("the returns have no dates, so sharpe_difference takes them to be daily")
+    log_warning("the returns have no dates, so sharpe_difference takes them to be daily")
     return comparison(pd.concat([a, b], axis=1, join="inner").dropna().to_numpy().T, 0.0, _DAILY)
 
 
@@ -202,7 +203,3 @@ def _is_known(track: Track, dates: pd.DatetimeIndex) -> Any:
     """For each period between the dates, whether the track has every return within it."""
     gaps = np.r_[0, np.cumsum(np.isnan(track.returns))]
     return np.diff(gaps[track.dates.searchsorted(dates, "right") - 1]) == 0
-
-
-def _warn(text: str) -> None:
-    logging.getLogger("thetafolio").warning("Warning: %s", text)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from ...data.internal import LONGEST_HOLIDAY
 from ...optimizers.internal import Array
 from .._store.stored import StoredRun
 from .track import Track, columns, growth
@@ -47,10 +48,9 @@ class Money(NamedTuple):
         The benchmark's return after a gap spans the gap, so it stands still meanwhile.
         """
         known = np.flatnonzero(np.isfinite(track.benchmark))
-        holiday = pd.Timedelta(days=10)
-        if not len(known) or self.dates[known[0]] - self.dates[0] > holiday:
+        if not len(known) or self.dates[known[0]] - self.dates[0] > LONGEST_HOLIDAY:
             return None
-        if self.dates[-1] - self.dates[known[-1] + 1] > holiday:
+        if self.dates[-1] - self.dates[known[-1] + 1] > LONGEST_HOLIDAY:
             return None
         index, flows = growth(np.nan_to_num(track.benchmark)), self.flows.copy()
         if not (index > 0).all():

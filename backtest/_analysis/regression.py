@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from ...data.internal import counted
 from ...optimizers.internal import listed
 from .._store.stored import StoredRun, arrow_table
 from .._store.tables import FACTOR_REGRESSION
-from .wording import counted
 
 EXPLAINED = "excess_return"
 ALPHA = "alpha"

@@ -1,12 +1,10 @@
 """A user's Series of returns, checked and made into a track."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 
 from ...data.internal import Timeline
-from .._errors import BacktestError
+from .._errors import BacktestError, log_warning
 from .track import Track
 
 # No investment gains this much in most of its periods.
@@ -28,9 +26,9 @@ def checked_returns(series: pd.Series, name: str) -> pd.Series:
     if returns.min() > 0 and returns.median() > _PRICE_LIKE:
         raise BacktestError(f"{name} looks like prices; give returns, as in prices.pct_change()")
     if returns.min() <= -1:
-        logging.getLogger("thetafolio").warning(
-            "Warning: %s has a return of %g; returns are decimals, so divide percentages by 100",
-            *(name, returns.min()),
+        log_warning(
+            f"{name} has a return of {returns.min():g}; returns are decimals, so divide "
+            "percentages by 100"
         )
     return returns.iloc[known[0] : known[-1] + 1]
 

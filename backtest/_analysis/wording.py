@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ...data.internal import counted
 from .._store.stored import StoredRun, arrow_table
 from .track import Track
 
@@ -44,8 +45,7 @@ _HEADLINE = (
 )
 
 _FREQUENCIES = {
-    365: ("daily", "day"),
-    252: ("daily", "day"),
+    **dict.fromkeys((365, 313, 252), ("daily", "day")),
     52: ("weekly", "week"),
     26: ("fortnightly", "fortnight"),
     12: ("monthly", "month"),
@@ -66,8 +66,12 @@ def shown(value: Any, spec: str) -> str:
 
 def frequency(periods_per_year: float) -> str:
     """As in "daily returns (252 a year)"."""
-    word, _ = _FREQUENCIES.get(round(periods_per_year), ("", ""))
-    return f"{word} returns ({periods_per_year:.4g} a year)".lstrip()
+    return f"{frequency_name(periods_per_year)} returns ({periods_per_year:.4g} a year)".lstrip()
+
+
+def frequency_name(periods_per_year: float) -> str:
+    """As in "daily", or nothing if the bars follow no usual calendar."""
+    return _FREQUENCIES.get(round(periods_per_year), ("", "period"))[0]
 
 
 def period_name(periods_per_year: float) -> str:
@@ -76,10 +80,6 @@ def period_name(periods_per_year: float) -> str:
 
 def metric_title(name: str, periods_per_year: float) -> str:
     return METRICS[name][0].replace("period", period_name(periods_per_year))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def span(dates: Any) -> str:

@@ -140,7 +140,7 @@ def sweep(
     no_report: NoReport = False,
 ) -> None:
     """Backtest every combination of the [sweep] table. Exit status 1 means that some failed."""
-    from .._sweep.pool import workers_starting
+    from .._sweep.workers.pool import workers_starting
 
     with workers_starting(1 if scheduler else jobs):
         from ...strategies.internal import as_strategy, parse_assignments
@@ -195,7 +195,7 @@ def orders(
     """Work out the orders for a live account. No trade is placed."""
     from ...strategies.internal import parse_assignments
     from .._orders.orders import orders
-    from . import console, summaries
+    from . import console, saving, summaries
 
     changes = parse_assignments(assignments)
     with console.progress("Deciding"):
@@ -209,7 +209,7 @@ def orders(
             overrides=changes,
         )
     if to is not None:
-        summaries.save_orders(plan, to, inputs=(holdings, quotes))
+        saving.save_orders(plan.trades, to, inputs=(holdings, quotes))
     summaries.print_orders(plan)
 
 
@@ -223,13 +223,13 @@ def weights(
     """Show the target weights on the last date of the data. It needs no account."""
     from ...strategies.internal import as_strategy, parse_assignments
     from .._orders.targets import targets_today
-    from . import console, summaries
+    from . import console, saving, summaries
 
     with console.progress("Deciding"):
         changed, _ = as_strategy(strategy, data, parse_assignments(assignments))
         targets = targets_today(changed)
     if to is not None:
-        summaries.save_targets(targets, to)
+        saving.save_weights(targets.weights, to, targets.inputs)
     summaries.print_targets(targets)
 
 
@@ -287,7 +287,7 @@ def check(
     separator: Annotated[str | None, typer.Option(metavar="CHARACTER")] = None,
 ) -> None:
     """Show how a file of prices or returns is read, and what looks wrong in it."""
-    from . import data
+    from .check import check
 
     keywords = {
         "kind": kind,
@@ -305,7 +305,7 @@ def check(
         "encoding": encoding,
         "separator": separator,
     }
-    data.check(file, keywords, to, overwrite=overwrite, show_all=show_all)
+    check(file, keywords, to, overwrite=overwrite, show_all=show_all)
 
 
 @app.command()

@@ -23,7 +23,7 @@ from ...data.internal import (
 )
 from .._store.folder import replace_file
 from .console import say, warn
-from .data import require_writable, save_table
+from .saving import require_writable, save_table
 
 _FIELDS = {"adj_close": "prices", "close": "close", "volume": "volume"}
 # Without a start, yfinance gives one month.

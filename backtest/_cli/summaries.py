@@ -1,22 +1,18 @@
 """What each command prints when it has finished."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
-from ...data.internal import csv_text
+from ...data.internal import counted
 from .._analysis.cautions import all_cautions, gravest_first
 from .._analysis.frontier import Traced
-from .._analysis.wording import benchmark_name, counted, headline_rows, scope, shown
-from .._errors import BacktestError
+from .._analysis.wording import benchmark_name, headline_rows, scope, shown
 from .._orders.orders import Orders
-from .._orders.tables import trade_table, weight_table
+from .._orders.tables import closing_lines, heading, trade_table, weight_table
 from .._orders.targets import Targets
 from .._report.layout.blocks import Table
-from .._store.folder import replace_file
 from .._store.stored import StoredRun
 from .._sweep.grid import describe
-from .._sweep.money import money_cautions
-from .._sweep.runner import Sweep
+from .._sweep.result import Sweep
 from .._sweep.verdict import MOST_ROWS, leaders, tally, verdict
 from .console import print_table, say, warn
 
@@ -34,30 +30,8 @@ def print_summary(result: StoredRun) -> None:
         say(f"Report:  {result.path / 'report.html'}")
 
 
-def save_orders(plan: Orders, path: Path, inputs: Sequence[Path | None]) -> None:
-    table = plan.trades.round({"value": 8, "cost": 8}).set_index("asset")
-    _save_list(csv_text(table), "orders", path, inputs)
-
-
-def save_targets(targets: Targets, path: Path) -> None:
-    if path.suffix.lower() in (".parquet", ".xlsx", ".xls", ".json"):
-        raise BacktestError(f"the weights are saved as CSV; give {path.name} the ending .csv")
-    _save_list(csv_text(targets.weights.to_frame()), "weights", path, targets.inputs)
-
-
-def _save_list(table: str, noun: str, path: Path, inputs: Sequence[Path | None]) -> None:
-    """An earlier list is replaced, since a stale one is a danger. Any other file is kept."""
-    text = table.encode()
-    if path.exists() and path.read_bytes().splitlines()[:1] not in ([], text.splitlines()[:1]):
-        raise BacktestError(f"{path} exists and is not a list of {noun}; choose another name")
-    if path.exists() and any(file and file.exists() and path.samefile(file) for file in inputs):
-        raise BacktestError(f"{path} is one of the inputs; choose another name")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    replace_file(path, text)
-
-
 def print_targets(targets: Targets) -> None:
-    say(f"Targets from the close of {targets.date:%Y-%m-%d}\n")
+    say(f"{heading(targets.date)}\n")
     print_table(("Asset", "Weight"), [(a, f"{w:.2%}") for a, w in targets.weights.items()])
     say(f"\nCash: {1 - targets.weights.sum():z.2%}")
     for warning in targets.warnings:
@@ -65,14 +39,13 @@ def print_targets(targets: Targets) -> None:
 
 
 def print_orders(plan: Orders) -> None:
-    say(f"Targets from the close of {plan.date:%Y-%m-%d}\n")
+    say(f"{heading(plan.date)}\n")
     _print(weight_table(plan.weights))
-    say()
-    if plan.trades.empty:
-        say(f"No orders: {plan.reason}.")
-    else:
+    if not plan.trades.empty:
+        say()
         _print(trade_table(plan.trades))
-    say(f"\nCash left: {plan.cash:,.2f}. No trade has been placed.")
+    for line in closing_lines(plan.reason, plan.cash):
+        say(f"\n{line}")
     for warning in plan.warnings:
         warn(warning)
 
@@ -91,7 +64,7 @@ def print_sweep(result: Sweep) -> int:
         say(f"{table.title}:\n")
         _print(table)
         say()
-    for caution in money_cautions(finished):
+    for caution in result.cautions:
         say(caution)
     if statistics:
         say("\n".join(verdict(statistics)))

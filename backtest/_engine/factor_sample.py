@@ -11,10 +11,8 @@ from .._analysis.wording import period_name
 from .._store.stored import StoredRun
 from .._store.tables import FACTOR_REGRESSION, FACTOR_SAMPLE, frame_to_parquet
 
-# One table is less frequent than another if it has under this share of its rows.
-_COARSER = 0.6
 # A longer gap between a file's daily rows is a hole in it, and no holiday.
-_LONGEST_HOLIDAY = np.timedelta64(7, "D")
+_LONGEST_GAP = np.timedelta64(7, "D")
 # A row or two are lost at each end of any run. A larger share gets a warning.
 _WELL_COVERED = 0.9
 
@@ -26,7 +24,7 @@ def regression_files(
     track, dates = Track.of(run), run.returns.index
     own = pd.DataFrame({"return": track.returns, "cash": track.cash}, dates[1:])
     theirs = pd.concat([factors.returns, factors.cash], axis=1)
-    is_coarser = factors.timeline.per_year < _COARSER * market.timeline.per_year
+    is_coarser = factors.timeline.is_coarser_than(market.timeline)
     if is_coarser:
         own = _in_their_periods(own, dates[0], factors, market.timeline)
     else:
@@ -82,7 +80,7 @@ def _in_our_bars(
         growth = (1 + own).cumprod().reindex(dates)
         growth.iloc[dates.get_loc(own.index[0]) - 1] = 1.0
         before = np.r_[max(known[0] - 1, 0), known[:-1]]
-        is_hole = (bars.days[known] - bars.days[before] > _LONGEST_HOLIDAY) & (known > before + 1)
+        is_hole = (bars.days[known] - bars.days[before] > _LONGEST_GAP) & (known > before + 1)
         before[is_hole] = known[is_hole] - 1
         own = (growth.iloc[known] / growth.to_numpy()[before] - 1)[known > before]
     return own, pd.DataFrame(values, dates, theirs.columns)

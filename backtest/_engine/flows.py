@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...data import DataError
-from ...data.internal import Period, Timeline, in_years, period_bounds
+from ...data.internal import DAY, Period, Timeline, in_years, period_bounds
 from ...optimizers.internal import Array, Positions
 from ...strategies.internal import SAME_WEIGHT, Flow, Market
 from .kernels.arrays import Mask
 from .kernels.tariff import Tariff
 from .ledger import Fills, Ledger
-
-_DAY = np.timedelta64(1, "D")
 
 
 class Flows:
@@ -175,10 +173,8 @@ def _period_ends(timeline: Timeline, first: int, period: Period) -> tuple[Positi
     A period without a bar, such as January in quarterly data, is paid on the next bar.
     """
     ends = timeline.ends
-    closed_until = ends[-1]
-    if timeline.per_year == 252 or timeline.period == "week":  # no bar can come before Monday
-        closed_until = np.busday_offset(ends[-1], 1, roll="backward") - _DAY
-    last_days = np.unique(period_bounds(np.arange(ends[first], closed_until + _DAY), period)[1])
+    closed_until = timeline.quiet_until(ends[-1])
+    last_days = np.unique(period_bounds(np.arange(ends[first], closed_until + DAY), period)[1])
     last_days = last_days[last_days <= closed_until]
     bars = ends.searchsorted(last_days, "right") - 1
     has_a_bar = ends[bars] >= period_bounds(last_days, period)[0]

@@ -56,6 +56,10 @@ class LiveAccount(NamedTuple):
     cash: float
     warnings: list[str]
 
+    def values(self, orders: Array | float = 0.0) -> Array:
+        """Each holding in money, after these orders in shares."""
+        return np.nan_to_num((self.shares + orders) * self.prices)
+
 
 def read_account(
     settings: Settings, frame: pd.DataFrame | None, holdings: Any, quotes: Any, cash: float | None

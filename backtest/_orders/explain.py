@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from ...data.internal import currency_warnings, with_amounts
 from ...optimizers.internal import Array, listed
-from ...strategies.internal import ABSENT, REASONS, SAME_WEIGHT, Decision, Market, Settings, Status
+from ...strategies.internal import (
+    SAME_WEIGHT,
+    WHY_NOT_HELD,
+    Decision,
+    Market,
+    Settings,
+    Status,
+)
 from .account import LiveAccount
 
 _STALE_DAYS = 4  # a weekend and a holiday
@@ -21,11 +28,11 @@ def trade_warnings(
     decision: Decision, account: LiveAccount, orders: Array, worth: float, buy_only: bool
 ) -> Iterator[str]:
     assets, targets = account.panel.assets, decision.targets
-    for verdict, reason in (REASONS | {ABSENT: "no returns in the window"}).items():
+    for verdict, reason in WHY_NOT_HELD.items():
         if (closed := (decision.estimate.verdicts == verdict) & (orders != 0)).any():
             yield f"{listed(assets[closed], 100)} may not be held, and is closed out: {reason}"
     if targets is not None:
-        after = np.nan_to_num((account.shares + orders) * account.prices)
+        after = account.values(orders)
         gaps = targets * worth - after
         if (waiting := ~account.current & (np.abs(gaps) > _ON_TARGET * worth)).any():
             yield (
@@ -80,7 +87,7 @@ def why_no_orders(decision: Decision, account: LiveAccount, worth: float, buy_on
         return decision.detail or "the strategy keeps the holdings"
     if buy_only and account.cash <= 0:
         return "there is no cash to buy with"
-    gaps = decision.targets * worth - np.nan_to_num(account.shares * account.prices)
+    gaps = decision.targets * worth - account.values()
     gaps = np.maximum(gaps, 0.0) if buy_only else gaps
     if not (apart := np.abs(gaps) > _ON_TARGET * worth).any():
         return "the account is at its targets"

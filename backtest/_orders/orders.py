@@ -30,7 +30,7 @@ from .._errors import BacktestError
 from .._report.layout.summary import Summary
 from . import explain
 from .account import LiveAccount, read_account
-from .tables import trade_table, weight_table
+from .tables import closing_lines, heading, trade_table, weight_table
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _MOST_ROUNDS = 20
@@ -84,10 +84,9 @@ class Orders:
         return self._shown().as_html()
 
     def _shown(self) -> Summary:
-        notes = [f"No orders: {self.reason}."] if self.trades.empty else []
         return Summary(
-            f"Targets from the close of {self.date:%Y-%m-%d}",
-            [*notes, f"Cash left: {self.cash:,.2f}. No trade has been placed."],
+            heading(self.date),
+            closing_lines(self.reason, self.cash),
             [trade_table(self.trades), weight_table(self.weights)],
             [f"Warning: {text}" for text in self.warnings],
         )
@@ -157,13 +156,10 @@ def orders(
     if buy_only or (cash < 0 and settings.risk.max_leverage is None):
         strategy = strategy.with_changes({"rebalance.band": 0.0})  # the cash must be dealt with
         settings = settings_of(strategy)
-    values = np.nan_to_num(account.shares * account.prices)
+    values = account.values()
     worth = cash + float(values.sum())
-    if (
-        not 0
-        < worth
-        < _MOST_SHARES * np.nanmin(account.prices * np.minimum(lots, 1), initial=np.inf)
-    ):
+    cheapest = np.nanmin(account.prices * np.minimum(lots, 1), initial=np.inf)
+    if not 0 < worth < _MOST_SHARES * cheapest:
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
     with Estimates(market) as estimates:
@@ -220,7 +216,7 @@ def _settle(
     An optimizer that weighs costs starts from the holdings, which rounding moves. So it is asked
     again until it is content, unless that would spend the turnover limit more than once.
     """
-    worth = account.cash + np.nansum(account.shares * account.prices)
+    worth = account.cash + account.values().sum()
     shares, costs = np.zeros((2, len(account.shares)))
     weighs_costs = settings.optimizer.trades_a_year() > 0
     limited = settings.constraints.max_turnover is not None
@@ -235,8 +231,7 @@ def _settle(
         costs = trade_costs(desk.tariff, np.nan_to_num(shares * account.prices))
         if buy_only or not weighs_costs or limited or np.array_equal(earlier, shares):
             break
-        values = np.nan_to_num((account.shares + shares) * account.prices)
-        decision = decide(values / (worth - costs.sum()))
+        decision = decide(account.values(shares) / (worth - costs.sum()))
     return shares, costs
 
 

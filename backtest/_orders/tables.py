@@ -1,8 +1,18 @@
-"""Today's orders as tables of text, for the terminal and for a notebook."""
+"""Today's orders as text, for the terminal and for a notebook."""
 
 import pandas as pd
 
 from .._report.layout.blocks import Table
+
+
+def heading(date: pd.Timestamp) -> str:
+    return f"Targets from the close of {date:%Y-%m-%d}"
+
+
+def closing_lines(reason: str, cash: float) -> list[str]:
+    """`reason` says why there are no orders, if there are none."""
+    none = [f"No orders: {reason}."] if reason else []
+    return [*none, f"Cash left: {cash:,.2f}. No trade has been placed."]
 
 
 def weight_table(weights: pd.DataFrame) -> Table:

@@ -7,19 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...data.internal import counted
 from .._analysis.alignment import on_common_dates
 from .._analysis.cautions import Caution, Harm, all_cautions, gravest_first
 from .._analysis.metrics import Metrics, benchmark_metrics, holding_metrics, track_metrics
 from .._analysis.track import Track
-from .._analysis.wording import (
-    METRICS,
-    cost_basis,
-    counted,
-    currency_of,
-    frequency,
-    period_name,
-    span,
-)
+from .._analysis.wording import METRICS, cost_basis, currency_of, frequency, period_name, span
 from .._store.stored import StoredRun
 from .layout.blocks import Section, Table, metric, number
 from .layout.charts import colour
@@ -28,16 +21,9 @@ from .names import distinct_names
 from .run_page import OF_PORTFOLIO, OF_RETURNS, RELATIVE, metric_rows
 from .sections.evidence import difference_section
 from .sections.money import money_comparison
-from .sections.performance import (
-    Curve,
-    benchmark_curve,
-    calendar_returns,
-    drawdown_chart,
-    growth_chart,
-    rolling_charts,
-    star_note,
-    year_names,
-)
+from .sections.performance import Curve, benchmark_curve, drawdown_chart, growth_chart
+from .sections.periods import calendar_returns, star_note, year_names
+from .sections.rolling import rolling_charts
 from .settings import assumptions
 
 _LEADING = ("cagr", "volatility", "sharpe", "max_drawdown", "turnover", "cost_drag")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.internal import counted
 from .._analysis.frontier import Traced
-from .._analysis.wording import counted
 from .layout.blocks import Chart, Section, Table, number
 from .layout.charts import BLUE, GREY, ORANGE, PALETTE, evenly, figure, label
 from .layout.page import page

@@ -33,12 +33,11 @@ from .sections.performance import (
     drawdown_chart,
     drawdown_table,
     growth_chart,
-    monthly_chart,
-    rolling_charts,
-    yearly_chart,
 )
+from .sections.periods import monthly_chart, yearly_chart
 from .sections.regression import regression_section
 from .sections.risk import risk_section
+from .sections.rolling import rolling_charts
 from .sections.scores import score_section
 from .sections.signals import signal_section
 from .sections.trading import trading_section

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
+from ...data.internal import counted
 from ...optimizers.internal import listed
-from .._analysis.wording import counted
 from .._store.stored import StoredRun, arrow_table
 
 _KINDS = {

@@ -1,7 +1,6 @@
 """What a run was made from: stored with its results, and checked before it is resumed."""
 
 import functools
-import logging
 import platform
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -11,14 +10,14 @@ import pandas as pd
 
 from ...strategies import Strategy
 from ...strategies.internal import Market, inputs_as_first_released, settings_of
-from .._errors import BacktestError
+from .._errors import BacktestError, log_warning
 from .fingerprints import Fingerprint, data_changes, digest, is_of_the_first_release
 from .settings import described, setting_changes, stored_settings
 from .tables import FORMAT_VERSION
 
 _PACKAGES = ("thetafolio", "numpy", "scipy", "pandas", "scikit-learn", "numba", "pyarrow")
 _REALIGNED = (
-    "Warning: the version that stored this run matched its side files or its cash rate to the "
+    "the version that stored this run matched its side files or its cash rate to the "
     "bars less exactly. The stored rows stay as they are; --overwrite computes them again"
 )
 
@@ -52,7 +51,7 @@ class Provenance:
         if in_data and is_of_the_first_release(old["the data"]):
             inputs |= inputs_as_first_released(self._settings, self._market, frame)
             if not (in_data := list(data_changes(old, inputs, last_day))) and not changes:
-                logging.getLogger("thetafolio").warning(_REALIGNED)
+                log_warning(_REALIGNED)
         changes += in_data
         if changes:
             raise BacktestError(

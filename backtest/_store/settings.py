@@ -1,6 +1,5 @@
 """A strategy's settings as a checkpoint keeps them, and how today's differ from those."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import PurePath
@@ -9,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 from sklearn.base import clone
 
+from .._errors import log_warning
 from .objects import Digests, is_library
 
 # Files are compared by what they hold, and a later end only adds rows.
@@ -51,10 +51,9 @@ def setting_changes(checkpoint: Mapping[str, Any], settings: BaseModel) -> Itera
             if old_objects.get(key) != objects.get(key):
                 yield f"{key} has other code or parameters than it had"
     elif objects and not changed:
-        logging.getLogger("thetafolio").warning(
-            "Warning: the version that stored this run kept only the name of %s. "
-            "If its code or parameters have changed, start again with --overwrite",
-            ", ".join(objects),
+        log_warning(
+            f"the version that stored this run kept only the name of {', '.join(objects)}. "
+            "If its code or parameters have changed, start again with --overwrite"
         )
 
 

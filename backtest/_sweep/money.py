@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from .._analysis.wording import METRICS, counted
+from ...data.internal import counted
+from .._analysis.wording import METRICS
 from .._report.layout.blocks import Cell, number
 
 

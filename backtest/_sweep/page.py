@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...data.internal import counted
 from .._analysis.track import Track, growth
-from .._analysis.wording import METRICS, counted
+from .._analysis.wording import METRICS
 from .._report.layout.blocks import Chart, Section, Table, metric, number
 from .._report.layout.charts import (
     BLUE,

@@ -22,7 +22,8 @@ from ...strategies.internal import (
     Status,
 )
 from .._analysis.track import columns
-from .._store.stored import StoredRun, arrow_table
+from .._store.stored import StoredRun, arrow_pieces, arrow_table
+from .._store.tables import HISTORIES
 
 # The account adds these itself, if they happen to it too.
 _OF_THE_ACCOUNT = (Status.DELAYED, Status.BELOW_FEE, Status.BELOW_LOT)
@@ -159,8 +160,9 @@ def _positions(run: StoredRun, bars: list[int], market: Market) -> list[_Sparse]
     dates, rows = market.panel.dates[bars], columns(run, "returns", "date net")
     if np.isnan(rows["net"][rows["date"].searchsorted(dates)]).any():
         return []
-    table = arrow_table(run, "positions", ["date", "asset", "weight"])
-    found = _by_bar(table.filter(np.isin(table["date"].to_numpy(), dates.to_numpy())), market)
+    pieces = arrow_pieces(run, "positions")
+    wanted = (piece.filter(np.isin(piece["date"].to_numpy(), dates.to_numpy())) for piece in pieces)
+    found = _by_bar(pa.Table.from_batches(wanted, HISTORIES["positions"]), market)
     return [found.get(bar, _NOTHING) for bar in bars]
 
 

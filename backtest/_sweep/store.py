@@ -45,7 +45,9 @@ class Store(Folder):
 
     def remove_run(self, name: str) -> None:
         """Files that the user has put beside ours stay."""
-        if Folder(self.path / name, RUN_FILES).clear():
+        if Folder(
+            self.path / name, WALK_FORWARD_FILES if name == WALK_FORWARD else RUN_FILES
+        ).clear():
             with contextlib.suppress(OSError):
                 (self.path / name).rmdir()
 
@@ -55,9 +57,8 @@ class Store(Folder):
         folder.settle()
         is_ours = (folder.path / CHOICES).exists()
         if files is None:
-            if is_ours and folder.clear():
-                with contextlib.suppress(OSError):
-                    folder.path.rmdir()
+            if is_ours:
+                self.remove_run(WALK_FORWARD)
             return
         if not is_ours and any((folder.path / name).exists() for name in RUN_FILES):
             raise BacktestError(f"{folder.path} holds files of your own; move them")

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...data.internal import counted
 from .._analysis.cautions import SIMULATED, Caution, Harm, all_cautions, gravest_first
-from .._analysis.wording import METRICS, counted, shown
+from .._analysis.wording import METRICS, shown
 from .._report.layout.blocks import Table
 from .._store.stored import StoredRun
 from .grid import label
@@ -42,7 +43,7 @@ def leaders(summary: pd.DataFrame, keys: Sequence[str], statistics: Mapping[str,
     return Table(title, header, rows, caption, left=len(keys))
 
 
-def sweep_cautions(summary: pd.DataFrame, leader: StoredRun | None = None) -> list[str]:
+def sweep_cautions(summary: pd.DataFrame, leader: StoredRun | None) -> list[str]:
     """The gravest first, with those of the run that a reader is likeliest to pick."""
     found = [Caution(Harm.VOID, text) for text in money_cautions(summary)]
     if len(errors := summary["error"].dropna()):
@@ -57,7 +58,7 @@ def sweep_cautions(summary: pd.DataFrame, leader: StoredRun | None = None) -> li
 
 def verdict(statistics: Mapping[str, Any]) -> list[str]:
     parts = [_skill(statistics)]
-    if not 1 < statistics.get("tied_for_best", 1) == statistics["variants"]:
+    if not 1 < statistics["tied_for_best"] == statistics["variants"]:
         parts += [_overfitting(statistics), _walk_forward(statistics)]
     return [text for part in parts if (text := " ".join(part))]
 
@@ -66,7 +67,7 @@ def _skill(found: Mapping[str, Any]) -> Iterator[str]:
     if found["variants"] < 2:
         return
     best, settings = found["best_sharpe"], found["best_settings"]
-    if best is not None and (tied := found.get("tied_for_best", 1)) > 1:
+    if best is not None and (tied := found["tied_for_best"]) > 1:
         yield f"{tied} variants share the best Sharpe ratio, {best:.2f}. The first has {settings}."
     elif best is not None:
         yield f"The best Sharpe ratio is {best:.2f}, with {settings}."

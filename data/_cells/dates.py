@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from .._calendar import Days
 from .._errors import Message, Option, advising
 from .names import clean_name
 from .options import DateOrder
 from .vocabulary import word
 
-Days: TypeAlias = NDArray[np.datetime64]
 # The date that a cell stands for under each order of its parts: 01/02/2024 has one for "dmy" and
 # one for "mdy". A cell such as 2024-02-01 has a single reading, under _ANY_ORDER.
 Readings: TypeAlias = dict[str, datetime.date]
@@ -27,7 +26,6 @@ _ANY_ORDER = "any"
 _SECONDS_A_DAY = 86_400
 # Larger numbers are not taken for dates. They are days in the years 2119 and 2106.
 _LAST_EXCEL_DAY, _LAST_UNIX_DAY = 79_999, 49_999
-SATURDAY, SUNDAY = 5, 6
 _FIRST_YEAR, _LAST_YEAR = 1700, 2200
 _TAIWAN_YEAR_ZERO = 1911  # its exchange writes 2024 as 113
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30), datetime.date(1970, 1, 1)
@@ -98,11 +96,6 @@ def to_days(
             is_serial = [bool(_SERIAL.fullmatch(clean_name(cell))) for cell in cells]
             days[is_serial] += np.timedelta64(_DAYS_FROM_1900_TO_1904, "D")
     return np.asarray(days[encoded.indices.to_numpy()])
-
-
-def weekdays_of(days: Days) -> NDArray[np.int64]:
-    """0 for Monday to 6 for Sunday. numpy counts days from 1 January 1970, a Thursday."""
-    return (days.view(np.int64) + _UNIX_EPOCH.weekday()) % 7
 
 
 def cell_text(value: object) -> str:

@@ -54,6 +54,7 @@ CLOSE = _words(
     "lukkekurs viimeisin terakhir simdi kapanış uzaviraci ostatnio цена 单位净值 基準価額 "
     "altprc unadjustedclose closeunadj unadjclose"
 )
+PRICES = ADJUSTED + CLOSE
 # These are as traded, so a split would look like a loss. Most are CRSP's and Compustat's.
 UNADJUSTED = _words(
     "prc dlyprc mthprc dlyclose prccd prccm altprc unadjustedclose closeunadj unadjclose"

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._cells.numbers import NotANumber, Values, shown_mark, to_floats
-from .headers import DatedRows
+from .dated_rows import DatedRows
 
 _USUAL_COLUMNS, _MOST_COLUMNS, _SAMPLE_ROWS = 7, 16, 250
 _LARGEST_PRICE = 1e100  # so that sums of gaps stay finite

@@ -12,7 +12,7 @@ from .._cells.vocabulary import word
 from .._errors import DataError
 from .._formats.table import Row, Table
 
-_PRICES = frozenset(vocabulary.ADJUSTED + vocabulary.CLOSE)
+_PRICES = frozenset(vocabulary.PRICES)
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
 _ERROR = re.compile(r"#(NAME\?|VALUE!|REF!|N/A.*)")
 _FRACTION = re.compile(r"-?\d+[.,]\d+")

@@ -9,31 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._cells import vocabulary
-from .._cells.dates import cell_texts
-from .._cells.names import shorten, some
-from .._cells.numbers import RATIO, is_number, is_text
+from .._cells.names import some
+from .._cells.numbers import RATIO, is_number
 from .._cells.options import Layout, ReadOptions
 from .._cells.vocabulary import find, word
 from .._errors import DataError, Message, Option, advising
 from .candles import find_close
-from .headers import DatedRows
+from .columns import filled_cells, has_repeats, holds_only_text, value_columns
+from .dated_rows import DatedRows
+from .fields import ROLES, choose_field, no_such_field
 
-_PRICES = vocabulary.ADJUSTED + vocabulary.CLOSE
-# What a caller may ask for, and the fields that answer to it.
-_ROLES = {
-    "prices": _PRICES + vocabulary.VALUE,
-    "returns": vocabulary.RETURN + vocabulary.VALUE,
-    "close": vocabulary.CLOSE + vocabulary.ADJUSTED + vocabulary.VALUE,
-    "volume": vocabulary.VOLUME + vocabulary.VALUE,
-    "weight": vocabulary.WEIGHT + vocabulary.VALUE,
-    "score": vocabulary.SCORE + vocabulary.VALUE,
-    "dividends": (*vocabulary.DIVIDENDS, "amount", "value"),
-    "splits": (*vocabulary.SPLITS, "ratio", "factor", "value"),
-    "anything": _PRICES + vocabulary.RETURN + vocabulary.VALUE,
-}
 _CODED = re.compile(r"(.+)\((RI|PI?|UP|MV|VO|DY|PE|NOSH)\)")
-_CLOCK = re.compile(r"\s*\d{1,2}:\d\d")
-_COUNTERS = ("index", "level0", "no", "nr", "row", "year", "quarter", "month", "week", "day")
 # Fields that are tickers too, or could be.
 _LIKE_TICKERS = {"nav", "prc", "ret", "last", "vol", "kurs", "rate", "retx"}
 
@@ -55,12 +41,12 @@ def rows_of_one_field(
     """Of a table with the columns date, ticker, field and value, as Bloomberg's libraries give."""
     words = list(map(word, dated.names))
     column = find(("field", "fields", "mnemonic"), words)
-    if column is None or "value" not in words or not _holds_only_text(dated, column):
+    if column is None or "value" not in words or not holds_only_text(dated, column):
         return dated, options
-    origin, fields = dated.table.origin, _filled_cells(dated, column)
+    origin, fields = dated.table.origin, filled_cells(dated, column)
     if word(options.field or "") == "value":
         options = replace(options, field=None)
-    field = origin.facts["rows"] = fields[_choose_field(fields, role, options, origin.source)]
+    field = origin.facts["rows"] = fields[choose_field(fields, role, options, origin.source)]
     kept = pc.equal(dated.cells(column), field).fill_null(False).to_numpy()
     value = dated.names[words.index("value")]
     return replace(dated, rows=dated.rows[kept], days=dated.days[kept]), replace(
@@ -71,12 +57,12 @@ def rows_of_one_field(
 def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many: bool) -> Plan:
     """Decide from the header whether the table is wide, long or one asset's, and what to read."""
     table, names, source = dated.table, dated.names, dated.table.origin.source
-    columns = _value_columns(dated)
+    columns = value_columns(dated)
     if dated.fields is not None:
         return _two_header_lines(dated, dated.fields, columns, role, options)
-    texts = [column for column in columns if _holds_only_text(dated, column)]
+    texts = [column for column in columns if holds_only_text(dated, column)]
     if role == "splits":
-        texts = [c for c in texts if not any(map(RATIO.fullmatch, _filled_cells(dated, c)))]
+        texts = [c for c in texts if not any(map(RATIO.fullmatch, filled_cells(dated, c)))]
     numbers = sorted(set(columns) - set(texts))
     if options.layout in (None, "long"):
         asset = _asset_column(dated, columns, texts, options)
@@ -92,7 +78,7 @@ def plan_reading(dated: DatedRows, role: str, options: ReadOptions, one_of_many:
         field = _field_column(dated, numbers, role, options)
         return Plan("single", [field], [table.origin.stem], names[field])
     if options.field and word(options.field) not in vocabulary.FIELDS:
-        raise _no_such_field(source, options.field, [names[column] for column in numbers])
+        raise no_such_field(source, options.field, [names[column] for column in numbers])
     if texts:
         table.origin.notes.append(f"left out {some([names[c] for c in texts])}: text, not numbers")
     assets = _asset_names(dated, numbers)
@@ -121,7 +107,7 @@ def _told_by_size(
         return None
     if (close := find_close(dated, columns)) is None:
         return None
-    if any(word(names[column]) in _PRICES for column in columns):
+    if any(word(names[column]) in vocabulary.PRICES for column in columns):
         field = _field_column(dated, columns, role, options)
         return Plan("single", [field], [origin.stem], names[field])
     name = names[close.column]
@@ -141,94 +127,12 @@ def _told_by_size(
     return Plan("single", [close.column], [origin.stem], field_name)
 
 
-def _value_columns(dated: DatedRows) -> list[int]:
-    """All but the dates, row numbers, and the empty columns that trailing separators make."""
-    table, names, columns = dated.table, dated.names, []
-    has_header = any(names)
-    for column, name in enumerate(names):
-        if column == dated.date_column:
-            continue
-        if _has_failed(dated, column):
-            cause = shorten("".join(table.sample(column)[:1]) or name)
-            table.origin.notes.append(
-                f"left out column {column + 1}, which holds an error: {cause}"
-            )
-            continue
-        is_index = not name and has_header and column < dated.date_column
-        if is_index and all(cell.isdecimal() for cell in table.sample(column)):
-            continue
-        if word(name) in _COUNTERS and _counts(table.sample(column)):
-            table.origin.facts["left out"] = f"{name}, which only counts"
-            continue
-        if word(name) in ("time", "hour") and all(map(_CLOCK.match, table.sample(column) or [""])):
-            if len(_filled_cells(dated, column)) > 1 and _has_repeats(dated):
-                raise intraday(table.origin.source, f"as its column {name} shows")
-            continue
-        if not name and not _filled_cells(dated, column):
-            continue
-        if not name and has_header and column > dated.date_column and dated.fields is None:
-            cells = dated.cells(column)
-            raise DataError(
-                f"{table.origin.source}: on {dated.days[pc.index(cells.is_valid(), True).as_py()]},"
-                f" column {column + 1} has a value but no header. Name the column; or, if numbers "
-                "hold the separator, as in 1,234.5, put them in quotes"
-            )
-        columns.append(column)
-    return columns
-
-
-def _has_failed(dated: DatedRows, column: int) -> bool:
-    """Datastream keeps a column for a series that it could not find."""
-    if dated.names[column] == "#ERROR":
-        return True
-    is_text = dated.table.first_rows is not None and column not in dated.table.numeric
-    return is_text and "".join(dated.table.sample(column)[:1]).startswith("$$ER")
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether these number the rows or repeat a part of the date. DAY and Index can be assets."""
-    if not cells or not all(cell.strip().isdecimal() and len(cell) < 12 for cell in cells):
-        return False
-    steps = np.abs(np.diff(list(map(int, cells))))
-    return bool(2 * (steps <= 1).sum() >= len(steps))
-
-
-def intraday(source: str, evidence: str) -> DataError:
-    return DataError(
-        f"{source} has intraday rows, {evidence}, and a bar must be a day or longer; "
-        "keep the last row of each day"
-    )
-
-
-def _has_repeats(dated: DatedRows) -> bool:
-    return len(np.unique(dated.days)) < len(dated.days)
-
-
-def _filled_cells(dated: DatedRows, column: int) -> list[str]:
-    cells = cell_texts(pc.unique(dated.cells(column)))
-    return [cell for cell in cells if cell.strip()]
-
-
-def _holds_only_text(dated: DatedRows, column: int) -> bool:
-    if column in dated.table.numeric or word(dated.names[column]) in vocabulary.RETURN:
-        return False
-    sample = dated.table.sample(column)
-    if sample and not any(map(is_text, sample[:3])):
-        return False
-    if sample and word(dated.names[column]) in vocabulary.ASSET and all(map(is_text, sample)):
-        return True
-    cells = _filled_cells(dated, column)
-    return any(map(is_text, cells)) and (
-        not any(map(is_number, cells)) or 2 * sum(map(is_text, cells)) > len(cells) > 3
-    )
-
-
 def _asset_column(
     dated: DatedRows, columns: list[int], texts: list[int], options: ReadOptions
 ) -> int | None:
     words = [word(dated.names[column]) for column in columns]
     others = len(columns) - len(texts)
-    has_fields = any(one in _ROLES["anything"] + vocabulary.VOLUME for one in words)
+    has_fields = any(one in ROLES["anything"] + vocabulary.VOLUME for one in words)
     has_fields |= word(options.field or "?") in words
     named = [c for one in vocabulary.ASSET if one in words for c in [columns[words.index(one)]]]
     for column in named if len(columns) > 1 else []:
@@ -237,9 +141,9 @@ def _asset_column(
         # Codes such as 7203 are told from the prices of a ticker called ID by repeated dates.
         if 4 * len(np.unique(dated.days)) <= 3 * len(dated.days) and _holds_codes(dated, column):
             return column
-        if (has_fields or others == 2) and len(_filled_cells(dated, column)) == 1:
+        if (has_fields or others == 2) and len(filled_cells(dated, column)) == 1:
             return column
-    if texts and (options.layout or ((others == 1 or has_fields) and _has_repeats(dated))):
+    if texts and (options.layout or ((others == 1 or has_fields) and has_repeats(dated))):
         return texts[0]
     if options.layout and len(columns) > 1:
         return columns[0]
@@ -265,14 +169,14 @@ def _is_one_asset(
     if options.field and word(options.field) in words:
         return True
     if role in ("dividends", "splits") and any(
-        one in _ROLES[role] and not name.isupper() for name, one in zip(names, words, strict=True)
+        one in ROLES[role] and not name.isupper() for name, one in zip(names, words, strict=True)
     ):
         return True
     if len(columns) == 1:
-        ticker = names[0].isupper() and words[0] not in set(_ROLES["anything"]) - _LIKE_TICKERS
+        ticker = names[0].isupper() and words[0] not in set(ROLES["anything"]) - _LIKE_TICKERS
         ticker &= words[0] not in vocabulary.UNADJUSTED
         return one_of_many or not names[0] or (words[0] in vocabulary.FIELDS and not ticker)
-    telling = set(words) & set(_PRICES + vocabulary.RETURN)
+    telling = set(words) & set(vocabulary.PRICES + vocabulary.RETURN)
     unknown = [name for name, one in zip(names, words, strict=True) if one not in vocabulary.FIELDS]
     if all(name.isupper() for name in names) and not one_of_many:
         telling -= _LIKE_TICKERS
@@ -297,74 +201,7 @@ def _is_one_asset(
 
 def _field_column(dated: DatedRows, columns: list[int], role: str, options: ReadOptions) -> int:
     names = [dated.names[column] for column in columns]
-    return columns[_choose_field(names, role, options, dated.table.origin.source)]
-
-
-def _choose_field(fields: list[str], role: str, options: ReadOptions, source: str) -> int:
-    words = [word(field) for field in fields]
-    # Orders need the price that can be traded at, whichever field the returns come from.
-    if role == "close" and (found := find(vocabulary.CLOSE, words)) is not None:
-        return found
-    if options.field:
-        given = word(options.field)
-        kinds = (vocabulary.ADJUSTED, vocabulary.CLOSE, vocabulary.VOLUME)
-        found = find((given, *(one for kind in kinds if given in kind for one in kind)), words)
-        found = fields.index(options.field) if options.field in fields else found
-        if found is None:
-            raise _no_such_field(source, options.field, fields)
-        if fields.count(fields[found]) > 1:
-            raise _repeated_field(source, fields[found])
-        return found
-    found = find(_ROLES.get(role, (word(role),)), words)
-    returns = find(vocabulary.RETURN, words)
-    is_unadjusted = found is not None and words[found] in vocabulary.UNADJUSTED
-    if role == "prices" and returns is not None and (found is None or is_unadjusted):
-        raise advising(
-            f"{source} holds returns, in {fields[returns]}, and ",
-            "no adjusted prices" if found is None else f"{fields[found]} is unadjusted",
-            "; set ",
-            Option("kind", "returns"),
-        )
-    if role == "prices" and found is not None and is_unadjusted:
-        raise advising(
-            f"{source}: {fields[found]} is unadjusted, so a split would be read as a loss. Export "
-            "total returns (CRSP's RET or DlyRet), or add a column adj_close (Compustat's prccd / "
-            "ajexdi * trfd). To read it as it is, set ",
-            Option("field", fields[found]),
-        )
-    if role == "returns" and found is None and (price := find(_PRICES, words)) is not None:
-        raise advising(f"{source} holds prices, in {fields[price]}; set ", Option("kind", "prices"))
-    if found is None and len(fields) == 1 and not (role == "volume" and words[0] in _PRICES):
-        return 0
-    if found is None:
-        raise advising(
-            f"{source}: it is not clear which column holds the values, among "
-            f"{some(fields, 12) or 'none with numbers'}; set ",
-            Option("field", (fields or ["Close"])[-1]),
-            " or the like, or ",
-            Option("layout", "wide"),
-            " if they are assets",
-        )
-    alike = [field for field, one in zip(fields, words, strict=True) if one == words[found]]
-    if len(set(alike)) > 1:
-        raise advising(
-            f"{source} has several columns called {some(alike)}; name each after its asset, or "
-            "choose one, as in ",
-            Option("field", alike[-1]),
-        )
-    if len(alike) > 1:
-        raise _repeated_field(source, fields[found])
-    return found
-
-
-def _repeated_field(source: str, field: str) -> DataError:
-    return DataError(f"{source} has several columns called {field}; name each after its asset")
-
-
-def _no_such_field(source: str, field: str, fields: list[str]) -> DataError:
-    return advising(
-        f"{source} has no ", Option("field", field), f"; its columns are {some(fields, 12)}"
-    )
+    return columns[choose_field(names, role, options, dated.table.origin.source)]
 
 
 def _two_header_lines(
@@ -373,7 +210,7 @@ def _two_header_lines(
     origin = dated.table.origin
     columns = [column for column in columns if fields[column]]
     offered = list(dict.fromkeys(fields[column] for column in columns))
-    field = offered[_choose_field(offered, role, options, origin.source)]
+    field = offered[choose_field(offered, role, options, origin.source)]
     by_asset = {dated.names[column]: column for column in columns if fields[column] == field}
     # With adjusted prices, yfinance adds an empty Adj Close for a ticker that failed, and no other.
     lacking = {dated.names[column] for column in columns} - by_asset.keys()

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from .._calendar import Days
 from .._cells import vocabulary
-from .._cells.dates import Days, is_plain_date, to_days
+from .._cells.dates import is_plain_date, to_days
 from .._cells.names import clean_name, counted, shorten, some
 from .._cells.numbers import (
     NotANumber,

@@ -11,7 +11,7 @@ from .._cells.numbers import RATIO, NotANumber, Values, shown_mark, to_floats, u
 from .._cells.options import DecimalMark, ReadOptions
 from .._cells.vocabulary import says_percent, word
 from .._errors import Option, advising
-from .headers import DatedRows, Positions
+from .dated_rows import DatedRows, Positions
 from .layouts import Plan
 
 # The numbers by which these two sources say that there is no return.

@@ -11,10 +11,10 @@ from .._cells.options import ReadOptions
 from .._cells.vocabulary import word
 from .._errors import DataError
 from .._formats.files import Source
+from .advice import noted, side_file
 from .dated import Dated, Selection, date_index, read_table
 from .panel import ReturnPanel
 from .reading import build_panel
-from .side_tables import noted, side_file
 
 Action = Literal["dividends", "splits"]
 
@@ -68,7 +68,7 @@ def read_action_column(
 
 def _of_another_kind(action: Action) -> tuple[str, ...]:
     other = vocabulary.SPLITS if action == "dividends" else vocabulary.DIVIDENDS
-    return other + vocabulary.ADJUSTED + vocabulary.CLOSE + vocabulary.VOLUME
+    return other + vocabulary.PRICES + vocabulary.VOLUME
 
 
 def _events(table: Dated, action: Action) -> pd.DataFrame:

@@ -15,10 +15,12 @@ from .._cells.options import ReadOptions
 from .._cells.vocabulary import find, word
 from .._errors import DataError
 from .._formats.files import Source, open_source
-from .._layout.headers import DatedRows, NoDates, find_dated_rows
+from .._layout.dated_rows import DatedRows, find_dated_rows
+from .._layout.headers import NoDates
 from .._layout.layouts import plan_reading
 from .._layout.records import read_records
-from .side_tables import is_dated, noted, read_dated, side_file
+from .advice import noted, side_file
+from .side_tables import is_dated, read_dated
 
 _HUNDREDTHS = {"GBX": "GBP", "ILA": "ILS", "USX": "USD", "ZAC": "ZAR", "ZAX": "ZAR"}
 _CODE = re.compile(r"[A-Za-z]{3}")

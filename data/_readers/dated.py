@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._cells.dates import Days, cell_texts
+from .._calendar import Days
+from .._cells.dates import cell_texts
 from .._cells.names import clean_name, counted, look_alikes, match_assets, some, split_names
 from .._cells.numbers import Values
 from .._cells.options import ReadOptions
@@ -19,8 +20,10 @@ from .._errors import DataError, Message, Option, advising
 from .._formats.files import Source, open_source, source_name
 from .._formats.sizes import require_shape
 from .._formats.table import Origin
-from .._layout.headers import DatedRows, NoDates, find_dated_rows
-from .._layout.layouts import Plan, intraday, plan_reading, rows_of_one_field
+from .._layout.columns import intraday
+from .._layout.dated_rows import DatedRows, find_dated_rows
+from .._layout.headers import NoDates
+from .._layout.layouts import Plan, plan_reading, rows_of_one_field
 from .._layout.values import read_field, read_values
 
 # Room for the days from 1700 to 2200. Those before 1970 are negative, and count from the end.

@@ -13,8 +13,8 @@ from .._cells.vocabulary import word
 from .._errors import DataError
 from .._formats.files import Source
 from .._layout.records import Records, read_records
+from .advice import noted, side_file
 from .dated import date_index
-from .side_tables import noted, side_file
 
 _FACTOR = ("factor", "factors", "factorname", "factorid", "factor1", "factor2")
 

@@ -12,11 +12,11 @@ from .._cells.options import NO_OPTIONS, ReadOptions
 from .._cells.vocabulary import find, word
 from .._errors import DataError, Option, advising
 from .._formats.files import Source, open_source
-from .._layout.headers import DatedRows, find_dated_rows
+from .._layout.dated_rows import DatedRows, find_dated_rows
 from .._layout.layouts import Plan
 from .._layout.values import read_field
+from .advice import noted, side_file
 from .dated import date_index
-from .side_tables import noted, side_file
 
 _AMOUNT = ("amount", "flow", "flows", "cashflow", "netamount", "betrag", "montant", "importe")
 _WITHDRAWAL = re.compile(r"\s*(withdrawals?|withdraw|withdrawn|debit|out)\s*", re.IGNORECASE)

@@ -14,9 +14,9 @@ from .._cells.vocabulary import says_percent, word
 from .._errors import DataError, Message, Option, advising
 from .._formats.files import Source, open_source
 from .._formats.table import Origin
-from .._layout.headers import find_dated_rows
+from .._layout.dated_rows import find_dated_rows
+from .advice import noted, side_file
 from .dated import read_table
-from .side_tables import noted, side_file
 
 _BILL_DAYS = {"4wk": 28, "3": 91, "6": 182, "1yr": 364}
 _DISCOUNT_RATES = re.compile(rf"[dw]?tb({'|'.join(_BILL_DAYS)})(?:ms)?")

@@ -3,58 +3,26 @@
 Each result lists what the reader had to leave out or assume in `attrs["notes"]`.
 """
 
-import functools
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._cells import vocabulary
 from .._cells.dates import is_plain_date
-from .._cells.names import counted, look_alikes, match_assets, some, with_amounts
+from .._cells.names import counted, look_alikes, some, with_amounts
 from .._cells.numbers import is_missing, is_number, is_text
-from .._cells.options import NO_OPTIONS, OPTION_KEYS, ReadOptions
+from .._cells.options import NO_OPTIONS, ReadOptions
 from .._cells.vocabulary import word
-from .._errors import DataError, Message, Option, advising, message_of
+from .._errors import DataError, Option, advising
 from .._formats.files import Source, open_source
-from .._formats.table import Origin, Sheet
+from .._formats.table import Sheet
 from .._layout.headers import find_date_column, first_dated_row, first_rows
 from .._layout.records import Records, label, read_records
+from .advice import noted, side_file
 from .dated import date_index, read_table
 
-__all__ = [
-    "is_dated",
-    "is_wide",
-    "match_assets",
-    "read_by_asset",
-    "read_dated",
-    "read_groups",
-    "read_membership",
-]
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result", bound=pd.DataFrame | pd.Series)
-
 _SYNONYMS = {"shares": vocabulary.SHARES, "price": vocabulary.CLOSE, "weight": vocabulary.WEIGHT}
-
-
-def side_file(read: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Make the reader's errors say that a side file's options go beside its path."""
-
-    @functools.wraps(read)
-    def with_advice(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        try:
-            return read(*arguments, **keywords)
-        except DataError as error:
-            message, path = message_of(error), next(iter(arguments), None)
-            if isinstance(path, str | Path):
-                message = message.beside(path, OPTION_KEYS)
-            raise DataError(message) from None
-
-    return with_advice
 
 
 @side_file
@@ -195,12 +163,6 @@ def is_wide(path: Source, options: ReadOptions = NO_OPTIONS) -> bool:
         return read_table(path, "anything", options).origin.facts["layout"].startswith("wide")
     except DataError:
         return False
-
-
-def noted(result: Result, origin: Origin) -> Result:
-    notes = (Message(f"{origin.source}: ", note) for note in origin.notes)
-    result.attrs["notes"] = [note.beside(origin.source, OPTION_KEYS) for note in notes]
-    return result
 
 
 def _holds_numbers(cells: list[str]) -> bool:

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calendar import first_year, period_bounds
-from .._cells.dates import SATURDAY, Days, weekdays_of
+from .._calendar import SATURDAY, Days, first_year, period_bounds, weekdays_of
 from .._cells.numbers import Values
 from .._cells.options import Calendar
 from .._timeline import Timeline

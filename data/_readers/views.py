@@ -14,8 +14,9 @@ from .._errors import DataError
 from .._formats.files import Source
 from .._formats.table import Row
 from .._layout.records import FilledRows, Records, read_rows
+from .advice import noted, side_file
 from .dated import date_index
-from .side_tables import is_dated, noted, read_dated, side_file
+from .side_tables import is_dated, read_dated
 
 _HEADERS = {
     "view": ("view", "viewname", "viewid"),

@@ -17,7 +17,7 @@ from ...optimizers.internal import Array
 from .._market.market import Market
 from .._objectives import OBJECTIVES, parse_objective
 from .._objectives.base import Objective
-from .._schema.section import Count, Number, Section, suggestion
+from .._schema.section import Count, Number, Section, period_or_bars, suggestion
 
 BasisPoints = Annotated[Number, Field(ge=0, le=1000)]
 Every = Period | Literal["never"] | int
@@ -56,12 +56,7 @@ class RebalanceSection(Section):
     @field_validator("every", mode="before")
     @classmethod
     def _period_or_bars(cls, value: Any) -> Any:
-        if value in _SCHEDULES or (type(value) is int and value > 0):
-            return value
-        raise ValueError(
-            f"must be a period or a positive number of bars, not {value!r}; "
-            + suggestion(value, _SCHEDULES)
-        )
+        return period_or_bars(value, _SCHEDULES)
 
 
 class RiskSection(Section):

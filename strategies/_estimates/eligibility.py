@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from ...data.internal import LONGEST_HOLIDAY
 from ...optimizers.internal import Array, Positions
 from .._market.market import Market
 from .._schema.window import WindowSection
@@ -15,6 +16,7 @@ from .._schema.window import WindowSection
 ELIGIBLE, ABSENT, NO_PRICE, SHORT_HISTORY, STALE, NOT_A_MEMBER, RISKLESS, NO_SCORE = range(8)
 SHUT, NOT_MODELLED = 8, 9
 NOT_SELECTED = -1  # only an optimizer is told this one
+# Why an asset is left out. One that has not been listed yet is no news, so it is not among these.
 REASONS = {
     NO_PRICE: "no price on the decision date",
     SHORT_HISTORY: "too little history in the window",
@@ -25,8 +27,7 @@ REASONS = {
     SHUT: "its market was shut for nearly all of the window",
     NOT_MODELLED: "the files of [estimator] do not have it yet",
 }
-# The longest holidays, such as China's New Year, shut a market for this many calendar days.
-_LONGEST_HOLIDAY = 10
+WHY_NOT_HELD = REASONS | {ABSENT: "no returns in the window", NOT_SELECTED: "not selected"}
 # Shut bars count as history while they are few beside the returns. Stocks on a seven-day calendar
 # have one for every two returns, and weekly prices in a daily table have four for each.
 _SHUT_PER_RETURN, _SHUT_IN_ANY_WINDOW = 2 / 3, 7
@@ -53,7 +54,7 @@ class Screen:
         self._excuses = market.timeline.is_daily and not (window and window.min_history)
         if market.timeline.is_daily:
             days = market.timeline.days
-            shut_since = days.searchsorted(days - np.timedelta64(_LONGEST_HOLIDAY, "D"))
+            shut_since = days.searchsorted(days - LONGEST_HOLIDAY)
             self._recent = np.maximum(shut_since, bars - delist_after + 1)
 
     def in_order(self, bars: Sequence[int]) -> Iterator[tuple[int, int, NDArray[np.int8], int]]:

@@ -15,7 +15,7 @@ from .._schema.data import ReadingKeys, SideFile
 from .._schema.needs import Needs
 from .._schema.section import Count, FilePath, Number
 from .._schema.views import Confidence, ViewKeys, parse_views
-from .stream import Estimate
+from .estimate import Estimate
 from .views import posterior_mean
 
 KIND_OF_KEY = {

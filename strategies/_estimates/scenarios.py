@@ -4,7 +4,7 @@ import numpy as np
 
 from ...optimizers.internal import Array, Positions, risk_of, without_gaps
 from .._market.past import Known
-from .stream import Estimate
+from .estimate import Estimate
 
 
 def scenarios_of(known: Known, estimate: Estimate, columns: Positions) -> Array:

@@ -13,8 +13,8 @@ from .._market.past import Known
 from .._schema.constraints import Range
 from .._schema.selection import SelectSection, how_many
 from .eligibility import ELIGIBLE
+from .estimate import Estimate
 from .signals.ranks import best_first
-from .stream import Estimate
 
 Mask = NDArray[np.bool_]
 

@@ -1,24 +1,21 @@
-"""The universe and risk model of each decision. Neither depends on what is held."""
+"""Estimates in order of date, made ahead and shared. None depends on what is held."""
 
 import contextlib
 import time
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ...estimators import EstimationError
 from ...estimators.internal import pace_of
-from ...optimizers import DenseCovariance, FactorModel, OptimizerError
-from ...optimizers.internal import Positions, Risk
+from ...optimizers import OptimizerError
+from ...optimizers.internal import Risk
 from .._market.market import Market
 from .._schema.window import WindowSection
-from .eligibility import ELIGIBLE, NOT_MODELLED, NOT_SELECTED, Screen, why_none
+from .eligibility import ELIGIBLE, NOT_MODELLED, Screen, why_none
+from .estimate import Estimate
 from .estimator import EstimatorSection
-from .factors.named import Exposures, NamedFactors
+from .factors.named import NamedFactors
 from .fitting import Fit, fitter
 from .signals.kinds import Signal
 from .threads import Errands, in_turns, one_blas_thread
@@ -29,56 +26,6 @@ _RETURNS_WORTH_A_THREAD, _DAYS_WORTH_A_THREAD = 100_000, 100
 _BURST_SECONDS = 0.012
 # Estimates to keep in hand, so that a short errand followed by a long one leaves no thread idle.
 _LEAD = 100
-# A specific variance must be positive. This one is lost in the rounding of any real variance.
-_NONE = 1e-30
-
-
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
-class Estimate:
-    """The window has `length` returns and ends at `bar`. `columns` are the eligible assets.
-
-    Where there is no risk model, `failure` says why. If only some of the eligible assets are left
-    in it, `whole` has them all.
-    """
-
-    bar: int
-    length: int
-    verdicts: NDArray[np.int8]
-    columns: Positions
-    risk: Risk | None
-    failure: str
-    seconds: float
-    whole: "Estimate | None" = None
-    exposures: Exposures | None = None  # if the model's factors have names
-
-    def narrowed(self, columns: Positions) -> "Estimate":
-        """With these of the eligible assets alone."""
-        if len(columns) == len(self.columns):
-            return self
-        risk = None if self.risk is None else self.risk.take(self.columns.searchsorted(columns))
-        verdicts = self.verdicts.copy()
-        verdicts[self.columns], verdicts[columns] = NOT_SELECTED, ELIGIBLE
-        return replace(
-            self, verdicts=verdicts, columns=columns, risk=risk, whole=self.whole or self
-        )
-
-    def including(self, riskless: NDArray[np.bool_]) -> "Estimate":
-        """With these assets eligible too. They join the risk model with no risk."""
-        verdicts = np.where(riskless, np.int8(ELIGIBLE), self.verdicts)
-        columns = (verdicts == ELIGIBLE).nonzero()[0]
-        modelled, risk = ~riskless[columns], self.risk
-        if risk is not None and (model := risk.factor_form()):
-            loadings, delta = (
-                np.zeros((len(columns), model.B.shape[1])),
-                np.full(len(columns), _NONE),
-            )
-            loadings[modelled], delta[modelled] = model.B, model.delta
-            risk = FactorModel(loadings, delta)
-        elif risk is not None:
-            matrix = np.zeros((len(columns), len(columns)))
-            matrix[np.ix_(modelled, modelled)] = risk.dense()
-            risk = DenseCovariance(matrix)
-        return replace(self, verdicts=verdicts, columns=columns, risk=risk)
 
 
 class Recipe(NamedTuple):

@@ -6,7 +6,7 @@ from ...optimizers import InvalidProblemError, black_litterman
 from ...optimizers.internal import Array, Positions, listed
 from .._market.past import Known
 from .._market.views import View
-from .stream import Estimate
+from .estimate import Estimate
 
 
 def posterior_mean(

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import read_panel
-from ...data.internal import read_rates
-from ...data.internal import side_tables as side
+from ...data.internal import match_assets, read_dated, read_membership, read_rates
 from ...optimizers.internal import Array
 from .._config.settings import Settings
 from .._market.market import Market
@@ -40,8 +39,8 @@ def inputs_as_first_released(
         members = _members(data.membership, dates, assets) * (market.panel.returns * 0 + 1)
         inputs["data.membership"] = pd.DataFrame(members, dates, assets)
     if data.volumes:
-        volumes = side.read_dated(data.volumes.path, "volume", data.volumes.options)
-        values = Names(assets).aligned(volumes, "data.volumes").reindex(dates)
+        volumes = read_dated(data.volumes.path, "volume", data.volumes.options)
+        values = Names(market.panel).aligned(volumes, "data.volumes").reindex(dates)
         if data.volumes.kind == "shares":
             values = values * read_closes(data, frame, assets).reindex(dates).to_numpy()
         inputs["data.volumes"] = values
@@ -77,13 +76,11 @@ def _benchmark(file: BenchmarkFile, settings: Settings, dates: pd.DatetimeIndex)
 
 
 def _members(file: SideFile, dates: pd.DatetimeIndex, assets: pd.Index) -> Array:
-    spells = side.read_membership(file.path, file.options)
+    spells = read_membership(file.path, file.options)
     first = dates.searchsorted(spells["start"].fillna(dates[0]))
     stop = dates.searchsorted(spells["end"].fillna(dates[-1] + pd.Timedelta(days=1)))
     members = np.full((len(dates), len(assets)), np.nan)
-    for column, start, end in zip(
-        side.match_assets(spells["asset"], assets), first, stop, strict=True
-    ):
+    for column, start, end in zip(match_assets(spells["asset"], assets), first, stop, strict=True):
         if column >= 0:
             members[start:end, column] = 1
     return members

@@ -6,20 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ...data import DataError
-from ...data.internal import Timeline, as_days, counted
-from ...data.internal import side_tables as side
+from ...data.internal import DAY, Timeline, as_days, counted, match_assets
 from ...optimizers.internal import Positions, listed
-from .._market.past import GIVEN_WEIGHTS as KEY
+from .._market.market import GIVEN_WEIGHTS as KEY
 from .._objectives.given import look_like_percent
 from .._schema.data import DataSection
 from .._schema.selection import CASH
 from .side_files import SideFiles
 
-_DAY = np.timedelta64(1, "D")
 # A period's last trading day is at most this long before its last day.
-_LONG_WEEKEND = 3 * _DAY
+_LONG_WEEKEND = 3 * DAY
 # Weights for the last close before the data are still those to start with.
-_JUST_BEFORE = 7 * _DAY
+_JUST_BEFORE = 7 * DAY
 _CASH_ROUNDING = 0.005
 
 
@@ -67,9 +65,7 @@ def _deciding_bars(days: np.ndarray, timeline: Timeline) -> Positions:
         ahead = np.minimum(bars + 1, len(timeline.days) - 1)
         is_label = timeline.days[ahead] == days
         bars = np.where(is_label | (timeline.closes[ahead] - days <= _LONG_WEEKEND), ahead, bars)
-    last = max(timeline.ends[-1], timeline.closes[-1])
-    if timeline.per_year == 252 or timeline.period == "week":
-        last = max(last, np.busday_offset(last, 1, roll="backward") - _DAY)
+    last = timeline.quiet_until(max(timeline.ends[-1], timeline.closes[-1]))
     return np.where(days > last, len(timeline.days), bars)
 
 
@@ -118,7 +114,7 @@ def _without_cash(table: pd.DataFrame, files: SideFiles) -> pd.DataFrame:
 
 def _require_known(table: pd.DataFrame, file: Any, files: SideFiles) -> None:
     held = table.columns[(table != 0).any()]
-    strangers = held[np.asarray(side.match_assets(held, files.assets)) < 0]
+    strangers = held[np.asarray(match_assets(held, files.assets)) < 0]
     if len(strangers) and file.if_ineligible == "fail":
         raise DataError(
             f"{KEY} gives weight to {listed(strangers)}, which the data lacks; add the prices, or "

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...data import DataError, ReturnPanel
-from ...data.internal import Timeline, short_warnings
-from ...data.internal import side_tables as side
+from ...data.internal import Timeline, read_dated, short_warnings
 from .._config.settings import Settings
 from .._errors import ConfigError
-from .._market.market import CLOSES, Market
+from .._market.market import CLOSES, GIVEN_WEIGHTS, Market
 from .._market.opening import first_price_bars, with_opening_bar
-from .._market.past import GIVEN_WEIGHTS
 from .._schema.data import DataSection, SideFile
 from .._schema.section import files_named
 from .accounts.flows import flow_tables
@@ -185,7 +183,7 @@ def read_closes(data: DataSection, frame: pd.DataFrame | None, assets: pd.Index)
     options = data.options
     if "adj" in (options.field or "").lower():
         options = replace(options, field=None)
-    return side.read_dated(_source(data, frame), "close", options).reindex(columns=assets)
+    return read_dated(_source(data, frame), "close", options).reindex(columns=assets)
 
 
 def _source(data: DataSection, frame: pd.DataFrame | None) -> Any:

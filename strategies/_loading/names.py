@@ -7,25 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import DataError
-from ...data.internal import counted, with_amounts
-from ...data.internal import side_tables as side
+from ...data import DataError, ReturnPanel
+from ...data.internal import counted, match_assets, with_amounts
 from ...optimizers.internal import Positions, listed
 
 
 class Names:
     """`warnings` gathers whatever was left unmatched or left out."""
 
-    def __init__(self, assets: pd.Index) -> None:
-        self.assets = assets
+    def __init__(self, panel: ReturnPanel) -> None:
+        self.assets, self._dates = panel.assets, panel.dates
         self.warnings: list[str] = []
 
     def noted(self, table: Any) -> Any:
         self.warnings += table.attrs.pop("notes", [])
-        return table
-
-    def in_force(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows that can matter to the run."""
         return table
 
     def aligned(
@@ -41,7 +36,7 @@ class Names:
             self.warnings.append(_left_out(key, len(strangers), listed(strangers)))
         elif not found.all():
             self._report_unmatched(
-                self.in_force(table).loc[:, ~found], key, are_weights or key.endswith("weights")
+                self._in_force(table).loc[:, ~found], key, are_weights or key.endswith("weights")
             )
         values = np.full((len(table), len(self.assets)), np.nan)
         values[:, positions[found]] = table.to_numpy(float)[:, found]
@@ -69,23 +64,30 @@ class Names:
         """The assets that data.assets and data.exclude leave, where the panel was read whole."""
         columns, chosen = np.arange(len(self.assets)), np.ones(len(self.assets), bool)
         if assets:
-            positions = np.asarray(side.match_assets(assets, self.assets))
+            positions = np.asarray(match_assets(assets, self.assets))
             if (positions < 0).any():
                 raise DataError(
                     f"data.assets names {listed(np.array(assets)[positions < 0])}, which the "
                     "account's data lacks; add the prices there, or remove the name"
                 )
             chosen = np.isin(columns, positions)
-        return chosen & ~np.isin(columns, side.match_assets(exclude, self.assets))
+        return chosen & ~np.isin(columns, match_assets(exclude, self.assets))
 
     def positions(self, names: Any, key: str) -> NDArray[np.int64]:
-        positions = np.asarray(side.match_assets(names, self.assets))
+        positions = np.asarray(match_assets(names, self.assets))
         if not (positions >= 0).any():
             raise DataError(
                 f"{key} names none of the data's assets: it has {listed(names, 3) or 'none'}, "
                 f"and the data has {listed(self.assets, 3)}"
             )
         return positions
+
+    def _in_force(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that can matter to the run."""
+        if not isinstance(table.index, pd.DatetimeIndex):
+            return table
+        first, stop = table.index.searchsorted(self._dates[[0, -1]], "right")
+        return table.iloc[max(first - 1, 0) : max(stop, 1)]
 
     def _report_unmatched(self, table: pd.DataFrame, key: str, are_weights: bool) -> None:
         """Each name with its value, from the row in which they matter most."""

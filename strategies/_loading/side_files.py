@@ -9,8 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data import DataError, ReturnPanel
-from ...data.internal import Rates, Timeline, bars_ahead, read_rates
-from ...data.internal import side_tables as side
+from ...data.internal import (
+    Rates,
+    Timeline,
+    bars_ahead,
+    is_dated,
+    is_wide,
+    read_by_asset,
+    read_dated,
+    read_groups,
+    read_membership,
+    read_rates,
+)
 from ...optimizers.internal import Array, listed
 from .._errors import ConfigError
 from .._market import cash
@@ -20,31 +30,22 @@ from .accounts.restating import Restated
 from .names import Names
 
 _STALE_RATE = np.timedelta64(95, "D")  # a quarter, and a few days to publish it
-# A file is less frequent than the bars if it has under this share of their rows.
-_COARSER = 0.6
 
 
 class SideFiles(Names):
     def __init__(self, panel: ReturnPanel, timeline: Timeline, data: DataSection) -> None:
-        super().__init__(panel.assets)
-        self._dates, self._timeline, self._data = panel.dates, timeline, data
-        self._returns = panel.returns
-
-    def in_force(self, table: pd.DataFrame) -> pd.DataFrame:
-        if not isinstance(table.index, pd.DatetimeIndex):
-            return table
-        first, stop = table.index.searchsorted(self._dates[[0, -1]], "right")
-        return table.iloc[max(first - 1, 0) : max(stop, 1)]
+        super().__init__(panel)
+        self._returns, self._timeline, self._data = panel.returns, timeline, data
 
     def by_asset(self, file: Any, column: str, key: str) -> pd.DataFrame:
         """Rows by date, or a single row that holds for every date."""
         return self.aligned(self.read_by_asset(file.path, column, file), key)
 
     def read_by_asset(self, source: Any, column: str, keys: ReadingKeys) -> pd.DataFrame:
-        if side.is_dated(source, keys.options):
+        if is_dated(source, keys.options):
             role = None if column == "expected_return" else column
-            return self.noted(side.read_dated(source, role, keys.options))
-        return self.noted(side.read_by_asset(source, column, keys.options)).T
+            return self.noted(read_dated(source, role, keys.options))
+        return self.noted(read_by_asset(source, column, keys.options)).T
 
     def scores(self, signal: Any, key: str) -> pd.DataFrame:
         """A value holds until that asset's next."""
@@ -61,20 +62,20 @@ class SideFiles(Names):
         """One table with a row for each exposure or, if they are dated, a table for each name."""
         key = "data.exposures"
         try:
-            exposures = side.read_by_asset(file.path, None, file.options)
+            exposures = read_by_asset(file.path, None, file.options)
             return {key: self.aligned(self.noted(exposures).T, key)}
         except DataError:
-            if not side.is_dated(file.path, file.options):
+            if not is_dated(file.path, file.options):
                 raise
         tables = {}
         for name in names:
             try:
-                table = side.read_dated(file.path, None, replace(file.options, field=name))
+                table = read_dated(file.path, None, replace(file.options, field=name))
             except DataError:
-                if len(names) > 1 or not side.is_wide(file.path, file.options):
+                if len(names) > 1 or not is_wide(file.path, file.options):
                     raise
                 # A column for each asset leaves no room for the exposure's name.
-                table = side.read_dated(file.path, None, file.options)
+                table = read_dated(file.path, None, file.options)
             tables[f"{key}.{name}"] = self.aligned(self.noted(table), key).ffill().copy()
         return tables
 
@@ -96,7 +97,7 @@ class SideFiles(Names):
         return table.copy()
 
     def groups(self, file: SideFile) -> Groups:
-        rows = self.noted(side.read_groups(file.path, file.options))
+        rows = self.noted(read_groups(file.path, file.options))
         ever, assets, codes = self.grouped(rows)
         if "date" not in rows:
             return Groups(ever)
@@ -108,7 +109,7 @@ class SideFiles(Names):
         return Groups(ever, Changes(dates, bars, assets[known], codes[known]))
 
     def members(self, file: SideFile) -> NDArray[np.bool_]:
-        spells = self.noted(side.read_membership(file.path, file.options))
+        spells = self.noted(read_membership(file.path, file.options))
         positions, dates = self.positions(spells["asset"], "data.membership"), self._dates
         first, stop = (
             self._timeline.first_knowing(spells[end], finer=False) for end in ("start", "end")
@@ -131,7 +132,7 @@ class SideFiles(Names):
 
     def value_traded(self, file: VolumeFile, closes: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         key, timeline = "data.volumes", self._timeline
-        volumes = self.aligned(self.noted(side.read_dated(file.path, "volume", file.options)), key)
+        volumes = self.aligned(self.noted(read_dated(file.path, "volume", file.options)), key)
         if (negative := (volumes < 0).any()).any():
             raise DataError(f"{key} is negative for {listed(self.assets[negative])}; correct that")
         if self._is_coarser(volumes.index):
@@ -201,4 +202,4 @@ class SideFiles(Names):
         return (file.dates or self._data.dates) == "exact"
 
     def _is_coarser(self, dates: pd.DatetimeIndex) -> bool:
-        return Timeline(dates).per_year < _COARSER * self._timeline.per_year
+        return Timeline(dates).is_coarser_than(self._timeline)

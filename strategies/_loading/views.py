@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import DataError
-from ...data.internal import Timeline, counted, match_assets, read_views
+from ...data.internal import DAY, Timeline, counted, match_assets, read_views
 from ...optimizers.internal import Positions, listed
 from .._errors import ConfigError
 from .._market.groups import Groups
@@ -17,8 +17,6 @@ from .._schema.data import DataSection, SideFile
 from .._schema.section import suggestion
 from .._schema.views import ViewKeys
 from .names import Names
-
-_DAY = pd.Timedelta(days=1)
 
 
 class _Part(NamedTuple):
@@ -59,7 +57,7 @@ def load_views(
     places = _places(stated, names, groups, strict=not is_file)
     stated = [view for view in stated if all(_key(part) in places for part in view.parts)]
     starts = pd.DatetimeIndex([view.start for view in stated])
-    ends = pd.DatetimeIndex([view.end for view in stated]) + _DAY
+    ends = pd.DatetimeIndex([view.end for view in stated]) + DAY
     bars = len(timeline.days)
     first, stop = _bars(starts, timeline, 0), _bars(ends, timeline, bars)
     placed = [_placed(view, places) for view in stated]
@@ -217,6 +215,6 @@ def _as_numbers(stated: list[_Stated]) -> pd.DataFrame:
         code = 1 + zlib.crc32(text.encode()) / 2**32
         marks.append((pd.Timestamp(0) if pd.isna(view.start) else view.start, view.name, code))
         if view.end is not None:
-            marks.append((view.end + _DAY, view.name, -code))
+            marks.append((view.end + DAY, view.name, -code))
     table = pd.DataFrame(marks, columns=["date", "view", "code"]).astype({"date": "datetime64[s]"})
     return table.groupby(["date", "view"])["code"].sum().unstack().astype(float)

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.internal import Rates, Timeline, in_years, period_bounds
+from ...data.internal import DAY, Rates, Timeline, in_years, period_bounds
 from ...optimizers.internal import Array
-
-_DAY = np.timedelta64(1, "D")
 
 
 class Cash(NamedTuple):
@@ -35,13 +33,13 @@ def at_dated_rates(rates: Rates, own: Timeline, timeline: Timeline, per_year: fl
     """`own` is the timeline of the rates. Each calendar day grows at the rate that is in force."""
     yields, ends = rates.yields(), timeline.ends
     known = _known_from(rates, own, timeline)
-    days = np.arange(ends[0], ends[-1] + _DAY)
+    days = np.arange(ends[0], ends[-1] + DAY)
     in_force = np.searchsorted(known, days[:-1], "right") - 1
     growth = np.where(in_force < 0, 0.0, np.log1p(yields)[in_force]) * np.diff(in_years(days))
     if rates.earned:
         # Each row's return is spread over the days since the row before.
         began = np.array([_in_force_from(rates, own, timeline)])
-        lengths = np.diff(np.concatenate([began, known])) / _DAY
+        lengths = np.diff(np.concatenate([began, known])) / DAY
         covered = (days[1:] > began) & (days[1:] <= known[-1])
         daily = np.log1p(yields) / own.per_year / lengths
         growth[covered] = daily[np.searchsorted(known, days[1:][covered])]
@@ -66,9 +64,9 @@ def _in_force_from(rates: Rates, own: Timeline, timeline: Timeline) -> np.dateti
     """The close from which the first rate is earned."""
     known = _known_from(rates, own, timeline)
     if rates.earned and own.period is not None and own.period != "week":
-        known = period_bounds(known, own.period)[0] - _DAY
+        known = period_bounds(known, own.period)[0] - DAY
     elif rates.earned:
-        known = known - (7 if own.period else 1) * _DAY
+        known = known - (7 if own.period else 1) * DAY
     return np.datetime64(known[0])
 
 

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data import DataError, ReturnPanel
+from ...data import ReturnPanel
 from ...data.internal import Timeline
-from ...optimizers import InvalidProblemError
-from ...optimizers.internal import Array, Positions, listed
+from ...optimizers.internal import Array, Positions
 from .._errors import ConfigError
 from .._schema.section import suggestion
 from .accounts import Currencies, Dividends
@@ -23,8 +22,7 @@ from .views import Views
 
 # The key of the table of prices as traded, in the account's currency. Only whole lots need it.
 CLOSES = "the closes"
-_VOLUME_BARS = 21
-_VOLATILITY_BARS = 63
+GIVEN_WEIGHTS = "optimizer.path"
 _LATELY = 10  # bars, which is more than any holiday
 
 
@@ -147,20 +145,6 @@ class Market:
         names, member = groups.index.tolist(), groups.to_numpy() > 0
         return [names[row] if member[row, i] else None for i, row in enumerate(member.argmax(0))]
 
-    def illiquidity(self, bar: int, wanted: NDArray[np.bool_]) -> Array:
-        """σ / √(mean value traded a bar), from the bars up to this one, for the wanted assets."""
-        values = self.tables["data.volumes"].to_numpy()[max(0, bar + 1 - _VOLUME_BARS) : bar + 1]
-        returns = self.panel.returns[max(0, bar + 1 - _VOLATILITY_BARS) : bar + 1]
-        volume = _mean(values[:, wanted])
-        if not (volume > 0).all():
-            raise DataError(
-                f"data.volumes has no volume for {listed(self.panel.assets[wanted][~(volume > 0)])}"
-                f" in the {_VOLUME_BARS} bars to {self.day(bar)}; add it, or remove costs.impact"
-            )
-        coefficients = np.zeros(len(wanted))
-        coefficients[wanted] = np.sqrt(_mean(returns[:, wanted] ** 2) / volume)
-        return coefficients
-
     def inputs(self) -> dict[str, pd.DataFrame]:
         """All that results depend on, by the name that the user knows it by."""
         dates, assets = self.panel.dates, self.panel.assets
@@ -185,16 +169,3 @@ class Market:
             own = Market._side_inputs(sleeve)
             inputs |= {f"{key} of {name}": table for key, table in own.items()}
         return inputs
-
-
-def require_values(values: Array, columns: Positions, assets: pd.Index, complaint: str) -> Array:
-    """The values of the eligible assets, none of which may be missing."""
-    chosen = values[columns]
-    if (missing := np.isnan(chosen)).any():
-        raise InvalidProblemError(f"{complaint} for {listed(assets[columns[missing]])}")
-    return chosen
-
-
-def _mean(values: Array) -> Array:
-    """By column, over the values that are there; 0 if there is none."""
-    return np.asarray(np.nansum(values, 0) / np.maximum((~np.isnan(values)).sum(0), 1))

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...data import ReturnPanel
-from ...data.internal import Timeline, as_days, period_bounds
+from ...data.internal import DAY, Timeline, as_days, period_bounds
 from ...optimizers.internal import Positions
-
-_DAY = np.timedelta64(1, "D")
 
 
 def with_opening_bar(panel: ReturnPanel, timeline: Timeline, listed: Positions) -> ReturnPanel:
@@ -45,8 +43,8 @@ def opening_day(panel: ReturnPanel, timeline: Timeline) -> np.datetime64:
         return panel.reading.opening.day
     first, period = timeline.days[:1], timeline.period
     if period not in (None, "week"):
-        before = period_bounds(period_bounds(first, period)[0] - _DAY, period)
+        before = period_bounds(period_bounds(first, period)[0] - DAY, period)
         return np.datetime64(before[0 if timeline.labels_starts else 1][0])
     if timeline.per_year == 252:
         return np.datetime64(np.busday_offset(first[0], -1, roll="forward"))
-    return np.datetime64(first[0] - max(round(365 / timeline.per_year), 1) * _DAY)
+    return np.datetime64(first[0] - max(round(365 / timeline.per_year), 1) * DAY)

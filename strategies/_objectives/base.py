@@ -10,19 +10,16 @@ from pydantic import Field, model_validator
 
 from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Positions, Risk, Start, per_asset
-from .._estimates.eligibility import ABSENT, NOT_SELECTED, REASONS
+from .._estimates.eligibility import WHY_NOT_HELD
+from .._estimates.estimate import Estimate
 from .._estimates.means import ExpectedReturnsSection
 from .._estimates.scenarios import scenarios_of
-from .._estimates.stream import Estimate
 from .._market.past import Known, Past, undeclared
 from .._schema.constraints import ALL_CONSTRAINTS, BOUNDS, CONVEX
 from .._schema.needs import EVERY_SIGNAL, Needs
 from .._schema.section import Number, Section
 
 __all__ = ["ALL_CONSTRAINTS", "BOUNDS", "Objective", "Programme", "Situation", "SolvedObjective"]
-
-LEFT_BY_SELECT = "not selected"
-_WHY_NOT = REASONS | {ABSENT: "no returns in the window", NOT_SELECTED: LEFT_BY_SELECT}
 
 
 class Situation:
@@ -137,7 +134,7 @@ class Situation:
     def why_not(self, asset: str) -> str | None:
         """Why the asset of this name may not be held, or None if it may."""
         verdict = int(self._estimate.verdicts[self._known.assets.get_loc(asset)])
-        return _WHY_NOT.get(verdict)
+        return WHY_NOT_HELD.get(verdict)
 
     def by_rule(self, weights: Any, rule: str) -> Solution:
         """Wrap weights that follow from a formula, with no solver involved.

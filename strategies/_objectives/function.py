@@ -9,6 +9,7 @@ from pydantic import field_serializer, field_validator
 
 from ...optimizers import FactorModel, Solution
 from .._schema.needs import EVERY_SIGNAL, Needs
+from .._schema.section import name_of
 from .base import Objective, Situation
 
 
@@ -44,7 +45,7 @@ class OwnFunction(Objective):
 
     @field_serializer("function")
     def _describe(self, function: Callable[..., Any]) -> str:
-        return getattr(function, "__qualname__", type(function).__qualname__)
+        return name_of(function)
 
 
 def _labelled_risk(situation: Situation) -> Any:

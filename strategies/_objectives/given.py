@@ -9,11 +9,13 @@ from pydantic import model_validator
 
 from ...optimizers import Solution
 from ...optimizers.internal import Array
-from .._market.past import GIVEN_WEIGHTS, Past
+from .._estimates.eligibility import NOT_SELECTED, WHY_NOT_HELD
+from .._market.market import GIVEN_WEIGHTS
+from .._market.past import Past
 from .._schema.data import ReadingKeys
 from .._schema.needs import Needs
 from .._schema.section import FilePath
-from .base import LEFT_BY_SELECT, Objective, Situation
+from .base import Objective, Situation
 from .named import Weights, looked_up, not_eligible, require_known
 
 # Three weights of 0.333 are meant to sum to 1. The second term is for binary rounding.
@@ -44,7 +46,7 @@ class _Stated(Objective):
             return situation.by_rule(weights, self.kind)
         missing = stated.index[stated != 0].difference(situation.assets, sort=False)
         reasons = {name: situation.why_not(name) for name in missing}
-        barred = [name for name, reason in reasons.items() if reason != LEFT_BY_SELECT]
+        barred = [name for name, reason in reasons.items() if reason != WHY_NOT_HELD[NOT_SELECTED]]
         if self.if_ineligible == "cash":
             return situation.by_rule(weights, f"{self.kind}_with_cash")
         sides = [side for side in (1, -1) if (side * stated > 0).any()]

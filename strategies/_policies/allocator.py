@@ -9,10 +9,11 @@ from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Positions, Start
 from .._config.settings import Settings
 from .._estimates.eligibility import RISKLESS, SHUT, STALE
+from .._estimates.estimate import Estimate
 from .._estimates.selection import Selection, Selector
-from .._estimates.stream import Estimate
+from .._market.history import History
 from .._market.market import Market
-from .._market.past import History, Known, Past
+from .._market.past import Known, Past
 from .._objectives.base import Objective, Situation
 from .._schema.constraints import ConstraintsSection
 from .limits import LimitsByDate, widened_to

@@ -13,7 +13,8 @@ from .._config.checks import cautions
 from .._config.settings import Settings
 from .._errors import ConfigError, RebalanceError
 from .._estimates.eligibility import ELIGIBLE
-from .._estimates.stream import Estimate, Estimates
+from .._estimates.estimate import Estimate
+from .._estimates.stream import Estimates
 from .._market.market import Market
 from .books import Books, Mask
 from .decision import Decision, Forecast, Status

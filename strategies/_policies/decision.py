@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...optimizers import Solution
 from ...optimizers.internal import Array, Positions
-from .._estimates.stream import Estimate
+from .._estimates.estimate import Estimate
 
 
 class Status(StrEnum):

@@ -10,11 +10,14 @@ from ...optimizers import InfeasibleError
 from ...optimizers.internal import Array, Limits, Positions, listed
 from .._config.settings import Settings
 from .._errors import ConfigError
-from .._estimates.stream import Estimate
+from .._estimates.estimate import Estimate
 from .._market.market import Market
 from .._market.past import Known
 from .._schema.constraints import EVERY_GROUP, ConstraintsSection, Total
 from .._schema.section import suggestion
+
+# Of a weight, once the benchmark has been scaled to sum to 1.
+_ROUNDING = 1e-14
 
 
 class _Row(NamedTuple):
@@ -214,10 +217,6 @@ class LimitsByDate:
             )
         words = {key: f"{word} with max_active_weight" for key, word in limits.words.items()}
         return limits._replace(lower=np.minimum(lower, upper), upper=upper, words=words)
-
-
-# Of a weight, once the benchmark has been scaled to sum to 1.
-_ROUNDING = 1e-14
 
 
 def _with_row(limits: Limits, name: str, row: Array, low: float, high: float) -> Limits:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...optimizers.internal import Array
+from .._estimates.estimate import Estimate
 from .._estimates.factors.named import NamedFactors
-from .._estimates.stream import Estimate
 from .decision import Decision
 from .schedule import Opening
 

@@ -1,6 +1,5 @@
 """The policy of one strategy: from an estimate and today's holdings to target weights."""
 
-import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,19 +14,19 @@ from .._config.checks import cautions
 from .._config.settings import Settings
 from .._errors import RebalanceError
 from .._estimates.eligibility import NO_SCORE
+from .._estimates.estimate import Estimate
 from .._estimates.scenarios import risk_in_window
 from .._estimates.signals.scores import Scores
-from .._estimates.stream import Estimate, Estimates
+from .._estimates.stream import Estimates
 from .._estimates.views import unused_views
-from .._market.past import GIVEN_WEIGHTS
+from .._market.market import GIVEN_WEIGHTS
 from .._schema.constraints import BOUNDS
 from .allocator import Allocator, Occasion, SharedSolution
-from .decision import Decision, Forecast, Status
-from .outlook import next_size
+from .decision import Decision, Status
+from .forecaster import Forecaster
 from .policy import Policy
 from .schedule import decision_bars, next_decision, opening_of, passed_over
 from .turnover import SAME_WEIGHT
-from .volatility import Calibration
 
 _FAILURES = (OptimizerError, EstimationError)
 # A solver that leaves a weight alone returns it to within a few roundings of 1.
@@ -53,15 +52,15 @@ class Rebalancer(Policy):
         self._fallbacks = list(self._loosening_fallbacks())
         self._scores = Scores(settings.signals, market, settings.bars_read(len(market.panel.dates)))
         self._last: Start | None = None
-        self._calibration = Calibration(market.periods_per_year)
-        self._calibrated = settings.calibrated
-        self._size = 0.0  # that of the last solution, before any scale
-        self.has_memory = self._calibrated and settings.risk.target_volatility is not None
+        self.has_memory = settings.calibrated and settings.risk.target_volatility is not None
         self.reads_holdings = self._allocator.reads_holdings
         self.opening = opening_of(settings, market, self._scores)
         given = settings.optimizer.dated_file() is not None
         self.bars = decision_bars(self.opening.bar, rebalance, market, given=given)
         self.warnings = cautions(settings) + (passed_over(self.opening, market) if given else [])
+        self._forecaster = Forecaster(
+            settings.calibrated, market.periods_per_year, self.opening.bar, self.bars
+        )
         self._feed = estimates.feed(settings.recipe, self.bars)
         self.factors = self._feed.factors
 
@@ -101,28 +100,21 @@ class Rebalancer(Policy):
         return next_decision(self.opening.bar, "day" if is_due else "never", market)
 
     def observe(self, bar_return: float, raw_forecast: float) -> None:
-        if self._calibrated:
-            self._calibration.observe(bar_return, raw_forecast)
+        self._forecaster.observe(bar_return, raw_forecast)
 
     def state(self) -> dict[str, Any]:
         last = self._last
         return {
             "weights": last and self._market.by_name(last.weights),
             "multipliers": last and last.multipliers.tolist(),
-            "calibration": self._calibration.state(),
-            "outlook": self._calibration.outlook_state(),
-            "size": self._size,
+            **self._forecaster.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         if state.get("weights") is not None:
             weights = self._market.by_column(state["weights"])
             self._last = Start(weights, np.array(state.get("multipliers", [])))
-        if "calibration" in state:
-            self._calibration.restore(state["calibration"])
-        if "outlook" in state:
-            self._calibration.restore_outlook(state["outlook"])
-        self._size = state.get("size", 0.0)
+        self._forecaster.restore(state)
 
     def _loosening_fallbacks(self) -> Iterator[Allocator]:
         """The fallback under the constraints that it honours, then the bounds alone, then none."""
@@ -180,15 +172,12 @@ class Rebalancer(Policy):
             is_within_band = self._within_band(
                 _spread(best[0].weights * best[1], estimate), occasion
             )
-        size = self._size_of(estimate, solution)
-        self._last, self._size = last, size
+        self._forecaster.size = self._forecaster.size_of(estimate, solution, self._last)
+        self._last = last
         if is_within_band:
             return self._keep(estimate, held, Status.WITHIN_BAND, solution)._replace(
                 held_back=targets
             )
-        forecast = self._forecast(estimate, solution.weights, solution.variance, size, scale)
-        if self._calibrated:
-            self._calibration.expect(forecast.raw, size * scale**2)
         changes = np.abs(targets if held is None else targets - held)
         weighs_costs = allocator.weighs_costs and held is not None
         decision = Decision(
@@ -196,7 +185,7 @@ class Rebalancer(Policy):
             targets=targets,
             status=Status.OK,
             solution=solution,
-            forecast=forecast,
+            forecast=self._forecaster.of_trade(estimate, solution, scale),
             turnover=float(changes.sum()),
             kept=(changes < _UNTOUCHED) & (targets != 0) if weighs_costs else None,
         )
@@ -252,8 +241,8 @@ class Rebalancer(Policy):
             return solution, 1.0
         if estimate.risk is None:
             raise EstimationError(estimate.failure)
-        size = self._size_of(estimate, solution)
-        volatility = self._forecast(estimate, solution.weights, solution.variance, size).calibrated
+        size = self._forecaster.size_of(estimate, solution, self._last)
+        volatility = self._forecaster.volatility(estimate, solution, size)
         wanted = rules.target_volatility / volatility if volatility > 0 else math.inf
         if held is not None and limit is not None:
             # Half of the turnover may go to a change of scale, and the weights get the rest.
@@ -280,37 +269,9 @@ class Rebalancer(Policy):
     def _keep(
         self, estimate: Estimate, held: Array | None, status: Status, solution: Solution | None
     ) -> Decision:
-        forecast = Forecast()
-        if held is not None and estimate.risk is not None:
-            weights, size = held[estimate.columns], self._calibration.size
-            forecast = self._forecast(estimate, weights, estimate.risk.quadratic(weights), size)
-            if self._calibrated:
-                self._calibration.expect(forecast.raw, size)
-        return Decision(estimate, None, status, solution=solution, forecast=forecast)
-
-    def _size_of(self, estimate: Estimate, solution: Solution) -> float:
-        if not self._calibrated or estimate.risk is None:
-            return self._size
-        before = None if self._last is None else self._last.weights[estimate.columns]
-        return next_size(self._size, estimate.risk, solution.variance, before)
-
-    def _years_held(self, bar: int) -> float:
-        """The mean time between the decisions before this bar. No later date is read."""
-        count = bisect.bisect_left(self.bars, bar) - 1
-        bars = (self.bars[count] - self.bars[0]) / count if count > 0 else bar - self.opening.bar
-        return max(bars, 1) / self._market.periods_per_year
-
-    def _forecast(
-        self, estimate: Estimate, weights: Array, variance: float, size: float, scale: float = 1.0
-    ) -> Forecast:
-        raw = scale * math.sqrt(variance * self._market.periods_per_year)
-        share, model = math.nan, estimate.risk and estimate.risk.factor_form()
-        if model and variance > 0:
-            share = 1 - float(np.dot(model.delta * weights, weights)) / variance
-        if not self._calibrated:
-            return Forecast(raw, raw, share)
-        years = self._years_held(estimate.bar)
-        return Forecast(raw, self._calibration.volatility(raw, size * scale**2, years), share)
+        return Decision(
+            estimate, None, status, solution, self._forecaster.of_holdings(estimate, held)
+        )
 
     def _forced_trades(self, occasion: Occasion, decision: Decision, limit: float) -> str:
         if len(leaving := self._leaving(occasion)):

@@ -12,8 +12,7 @@ from .._config.settings import Settings
 from .._config.trading import Every, RebalanceSection
 from .._errors import ConfigError
 from .._estimates.signals.scores import Scores
-from .._market.market import Market
-from .._market.past import GIVEN_WEIGHTS
+from .._market.market import GIVEN_WEIGHTS, Market
 
 _NEVER, _WEEK = np.datetime64("9999-12-31"), np.timedelta64(7, "D")
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Risk, Start, nearest
-from .._estimates.stream import Estimate
+from .._estimates.estimate import Estimate
 from .._objectives.base import Objective
 from .._schema.selection import SelectSection
 from .limits import LimitsByDate, long_only

@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 
 from ...data.internal import Period
 from .data import CurrencyName, ReadingKeys, SideFile, whole_date
-from .section import FilePath, Number, Section, suggestion
+from .section import FilePath, Number, Section, period_or_bars, refuse_percent
 
 
 class AccountSection(Section):
@@ -52,19 +52,12 @@ class Flow(ReadingKeys):
     @field_validator("every", mode="before")
     @classmethod
     def _period_or_bars(cls, value: Any) -> Any:
-        if value in (None, *get_args(Period)) or (type(value) is int and value > 0):
-            return value
-        raise ValueError(
-            f"must be a period or a positive number of bars, not {value!r}; "
-            + suggestion(value, get_args(Period))
-        )
+        return None if value is None else period_or_bars(value, get_args(Period))
 
     @field_validator("share", "growth")
     @classmethod
     def _a_decimal(cls, value: float | None) -> float | None:
-        if value is not None and abs(value) > 1:
-            raise ValueError(f"is a decimal, so write {value / 100:g} for {value:g}%")
-        return value
+        return value and refuse_percent(value, 1)
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:

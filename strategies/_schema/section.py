@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, TypeVar
 
@@ -30,17 +30,31 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     return Path(folder, path.expanduser()).resolve()
 
 
-def refuse_percent(value: float) -> float:
-    if abs(value) > 4:
-        raise ValueError(f"is a decimal, so write {value / 100:g} for {value:g}%")
+def refuse_percent(value: float, largest: float = 4, unit: str = "") -> float:
+    if abs(value) > largest:
+        raise ValueError(f"is a decimal{unit}, so write {value / 100:g} for {value:g}%")
     return value
+
+
+def period_or_bars(value: Any, periods: Sequence[str]) -> Any:
+    if value in periods or (type(value) is int and value > 0):
+        return value
+    raise ValueError(
+        f"must be a period or a positive number of bars, not {value!r}; "
+        + suggestion(value, periods)
+    )
+
+
+def name_of(value: object) -> str:
+    """What stands for a user's function or object in the stored settings."""
+    return getattr(value, "__qualname__", type(value).__qualname__)
 
 
 FilePath = Annotated[Path, AfterValidator(_resolve)]
 # Strict, so that `true` is never read as 1.
 Count = Annotated[int, Field(strict=True)]
 Number = Annotated[float, Field(strict=True)]
-Rate = Annotated[Number, AfterValidator(refuse_percent)]
+Rate = Annotated[Number, AfterValidator(lambda value: refuse_percent(value))]
 
 
 class Section(BaseModel):

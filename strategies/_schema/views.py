@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from .data import SideFile, whole_date
-from .section import Number, Section, explain
+from .section import Number, Section, explain, refuse_percent
 
 
 def _a_share(value: float) -> float:
@@ -25,9 +25,7 @@ def _a_share(value: float) -> float:
 
 
 def _a_years_return(value: float) -> float:
-    if abs(value) > 1:
-        raise ValueError(f"is a decimal a year, so write {value / 100:g} for {value:g}%")
-    return value
+    return refuse_percent(value, 1, " a year")
 
 
 def _as_weights(value: Any) -> Any:

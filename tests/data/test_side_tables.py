@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from thetafolio.data import DataError
+from thetafolio.data._cells.names import match_assets
 from thetafolio.data._cells.options import ReadOptions
 from thetafolio.data._readers import side_tables as side
 from thetafolio.data._readers.rates import read_rates
@@ -138,15 +139,15 @@ def test_faulty_holdings(write, text, message):
 
 def test_names_match_loosely_only_where_that_is_unambiguous():
     assets = ["BRK-B", "aapl", "TpC", "TPC", "X"]
-    found = side.match_assets(["BRK.B", "AAPL", "TPC", "tpc", "Y", "BRK.B"], assets)
+    found = match_assets(["BRK.B", "AAPL", "TPC", "tpc", "Y", "BRK.B"], assets)
     assert found.tolist() == [0, 1, 3, -1, -1, 0]
-    assert side.match_assets(["X", "x"], assets).tolist() == [4, -1]
+    assert match_assets(["X", "x"], assets).tolist() == [4, -1]
 
 
 def test_a_share_class_may_lack_its_mark_but_an_exchange_may_not():
     assets = ["BRK-B", "BFB", "BP.L", "AB", "A-B"]
-    assert side.match_assets(["BRKB", "BF.B", "BPL", "ab"], assets).tolist() == [0, 1, -1, 3]
-    assert side.match_assets(["BRKB", "BRK-B"], assets).tolist() == [-1, 0]
+    assert match_assets(["BRKB", "BF.B", "BPL", "ab"], assets).tolist() == [0, 1, -1, 3]
+    assert match_assets(["BRKB", "BRK-B"], assets).tolist() == [-1, 0]
 
 
 def test_crsp_names_the_last_day_of_a_membership(write):

@@ -12,7 +12,7 @@ from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import load, run, sweep
 from thetafolio.backtest._store import folder as _folder
 from thetafolio.backtest._store.stored import StoredRun
-from thetafolio.backtest._sweep.tasks import Task, perform
+from thetafolio.backtest._sweep.workers.tasks import Task, perform
 from thetafolio.strategies import Strategy
 from thetafolio.strategies.internal import load_market, settings_of
 

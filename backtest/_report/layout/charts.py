@@ -1,6 +1,7 @@
 """The look of every chart. Figures are plain dictionaries, as plotly's own classes are slow."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -131,3 +132,27 @@ def level(value: float, axis: str = "y") -> dict[str, Any]:
 def evenly(count: int, most: int) -> Any:
     """At most `most` positions out of `count`, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def bars(values: Any, color: str | list[str], **style: Any) -> dict[str, Any]:
+    """Bars that run across, to go with `named_rows`."""
+    return {"type": "bar", "orientation": "h", "x": values, "marker": {"color": color}} | style
+
+
+def labelled_bars(
+    values: Any, color: str | list[str], text: list[str], **style: Any
+) -> dict[str, Any]:
+    return bars(values, color, text=text, textposition="outside", cliponaxis=False, **style)
+
+
+def bar_axis(traces: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Percentages across, with room for the text at the ends of the bars."""
+    values = np.concatenate([[0.0], *(trace["x"] for trace in traces)])
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    room = 0.28 * (high - low) or 0.01
+    return {"tickformat": ",.3~%", "range": [low - room * (low < 0), high + room], "nticks": 6}
+
+
+def layered(traces: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The first is drawn on top, and still leads the legend."""
+    return [trace | {"legendrank": rank} for rank, trace in enumerate(traces, 1)][::-1]

@@ -10,6 +10,7 @@ from ..layout.charts import (
     BLUE,
     GREY,
     ORANGE,
+    bars,
     colour,
     evenly,
     figure,
@@ -139,14 +140,12 @@ def _bar_chart(name: str, title: str, table: pd.DataFrame, caption: str) -> Char
     shades = [GREY if one in OTHER_SOURCES else BLUE for one in names]
     is_single = table.shape[1] == 1
     traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": "" if is_single else column,
-            "x": table.loc[names, column].to_numpy(),
-            "marker": {"color": shades if is_single else shade},
-            "hovertemplate": "%{y}: %{x:.2%}",
-        }
+        bars(
+            table.loc[names, column].to_numpy(),
+            shades if is_single else shade,
+            name="" if is_single else column,
+            hovertemplate="%{y}: %{x:.2%}",
+        )
         for column, shade in zip(table, (BLUE, ORANGE), strict=False)
     ]
     axes = {"xaxis": {"tickformat": ".3~%", "nticks": 6}, "yaxis": named_rows(names)}

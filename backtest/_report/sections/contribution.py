@@ -3,17 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ..._analysis.wording import counted
+from ....data.internal import counted
 from ..._store.stored import StoredRun
 from ..layout.blocks import Chart, Section, Table, number
 from ..layout.charts import (
     BLUE,
     RED,
+    bar_axis,
     figure,
+    labelled_bars,
     named_rows,
 )
 from .holdings import asset_groups
-from .performance import bar_axis
 
 _LARGEST = 15
 _LISTED = 1000
@@ -62,16 +63,12 @@ def _contribution_chart(kind: str, parts: pd.Series, interest: float) -> Chart:
     names, values = list(parts.index), parts.to_numpy()
     if interest:
         names, values = [*names, "Interest on cash"], np.append(values, interest)
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "x": values,
-        "text": [number(x, ",.1%").text for x in values],
-        "textposition": "outside",
-        "cliponaxis": False,
-        "marker": {"color": [RED if x < 0 else BLUE for x in values]},
-        "hovertemplate": "%{y}: %{x:,.2%}<extra></extra>",
-    }
+    bars = labelled_bars(
+        values,
+        [RED if x < 0 else BLUE for x in values],
+        [number(x, ",.1%").text for x in values],
+        hovertemplate="%{y}: %{x:,.2%}<extra></extra>",
+    )
     drawn = figure([bars], 22 * len(names) + 44, xaxis=bar_axis([bars]), yaxis=named_rows(names))
     return Chart(f"{kind}_contributions", title, drawn, caption)
 

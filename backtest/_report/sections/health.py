@@ -3,12 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from ....data.internal import counted
 from ..._analysis.cautions import TROUBLES
-from ..._analysis.wording import counted
 from ..._store.stored import StoredRun
 from ..layout.blocks import Cell, Chart, Section, Table, number
-from ..layout.charts import BLUE, ORANGE, figure, line, named_rows, over_time
-from .performance import bar_axis
+from ..layout.charts import (
+    BLUE,
+    ORANGE,
+    bar_axis,
+    figure,
+    labelled_bars,
+    line,
+    named_rows,
+    over_time,
+)
 
 _OUTCOMES = {
     "ok": "were solved",
@@ -107,16 +115,8 @@ def _residual_chart(solved: pd.DataFrame) -> Chart:
 
 
 def _time_chart(seconds: dict[str, float]) -> Chart:
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "x": list(seconds.values()),
-        "text": [f"{x:,.2f} s" if x >= 1 else f"{1e3 * x:.0f} ms" for x in seconds.values()],
-        "textposition": "outside",
-        "cliponaxis": False,
-        "hoverinfo": "skip",
-        "marker": {"color": BLUE},
-    }
+    texts = [f"{x:,.2f} s" if x >= 1 else f"{1e3 * x:.0f} ms" for x in seconds.values()]
+    bars = labelled_bars(list(seconds.values()), BLUE, texts, hoverinfo="skip")
     rows = named_rows([stage.capitalize() for stage in seconds])
     across = bar_axis([bars]) | {"visible": False}
     drawn = figure([bars], 30 * len(seconds) + 40, xaxis=across, yaxis=rows)

@@ -45,11 +45,11 @@ def holdings_section(result: StoredRun) -> Section:
         caption = "Each group's longs less its shorts." if (weights < 0).any(axis=None) else ""
         blocks.append(Chart("group_weights", "Weight by group", drawn, caption, wide=True))
     if weights.shape[1] <= len(PALETTE):
-        blocks.append(Chart("weights", "Weight by asset", _stacked(weights, end, "Other assets")))
+        by_asset = Chart("weights", "Weight by asset", _stacked(weights, end, "Other assets"))
     else:
         caption = f"The {min(_LARGEST, weights.shape[1])} assets with the largest mean weight."
-        blocks.append(Chart("weights", "The largest holdings", _heat_map(weights, end), caption))
-    blocks.append(_count_chart(sample, blocks[-1].figure["layout"]["height"]))  # type: ignore[union-attr]
+        by_asset = Chart("weights", "The largest holdings", _heat_map(weights, end), caption)
+    blocks += [by_asset, _count_chart(sample, by_asset.figure["layout"]["height"])]
     lead = "Target weights, from the date of each trade."
     if len(sample) < len(decisions):
         lead += f" The charts show {len(sample)} evenly spaced trades out of {len(decisions):,}."

@@ -2,14 +2,15 @@
 
 import pandas as pd
 
-from ..._analysis.difference import SIGNIFICANT, p_text
+from ....data.internal import counted
+from ..._analysis.difference import judged
 from ..._analysis.regression import ALPHA, EXPLAINED
 from ..._analysis.track import Track
-from ..._analysis.wording import cost_basis, counted, period_name, span
+from ..._analysis.wording import cost_basis, period_name, span
 from ..._store.stored import StoredRun
 from ..._store.tables import FACTOR_REGRESSION
 from ..layout.blocks import Chart, Section, Table, number
-from ..layout.charts import BLUE, GREY, INK, ORANGE, figure, line, named_rows, over_time
+from ..layout.charts import BLUE, GREY, INK, ORANGE, bars, figure, line, named_rows, over_time
 from .evidence import p_cell
 
 _TITLE = "Alpha and factor loadings"
@@ -27,8 +28,7 @@ def regression_section(result: StoredRun) -> Section:
         f"returns over cash. They leave an alpha of {number(alpha['estimate'], '.2%').text} a year"
     )
     if pd.notna(p_value := alpha["p_value"]):
-        finding = "is unlikely to be chance" if p_value < SIGNIFICANT else "may well be chance"
-        lead += f", which {finding} ({p_text(p_value)})"
+        lead += f", {judged(p_value)}"
     blocks = (
         _loading_chart(loadings),
         _path_chart(loadings, sample),
@@ -39,19 +39,17 @@ def regression_section(result: StoredRun) -> Section:
 
 def _loading_chart(loadings: pd.DataFrame) -> Chart:
     margins = _INTERVAL * loadings["standard_error"].to_numpy()
-    bars = {
-        "type": "bar",
-        "orientation": "h",
-        "x": loadings["estimate"].to_numpy(),
-        "y": list(range(len(loadings))),
-        "marker": {"color": BLUE},
-        "error_x": {"type": "data", "array": margins, "color": INK, "thickness": 1.2},
-        "hovertemplate": "%{x:.3f}<extra></extra>",
-    }
+    trace = bars(
+        loadings["estimate"].to_numpy(),
+        BLUE,
+        y=list(range(len(loadings))),
+        error_x={"type": "data", "array": margins, "color": INK, "thickness": 1.2},
+        hovertemplate="%{x:.3f}<extra></extra>",
+    )
     return Chart(
         "factor_loadings",
         "Loadings",
-        figure([bars], max(280, 24 * len(loadings)), yaxis=named_rows(loadings.index), bargap=0.5),
+        figure([trace], max(280, 24 * len(loadings)), yaxis=named_rows(loadings.index), bargap=0.5),
         "The run's return for each unit of a factor's. The whiskers are 95% intervals.",
     )
 

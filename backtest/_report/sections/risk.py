@@ -8,9 +8,21 @@ import pandas as pd
 from ..._analysis.metrics import forecast_metrics, spread
 from ..._store.stored import StoredRun
 from ..layout.blocks import Chart, Section, Table, metric, number
-from ..layout.charts import BLUE, GREY, ORANGE, evenly, figure, level, line, named_rows, over_time
+from ..layout.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    bars,
+    evenly,
+    figure,
+    level,
+    line,
+    named_rows,
+    over_time,
+)
 from .holdings import asset_groups
-from .performance import Curve, rolling_line, rolling_volatility, rolling_window, window_name
+from .performance import Curve
+from .rolling import rolling_line, rolling_volatility, rolling_window, window_name
 from .tail import tail_blocks
 
 _LARGEST = 15
@@ -119,14 +131,7 @@ def _largest_risks(parts: pd.DataFrame, most: int) -> pd.DataFrame:
 def _contribution_chart(kind: str, parts: pd.DataFrame, day: str) -> Chart:
     largest = _largest_risks(parts, _LARGEST)
     traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": name,
-            "x": largest[column].to_numpy(),
-            "marker": {"color": shade},
-            "hovertemplate": "%{y}: %{x:.2%}",
-        }
+        bars(largest[column].to_numpy(), shade, name=name, hovertemplate="%{y}: %{x:.2%}")
         for name, column, shade in (
             ("Share of risk", "risk_contribution", BLUE),
             ("Weight", "weight", "#b4bcc6"),

@@ -7,7 +7,7 @@ from ..._analysis.track import Track
 from ..._store.stored import StoredRun
 from ..layout.blocks import Chart, Table, number
 from ..layout.charts import BLUE, ORANGE, line, over_time
-from .performance import window_name
+from .rolling import window_name
 
 
 def tail_blocks(result: StoredRun, track: Track) -> list[Chart | Table]:

@@ -10,7 +10,7 @@ from ..layout.charts import (
     BLUE,
     figure,
 )
-from .performance import star_note, year_names
+from .periods import star_note, year_names
 
 
 def trading_section(track: Track) -> Section:

@@ -15,7 +15,7 @@ from ..._market.growth import Growth
 from ..._market.market import Market
 from ..._market.past import Known, Past
 from ..._schema.data import ReadingKeys
-from ..._schema.section import FilePath, Number, Section, look_up
+from ..._schema.section import FilePath, Number, Section, look_up, name_of
 from ..._schema.spans import Length, at_least, in_bars
 from .ranks import ranks, unit_ranks
 from .running import WindowSums, add_moments, add_prices
@@ -195,7 +195,7 @@ class FromFunction(Signal):
 
     @field_serializer("function")
     def _describe(self, function: Callable[..., Any]) -> str:
-        return getattr(function, "__qualname__", type(function).__qualname__)
+        return name_of(function)
 
 
 class Combined(Signal):

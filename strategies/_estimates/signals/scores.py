@@ -6,8 +6,9 @@ import numpy as np
 
 from ....optimizers.internal import Array, Positions
 from ..._errors import ConfigError
+from ..._market.history import History
 from ..._market.market import Market
-from ..._market.past import History, Known, TooEarly
+from ..._market.past import Known, TooEarly
 from ..._schema.section import suggestion
 from .kinds import Signal
 from .ranks import within_groups

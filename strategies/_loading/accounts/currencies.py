@@ -10,6 +10,7 @@ import pandas as pd
 
 from ....data import DataError, ReturnPanel
 from ....data.internal import (
+    LONGEST_HOLIDAY,
     Currency,
     Timeline,
     exchange_of,
@@ -26,8 +27,6 @@ from ..._market.accounts import Currencies, convert_returns
 from ..._market.opening import first_price_bars
 from ..._schema.data import BenchmarkFile, DataSection
 
-# As for a price: an older one is from no holiday.
-_STALE = np.timedelta64(10, "D")
 _ALL_OTHERS = "*"
 
 
@@ -200,7 +199,7 @@ class Converter:
         if rates.empty:
             return np.full(len(self._timeline.days), np.nan)
         rows, days = self._rows_known(rates)
-        is_fresh = (rows >= 0) & (self._timeline.closes - days[rows] <= _STALE)
+        is_fresh = (rows >= 0) & (self._timeline.closes - days[rows] <= LONGEST_HOLIDAY)
         return np.where(is_fresh, rates.to_numpy()[rows], np.nan)
 
     def _rows_known(self, rates: pd.Series) -> tuple[Positions, np.ndarray]:
@@ -224,8 +223,8 @@ class Converter:
                     cause = f"begins on {days[0]}; add earlier rates, or set a later data.start"
                 else:
                     cause = (
-                        f"was last given on {days[rows[row]]}, which is over {_STALE} before; "
-                        "add the rates since, or set an earlier data.end"
+                        f"was last given on {days[rows[row]]}, which is over {LONGEST_HOLIDAY} "
+                        "before; add the rates since, or set an earlier data.end"
                     )
                 return DataError(f"{words}: {''.join(pair)} {cause}")
         return DataError(f"data.fx has no rate for {code} on {day}; check its rates")

@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ....data import DataError
-from ....data.internal import Timeline, counted, period_bounds, read_dated, read_flows, some
+from ....data.internal import (
+    LONGEST_HOLIDAY,
+    Timeline,
+    counted,
+    period_bounds,
+    read_dated,
+    read_flows,
+    some,
+)
 from ....optimizers.internal import Array
 from ..._schema.account import Flow, IndexFile
 
@@ -71,7 +79,7 @@ def _levels(file: IndexFile, key: str, timeline: Timeline, warnings: list[str]) 
     aligned = np.r_[np.nan, levels][rows]
     if file.kind == "returns":  # the first change runs from the row before the file's first
         aligned[(rows == 0) & (timeline.ends >= own.ends[0] - row_length - 4)] = 1.0
-    if own.ends[-1] < timeline.ends[-1] - max(_ROWS_BEHIND * row_length, np.timedelta64(10, "D")):
+    if own.ends[-1] < timeline.ends[-1] - max(_ROWS_BEHIND * row_length, LONGEST_HOLIDAY):
         warnings.append(f"{key} ends on {own.days[-1]}; the amount stops growing there")
     return np.asarray(aligned)
 

@@ -10,7 +10,7 @@ import pytest
 
 from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import BacktestError, load, run, sweep
-from thetafolio.backtest._sweep import cluster as _cluster
+from thetafolio.backtest._sweep.workers import cluster as _cluster
 from thetafolio.strategies import Strategy
 
 distributed = pytest.importorskip("distributed")

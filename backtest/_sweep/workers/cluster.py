@@ -14,11 +14,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from .._errors import BacktestError
-from .._store.folder import StoppedError
+from ..._errors import BacktestError
+from ..._store.folder import StoppedError
 from .build import build
+from .local import Work
 from .tasks import Outcome, perform_on_one_thread, reason
-from .workers import Work
 
 _CONNECT_SECONDS = 10
 # Long enough for a worker to start, or to be restarted after a crash.

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.internal import read_only
-from ...strategies import Strategy
-from ...strategies.internal import Estimates, Market, SharedSolution, one_blas_thread
-from .._engine.simulation import Simulation
-from .._errors import is_ours
-from .._run import with_report
+from ....estimators.internal import read_only
+from ....strategies import Strategy
+from ....strategies.internal import Estimates, Market, SharedSolution, one_blas_thread
+from ..._engine.simulation import Simulation
+from ..._errors import is_ours
+from ..._run import with_report
 
 
 class Task(NamedTuple):

@@ -7,8 +7,8 @@ from concurrent.futures import BrokenExecutor
 
 import pandas as pd
 
-from ...strategies.internal import Market
-from .._store.fingerprints import Fingerprint
+from ....strategies.internal import Market
+from ..._store.fingerprints import Fingerprint
 from .pool import local_pool, workers_starting
 from .tasks import Outcome, Task, perform, perform_on_one_thread
 

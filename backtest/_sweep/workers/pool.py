@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from .._startup import quick_start
+from ..._startup import quick_start
 
 
 def local_pool(jobs: int) -> Any:

@@ -11,7 +11,7 @@ _PACKAGES = ("backtest", "data", "estimators", "optimizers", "strategies")
 @functools.cache
 def build() -> str:
     """The version and a hash of the source, since two clones may differ under one version."""
-    root, source = Path(__file__).parents[2], hashlib.sha256()
+    root, source = Path(__file__).parents[3], hashlib.sha256()
     files = (file for package in _PACKAGES for file in (root / package).rglob("*.py"))
     for file in sorted(files, key=Path.as_posix):
         source.update(file.read_bytes().replace(b"\r\n", b"\n"))
