@@ -15,10 +15,15 @@ FACTORS = 6
 PCA = {"kind": "pca", "factors": FACTORS}
 
 
+def data_folder():
+    """The folder of real data, or None."""
+    folder = os.environ.get("THETAFOLIO_TEST_DATA")
+    return Path(folder) if folder else None
+
+
 def stock_panel():
     """Return the name, prices and sectors of about 500 stocks over 20 years, real if at hand."""
-    folder = os.environ.get("THETAFOLIO_TEST_DATA")
-    if not folder:
+    if not (folder := data_folder()):
         market = simulate_market(500, 20 * 261)
         return "the simulated market", market.prices, market.sectors
     path = Path(folder, "panels", "sp500_2004_2024.parquet")
@@ -26,6 +31,11 @@ def stock_panel():
         raise BenchmarkError(f"{path} is missing. Correct THETAFOLIO_TEST_DATA, or unset it.")
     sectors = pd.read_csv(path.with_name(f"{path.stem}_sectors.csv"), index_col="ticker")
     return path.stem, pd.read_parquet(path), sectors["sector"]
+
+
+def write_groups(path, sectors):
+    sectors.rename_axis("asset").rename("group").to_csv(path)
+    return path
 
 
 def write_strategy(path, prices, **tables):

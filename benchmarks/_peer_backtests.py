@@ -79,7 +79,7 @@ def cvxportfolio_pca(returns, *, constraints=(), costs=()):
     return PeerRun(seconds, _by_decision(result.w_plus[returns.columns].dropna(), returns))
 
 
-class _ArpackPrior(BasePrior):
+class ArpackPrior(BasePrior):
     """Skips the regressions and the search for a nearest covariance in skfolio's factor prior."""
 
     def __init__(self):
@@ -112,8 +112,20 @@ class _ArpackPrior(BasePrior):
         return self
 
 
+def fitted_prior(distribution):
+    """A prior that was estimated before the clock started."""
+
+    # A closure, since skfolio would copy a parameter at each fit.
+    class Fitted(ArpackPrior):
+        def fit(self, X, y=None):
+            self.return_distribution_ = distribution
+            return self
+
+    return Fitted()
+
+
 def skfolio_pca(returns):
-    return _skfolio_walk_forward(returns, _ArpackPrior(), direct_solve_method="qdldl")
+    return _skfolio_walk_forward(returns, ArpackPrior(), direct_solve_method="qdldl")
 
 
 def skfolio_ledoit_wolf(returns):

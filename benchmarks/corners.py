@@ -7,7 +7,7 @@ from thetafolio.backtest import run
 from thetafolio.strategies import Strategy
 
 from ._harness import best_time, figure, print_table, require_within
-from ._panels import WINDOW, stock_panel
+from ._panels import WINDOW, stock_panel, write_groups
 
 OBJECTIVES = {
     "min_variance": {},
@@ -39,7 +39,7 @@ def main(quick):
     prices, rows = prices[-(WINDOW + days) :], []
     print(f"Milliseconds a rebalance, for {days} days of {name} with a cap of 5%:\n")
     with tempfile.TemporaryDirectory() as folder:
-        sectors.to_csv(groups := Path(folder, "sectors.csv"))
+        groups = write_groups(Path(folder, "sectors.csv"), sectors)
         for objective, keys in OBJECTIVES.items():
             rows.append({"Objective": f"`{objective}`"})
             for estimator in ESTIMATORS:

@@ -1,6 +1,5 @@
 """The cross-sectional model: its realised risk, and its speed beside skfolio's."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -12,7 +11,7 @@ from thetafolio.backtest import run
 from thetafolio.strategies import Strategy
 
 from ._harness import BenchmarkError, duration, print_table, ratio
-from ._panels import WINDOW, stock_panel
+from ._panels import WINDOW, data_folder, stock_panel, write_groups
 
 STYLES = {
     "momentum": {"kind": "momentum", "length": WINDOW, "skip": 21},
@@ -77,17 +76,10 @@ def skfolio_model(prices, sectors):
 
 def skfolio_weights(model):
     from skfolio.optimization import MeanRisk
-    from skfolio.prior import BasePrior
 
-    class Fitted(BasePrior):
-        def __init__(self):
-            pass
+    from ._peer_backtests import fitted_prior
 
-        def fit(self, X, y=None):
-            self.return_distribution_ = model.return_distribution_
-            return self
-
-    optimizer = MeanRisk(prior_estimator=Fitted(), max_weights=CAP)
+    optimizer = MeanRisk(prior_estimator=fitted_prior(model.return_distribution_), max_weights=CAP)
     return optimizer.fit(model.return_distribution_.returns[-2:]).weights_
 
 
@@ -132,11 +124,10 @@ def compare_speed(prices, sectors, groups, days):
 def main(quick):
     name, prices, sectors = stock_panel()
     with tempfile.TemporaryDirectory() as folder:
-        groups = Path(folder, "groups.csv")
-        sectors.rename("group").rename_axis("asset").to_csv(groups)
+        groups = write_groups(Path(folder, "groups.csv"), sectors)
         compare_speed(prices, sectors, groups, 5 if quick else 40)
         rows = list(compare_risk(name, prices.iloc[-800:] if quick else prices, groups))
-    if not quick and (data := os.environ.get("THETAFOLIO_TEST_DATA")):
+    if not quick and (data := data_folder()):
         path = Path(data, "panels", "sp500_members_2013_2018.parquet")
         rows += compare_risk(
             path.stem, pd.read_parquet(path), path.with_name(f"{path.stem}_sectors.csv")

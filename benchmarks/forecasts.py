@@ -1,6 +1,5 @@
 """Calibrated forecasts of `adaptive`, beside a yardstick that reads only the run's own returns."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from thetafolio.data import read_panel, simulate_market
 from thetafolio.strategies import Strategy
 
 from ._harness import print_table
+from ._panels import data_folder
 
 # The constants were chosen on the first three, and on skfolio's 20 US stocks.
 PANELS = (
@@ -30,7 +30,7 @@ UNSCORED_BARS = 126
 
 
 def panels(quick):
-    folder = os.environ.get("THETAFOLIO_TEST_DATA")
+    folder = data_folder()
     if not folder:
         yield "the simulated market", read_panel(simulate_market(100, 2520).prices).to_frame()
         return

@@ -11,7 +11,7 @@ from sklearn.covariance import ledoit_wolf
 from thetafolio.backtest import load
 
 from ._harness import BenchmarkError, duration, print_table, ratio, require_within
-from ._panels import WINDOW, stock_panel, write_strategy
+from ._panels import WINDOW, stock_panel, write_groups, write_strategy
 from ._process import run_in_process
 from ._release import COMMIT, unpacked_release
 
@@ -20,7 +20,7 @@ HOLDINGS, DECISIONS, BARS_APART = 100, 48, 21
 
 def write_tracker(path, prices, index, sectors, limits):
     index.rename_axis("asset").rename("weight").to_csv(weights := path.with_suffix(".index.csv"))
-    sectors.rename_axis("asset").rename("group").to_csv(groups := path.with_suffix(".groups.csv"))
+    groups = write_groups(path.with_suffix(".groups.csv"), sectors)
     data = {"benchmark_weights": weights.name} | ({"groups": groups.name} if limits else {})
     return write_strategy(
         path,

@@ -10,7 +10,7 @@ import pandas as pd
 from thetafolio.backtest import run
 
 from ._harness import BenchmarkError, best_time, duration, print_table, ratio, require_within
-from ._panels import WINDOW, stock_panel, write_strategy
+from ._panels import WINDOW, stock_panel, write_groups, write_strategy
 from ._peer_backtests import cvxportfolio_pca
 
 CAP, SECTOR_MIN, SECTOR_MAX, TURNOVER, BPS = 0.03, 0.02, 0.2, 0.1, 5
@@ -22,8 +22,7 @@ WEIGHT_TOLERANCE = 1e-3
 
 
 def write_mandate(path, prices, sectors, cost_weight=0, lag=1):
-    groups = path.with_suffix(".csv")
-    sectors[prices.columns].rename_axis("asset").rename("group").to_csv(groups)
+    groups = write_groups(path.with_suffix(".csv"), sectors[prices.columns])
     return write_strategy(
         path,
         prices,

@@ -1,8 +1,6 @@
 """Pivoting: frontiers, warm starts, the paper's experiment and Maros-Meszaros."""
 
-import os
 from functools import partial
-from pathlib import Path
 
 import cvxcla
 import numpy as np
@@ -19,7 +17,7 @@ from thetafolio.optimizers import (
 from thetafolio.strategies import Strategy
 
 from ._harness import best_time, duration, figure, print_table, ratio, require_within
-from ._panels import WINDOW, stock_panel
+from ._panels import WINDOW, data_folder, stock_panel
 from .solve import random_model
 
 PAPER_PIVOTS = {None: (80, 314), 0.1: (95, 347)}
@@ -159,11 +157,11 @@ def maros_meszaros(folder, quick):
 
 
 def main(quick):
-    folder = os.environ.get("THETAFOLIO_TEST_DATA")
-    frontiers(folder and Path(folder), quick)
+    folder = data_folder()
+    frontiers(folder, quick)
     warm_starts(quick)
     if folder:
-        papers_experiment(Path(folder))
-        maros_meszaros(Path(folder), quick)
+        papers_experiment(folder)
+        maros_meszaros(folder, quick)
     else:
         print("The published problems are left out: THETAFOLIO_TEST_DATA is not set.\n")

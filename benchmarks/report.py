@@ -10,13 +10,13 @@ from thetafolio.backtest._analysis.metrics import measure
 from thetafolio.backtest._analysis.track import Track
 
 from ._harness import BenchmarkError, best_time, duration, print_table, ratio, require_within
-from ._panels import stock_panel, write_strategy
+from ._panels import stock_panel, write_groups, write_strategy
 
 MAX_MEGABYTES = 8
 
 
 def backtest(folder, prices, sectors):
-    sectors.rename("group").rename_axis("asset").to_csv(folder / "sectors.csv")
+    write_groups(folder / "sectors.csv", sectors)
     data = {"path": "strategy.parquet", "groups": "sectors.csv"}
     strategy = write_strategy(folder / "strategy.toml", prices, data=data, costs={"bps": 5})
     return run(strategy, out=folder / "run", report=False)

@@ -1,6 +1,5 @@
 """Realised risk of minimum variance under each risk model, ours beside skfolio's and others."""
 
-import os
 import time
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from thetafolio.data import read_panel, simulate_market
 from thetafolio.strategies import Strategy
 
 from ._harness import duration, print_table, require_within
-from ._panels import WINDOW
+from ._panels import WINDOW, data_folder
 
 BASELINE = "shrinkage (Ledoit-Wolf)"
 SAME_AS_BASELINE = "skfolio LedoitWolf"
@@ -64,7 +63,7 @@ def panels(quick):
     """Yield each panel's name, its returns, and a cap that leaves the optimizer a choice."""
     from skfolio.datasets import load_sp500_dataset
 
-    folder = os.environ.get("THETAFOLIO_TEST_DATA")
+    folder = data_folder()
     if folder:
         files = {"sp500_members_2013_2018": "prices"}
         if not quick:

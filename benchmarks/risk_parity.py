@@ -16,7 +16,7 @@ from thetafolio.optimizers import FactorModel, risk_parity
 
 from ._harness import best_time, duration, print_table, ratio, require_within
 from ._panels import FACTORS, WINDOW, stock_panel, write_strategy
-from ._peer_backtests import _ArpackPrior, unit_scale
+from ._peer_backtests import ArpackPrior, fitted_prior, unit_scale
 from .solve import random_model
 
 # The paper's sizes, and how many matrices are drawn for each.
@@ -112,14 +112,8 @@ def ffn_descent(covariance):
 def skfolio_solver(returns):
     """RiskBudgeting on the same model, in factor form, estimated before the clock starts."""
     window = returns.to_numpy() * unit_scale(returns)
-    distribution = _ArpackPrior().fit(window).return_distribution_
-
-    class Fitted(_ArpackPrior):
-        def fit(self, X, y=None):
-            self.return_distribution_ = distribution
-            return self
-
-    options = {"prior_estimator": Fitted(), "solver_params": {"direct_solve_method": "qdldl"}}
+    prior = fitted_prior(ArpackPrior().fit(window).return_distribution_)
+    options = {"prior_estimator": prior, "solver_params": {"direct_solve_method": "qdldl"}}
     model = RiskBudgeting(RiskMeasure.STANDARD_DEVIATION, **options)
     return lambda risk: model.fit(window).weights_
 

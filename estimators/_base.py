@@ -12,7 +12,8 @@ from sklearn.utils import Tags
 from ._errors import EstimationError
 from ._linalg.arrays import Floats, Indices
 from ._window.inputs import as_returns
-from ._window.window import MovingWindow, Window
+from ._window.moving import MovingWindow
+from ._window.window import Window
 
 # B and the diagonal of Δ, or a dense covariance matrix.
 Model: TypeAlias = tuple[Floats, Floats] | Floats

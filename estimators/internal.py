@@ -3,7 +3,7 @@
 from ._base import can_roll, models_ahead, pace_of
 from ._linalg.arrays import read_only
 from ._means.expected_returns import Method
-from ._risk.cross_section import standardised, tame
+from ._risk.bar_regression import standardised, tame
 from ._risk.cross_sectional import RollingCrossSection
 from ._risk.regression import named_factor_returns
 

@@ -7,7 +7,7 @@ from ._linalg.simplex import scaled_into
 from ._model.budgets import as_budgets
 from ._model.labels import in_order, listed, per_asset
 from ._model.limits import Limits
-from ._model.risk import DenseCovariance, Risk, identity
+from ._model.risk import Risk, identity
 from ._model.solution import Start
 from ._portfolios.hierarchical import Linkage
 from ._portfolios.long_only import long_only_bounds, volatilities
@@ -20,7 +20,6 @@ __all__ = [
     "MEASURES",
     "Array",
     "ConflictError",
-    "DenseCovariance",
     "Limits",
     "Linkage",
     "MeasureName",

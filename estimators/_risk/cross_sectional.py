@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from .._linalg.arrays import Floats, Indices
 from .._linalg.kernels import allocating_kernel, kernel
 from .adaptive import CORRELATION_HALF_LIFE, JUMP_LIMIT, VOLATILITY_HALF_LIFE
-from .cross_section import UNSPANNED, factor_returns, tame
+from .bar_regression import UNSPANNED, factor_returns, tame
 
 # A regression fits an asset that is alone in its group exactly. It keeps this share of its variance
 # as its own, so that no two portfolios seem to hedge each other perfectly.

@@ -9,7 +9,8 @@ from .._checks import is_number
 from .._errors import EstimationError
 from .._linalg.arrays import Floats
 from .._linalg.matrices import decay, leading_components, row_squares, smaller_gram
-from .._window.window import MovingWindow, Window
+from .._window.moving import MovingWindow
+from .._window.window import Window
 from .loadings import james_stein, specific_variance
 
 DEFAULT_FACTORS = 6

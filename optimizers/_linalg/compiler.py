@@ -13,3 +13,5 @@ class Compiler(Protocol):
 
 OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 allocating: Compiler = njit(fastmath={"contract"}, **OPTIONS)
+# A kernel that allocates nothing can go without reference counts, which would take most of a pivot.
+UNCOUNTED: dict[str, Any] = OPTIONS | {"_nrt": False}

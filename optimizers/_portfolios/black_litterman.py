@@ -127,9 +127,8 @@ def _picks(P: Any, labels: Labels, size: int) -> tuple[Array, Any]:
             raise InvalidProblemError("P must have a row for each view and a column for each asset")
         rows = list(np.atleast_2d(matrix)) if matrix.size else []
     picks = [finite_per_asset(row, labels, size, "a row of P", default=0.0) for row in rows]
-    return np.reshape(picks, (len(rows), size)), pd.RangeIndex(
-        len(rows)
-    ) if names is None else names
+    views = pd.RangeIndex(len(rows)) if names is None else names
+    return np.reshape(picks, (len(rows), size)), views
 
 
 def _per_view(values: Any, names: Any, name: str) -> Array:

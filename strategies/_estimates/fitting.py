@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...estimators import EstimationError, ScikitLearnAdapter
 from ...estimators.internal import can_roll, models_ahead
-from ...optimizers import FactorModel
-from ...optimizers.internal import DenseCovariance, Positions, Risk, in_order
+from ...optimizers import DenseCovariance, FactorModel
+from ...optimizers.internal import Positions, Risk, in_order
 from .._errors import ConfigError
 from .._market.market import Market
 from .threads import Errands

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from thetafolio.backtest import run
 from thetafolio.data import simulate_market
 from thetafolio.estimators import PCAFactorModel
-from thetafolio.estimators._window.window import MovingWindow
+from thetafolio.estimators._window.moving import MovingWindow
 from thetafolio.strategies import Strategy
 from thetafolio.strategies._estimates import stream
 

@@ -7,17 +7,15 @@ and keeps the others still. Only the k variables that are not pinned need a row 
 is about the number of assets held, however many scenarios there are.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array, Positions
-from ..._linalg.compiler import OPTIONS, Compiler, allocating
+from ..._linalg.compiler import UNCOUNTED, Compiler, allocating
 
-# Without reference counts, which would take much of a pivot.
-_UNCOUNTED: dict[str, Any] = OPTIONS | {"_nrt": False}
-kernel: Compiler = njit(fastmath={"contract"}, **_UNCOUNTED)
+kernel: Compiler = njit(fastmath={"contract"}, **UNCOUNTED)
 
 EMPTY = -1
 # While a table is built, a row with no larger entry depends on the rows before it.

@@ -82,8 +82,7 @@ def _aligned(values: Any, labels: Labels, name: str) -> Any:
     if labels is None:
         return values
     require_unique(values.index)
-    if len(labels.symmetric_difference(values.index, sort=False)):
-        odd = labels.symmetric_difference(values.index, sort=False)
+    if len(odd := labels.symmetric_difference(values.index, sort=False)):
         raise InvalidProblemError(f"the labels of {name} do not match the others at {odd[0]!r}")
     return in_order(values, labels, len(labels), name, None)
 

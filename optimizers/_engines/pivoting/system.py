@@ -4,24 +4,22 @@ Indices below n are variables and the rest are rows. With z = (x, y) and w = Kz,
 multiplier is w + c and a row's is -y. Each is ≥ 0 at a lower limit and ≤ 0 at an upper one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ..._linalg.arrays import Array, Positions
-from ..._linalg.compiler import Compiler
+from ..._linalg.compiler import UNCOUNTED, Compiler
 
 NO_VALUES: Array = np.empty(0)
 NO_MATRIX: Array = np.empty((0, 0))
 NO_POSITIONS: Positions = np.empty(0, dtype=np.int64)
 NO_INDEX = -1  # what a search among the indices gives if it finds none
 
-# Kernels allocate nothing, so they go without reference counts, which would take most of a pivot.
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-kernel: Compiler = njit(**_OPTIONS)
+kernel: Compiler = njit(**UNCOUNTED)
 # Sums may be reordered, which lets them be vectorised. Infinities keep their meaning.
-summing: Compiler = njit(fastmath={"reassoc", "contract"}, **_OPTIONS)
+summing: Compiler = njit(fastmath={"reassoc", "contract"}, **UNCOUNTED)
 
 
 class Compressed(NamedTuple):
