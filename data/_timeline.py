@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ._calendar import (
     DAY,
+    LONGEST_HOLIDAY,
     YEAR_DAYS,
     Bars,
     Days,
@@ -64,6 +65,13 @@ class Timeline:
         if self.per_year == 252 or self.period == "week":
             return np.datetime64(np.busday_offset(day, 1, roll="backward") - DAY)
         return day
+
+    def lasts_until(self, period: Period) -> Days:
+        """Each bar's end. A period's last bar lasts through the weekend or holiday that ends it."""
+        days, bars = self.ends.copy(), period_closing_bars(self.ends, period)
+        days[-1], last = self.quiet_until(days[-1]), period_bounds(days[bars], period)[1]
+        days[bars] = np.where(last - days[bars] <= LONGEST_HOLIDAY, last, days[bars])
+        return days
 
     def schedule(self, first: int, every: Period | int) -> Bars:
         """`first`, then the last bar of each period that is closed, or every N bars."""

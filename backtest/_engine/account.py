@@ -11,7 +11,7 @@ from ...strategies.internal import Market, Policy, Settings, Status
 from .._errors import BacktestError
 from .benchmark import Benchmark
 from .costs import Tariffs
-from .flows import Flows, Unsettled
+from .flows import Flows
 from .kernels.positions import note_close
 from .kernels.sizing import weights_after
 from .kernels.tariff import Tariff, trade_costs
@@ -20,6 +20,7 @@ from .notices import describe_gap, with_shortfall
 from .opening import open_ledger
 from .pending import PendingTrade, as_json_value, as_number
 from .recorder import Recorder
+from .unsettled import Unsettled
 
 # A share of the value. Ten withdrawals of a tenth empty an account, whatever rounding leaves.
 _NOTHING_LEFT = 1e-12
@@ -62,7 +63,7 @@ class Account:
     def present(self) -> tuple[Array | None, float]:
         """The weights that are held, once what has been begun is finished, and the value."""
         weights = self.ledger.holdings / self.ledger.value if self.invested else None
-        if weights is not None and self._unsettled.is_new:
+        if weights is not None and self._unsettled.is_under_way:
             weights += self._unsettled.free_changes(self._returns) / self.ledger.value
         if weights is not None and self.ledger.unfinished is not None:
             weights = self.ledger.unfinished.targets(weights)
@@ -103,6 +104,8 @@ class Account:
         if amount < 0 and self._runs_out(-amount):
             self._deplete(f"{-amount:,.2f}")
             return
+        self._policy.follow(self.bar, self.present)
+        self._policy.pay_in(amount)
         ledger.pay_in(amount)
         self._column["flow"][self.bar] += amount
         self._unsettled.add(amount)
@@ -137,6 +140,14 @@ class Account:
         note_close(ledger.holdings, ledger.value, self._rows, bar, *self._recorder.sheet_for(1))
         self._recorder.close(bar, bar + 1)
         self._is_closed = True
+
+    def finish(self) -> None:
+        """Close the data's last bar. A longer run starts from before this."""
+        self.advance(len(self._market.panel.dates) - 1)
+        self.close_row()
+        for name in self._flows.unused if self._flows else ():
+            note = f"flows.{name} has no effect, as none of its dates falls within the run"
+            self._recorder.event(self.bar, None, "flow", note)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -207,6 +218,8 @@ class Account:
         self._is_closed = False
         for gain in self._column["gain"][start + 1 : self.bar + 1].tolist():
             self._policy.observe(gain, self.raw_forecast)
+        for asset in [gap.asset for gap in gaps if gap.kind == "delisting"]:
+            self._policy.write_off(self.bar, asset, ledger.terms.assumed_return(asset, self.bar))
 
     def _start_flows(self) -> None:
         self.first_bar = self.bar
@@ -290,7 +303,7 @@ class Account:
         if kept is not None and earlier is not None:  # what is still under way must go on
             kept = kept & ~earlier.waiting & (earlier.weights == 0)
         tariff = self._tariffs.at(self.bar, ledger.holdings, targets)
-        if kept is not None and self._unsettled.is_new:  # the flow is still to be traded
+        if kept is not None and self._unsettled.is_under_way:  # the flow is still to be traded
             kept = kept & (self._unsettled.free_changes(returns) == 0)
         fills = self._book(ledger.trade(targets, returns, tariff, kept))
         if self._flows is not None:

@@ -1,26 +1,26 @@
-"""Deposits and withdrawals: when they are due, and what is left to trade for them."""
+"""Deposits and withdrawals: when they are due, and how large they are."""
 
 import bisect
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ...data import DataError
 from ...data.internal import DAY, Period, Timeline, in_years, period_bounds
 from ...optimizers.internal import Array, Positions
-from ...strategies.internal import SAME_WEIGHT, Flow, Market
-from .kernels.arrays import Mask
-from .kernels.tariff import Tariff
-from .ledger import Fills, Ledger
+from ...strategies.internal import Flow, Market
 
 
 class Flows:
-    """The flows of an account whose first trade is on bar `first`. `notes` are for its owner."""
+    """The flows of an account whose first trade is on bar `first`.
+
+    `notes` are for its owner, and `unused` names those that never fall due.
+    """
 
     def __init__(self, flows: dict[str, Flow], market: Market, first: int) -> None:
         self._market, self._first = market, first
         self._amounts, self._shares = np.zeros((2, len(market.panel.dates)))
+        self.unused: list[str] = []
         self.notes = [note for name, flow in flows.items() for note in self._add(name, flow)]
         self._bars: list[int] = np.flatnonzero((self._amounts != 0) | (self._shares != 0)).tolist()
 
@@ -58,7 +58,7 @@ class Flows:
                 self._amounts += np.where(times, times * flow.amount * self._rise(name, flow), 0.0)
             is_used = times.any()
         if not is_used:
-            yield f"flows.{name} has no effect, as none of its dates falls within the run"
+            self.unused.append(name)
 
     def _times(self, flow: Flow) -> Positions:
         """How often it falls due on each bar."""
@@ -92,79 +92,6 @@ class Flows:
                 f"values, or set a later flows.{name}.start"
             )
         return np.asarray(levels / base)
-
-
-class Unsettled:
-    """The part of the flows that is in the cash, and has not been traded yet.
-
-    `targets` are those of the last rebalance. `is_new` is true from a flow until its first trade.
-    What is left after that waits for the assets that were shut, or goes with the next deposit.
-    """
-
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self.targets = ledger, np.zeros(len(ledger.holdings))
-        self._amount, self.is_new = 0.0, False
-        self._waiting: Mask | None = None
-
-    def add(self, amount: float) -> None:
-        self._amount = amount + (self._amount if amount * self._amount > 0 else 0.0)
-        self.is_new = True
-
-    def rebalanced(self, targets: Array) -> None:
-        """A rebalance settles every flow, unless it skipped the sales that a withdrawal needs."""
-        ledger, self.targets, self._waiting = self._ledger, targets, None
-        is_overdrawn = ledger.cash < 0 and targets.sum() <= 1 + SAME_WEIGHT
-        self.is_new = bool(self._amount < 0 and is_overdrawn and ledger.unfinished is None)
-        self._amount = ledger.cash if self.is_new else 0.0
-
-    def is_due(self, returns: Array) -> bool:
-        waiting = self._waiting
-        return self.is_new or (waiting is not None and bool((returns[waiting] > -1).any()))
-
-    def next_chance(self, start: int, stop: int) -> int:
-        waiting = self._waiting
-        return stop if waiting is None else self._ledger.first_price(waiting, start, stop)
-
-    def living_targets(self, returns: Array) -> Array:
-        """An asset that is gone hands its target to the others on its side, in proportion."""
-        targets, is_gone = self.targets.copy(), ~(returns > -1) & (self._ledger.holdings == 0)
-        if (unfinished := self._ledger.unfinished) is not None:
-            is_gone &= ~unfinished.waiting
-        for side in (targets > 0, targets < 0) if targets[is_gone].any() else ():
-            if (living := side & ~is_gone).any():
-                targets[living] *= targets[side].sum() / targets[living].sum()
-        return np.where(is_gone, 0.0, targets)
-
-    def free_changes(self, returns: Array) -> Array:
-        """What its trade would change each holding by, if it had no costs."""
-        free = Tariff.free(len(returns))
-        return self._ledger.size_flow(self._amount, self.living_targets(returns), returns, free)[0]
-
-    def trade(self, returns: Array, tariff: Tariff) -> Fills | None:
-        """Gives None if the costs cannot be paid."""
-        ledger, amount, targets = self._ledger, self._amount, self.living_targets(returns)
-        changes, waiting, solved = ledger.flow_trades(amount, targets, returns, tariff)
-        if not (solved and ledger.can_pay(ledger.holdings + changes, tariff)):
-            return None
-        cash, fills = ledger.cash, ledger.change_to(ledger.holdings + changes, tariff)
-        self._waiting, self.is_new = waiting if waiting.any() else None, False
-        left = amount + ledger.cash - cash
-        self._amount = max(left, 0.0) if amount > 0 else min(ledger.cash, 0.0) * waiting.any()
-        return fills
-
-    def state(self, market: Market) -> dict[str, Any]:
-        waiting = [] if self._waiting is None else market.panel.assets[self._waiting].tolist()
-        return {
-            "targets": market.by_name(self.targets),
-            "amount": float(self._amount),
-            "is_new": self.is_new,
-            "waiting": waiting,
-        }
-
-    def restore(self, state: dict[str, Any], market: Market) -> None:
-        self.targets = market.by_column(state["targets"])
-        self._amount, self.is_new = state["amount"], state["is_new"]
-        self._waiting = market.panel.assets.isin(state["waiting"]) if state["waiting"] else None
 
 
 def _period_ends(timeline: Timeline, first: int, period: Period) -> tuple[Positions, np.ndarray]:

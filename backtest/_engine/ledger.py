@@ -22,6 +22,10 @@ _NO_SHEET = Sheet.blank()
 _NOBODY: Positions = np.empty(0, np.int64)
 
 
+def borrows(targets: Array) -> bool:
+    return bool(targets.sum() > 1 + SAME_WEIGHT)
+
+
 class Gap(NamedTuple):
     """A holding's prices stop ("halt"), go on ("resumed"), or stay away too long ("delisting").
 
@@ -89,6 +93,10 @@ class Terms(NamedTuple):
             delisting_bars=market.delisting_bars(),
         )
 
+    def assumed_return(self, asset: int, bar: int) -> float:
+        """That of a holding which is written off on this bar."""
+        return self.delisting_return if self.delisting_bars[asset] > bar else 0.0
+
 
 class Ledger:
     """`profit` and `paid` are each asset's running totals, before costs and of costs.
@@ -135,21 +143,13 @@ class Ledger:
         self.cash += amount
         self.value += amount
 
-    def size_flow(
-        self, amount: float, targets: Array, returns: Array, tariff: Tariff
-    ) -> tuple[Array, Mask, bool]:
-        """What `flow_sizing.size_flow` gives, for an amount that is in the cash already."""
-        may_borrow = bool(targets.sum() > 1 + SAME_WEIGHT)
-        is_open = returns > -1
-        return size_flow(
-            self.holdings, self.cash, amount, targets, is_open, tariff, 0.0, may_borrow
-        )
-
     def flow_trades(
         self, amount: float, targets: Array, returns: Array, tariff: Tariff
     ) -> tuple[Array, Mask, bool]:
-        """The same, as this ledger would trade it."""
-        return self.size_flow(amount, targets, returns, tariff)
+        """What `size_flow` gives, for an amount that is in the cash already."""
+        return size_flow(
+            self.holdings, self.cash, amount, targets, returns > -1, tariff, 0.0, borrows(targets)
+        )
 
     def can_pay(self, wanted: Array, tariff: Tariff) -> bool:
         """Whether the costs of trading to these holdings would leave anything."""

@@ -12,7 +12,7 @@ from .kernels.flow_sizing import size_flow
 from .kernels.marking import Rows
 from .kernels.sizing import KEPT, LEFT, SHUT, TRADED, weights_after
 from .kernels.tariff import Tariff
-from .ledger import Fills, Ledger, Terms, Unfinished
+from .ledger import Fills, Ledger, Terms, Unfinished, borrows
 from .rounding import Book, flow_in_lots, whole_lots
 
 # Money over a price is a whole number of lots if it is this near one, as a share of itself.
@@ -30,6 +30,7 @@ class Desk(NamedTuple):
     """A whole account, in its own currency. Only assets with a `current` price can be traded.
 
     Its methods give signed orders in shares. If it `may_borrow`, it does so as far as targets ask.
+    If it `closes_fractions`, the part of a share goes with the last of a holding.
     """
 
     shares: Array
@@ -40,6 +41,7 @@ class Desk(NamedTuple):
     tariff: Tariff
     min_trade: float
     may_borrow: bool = True
+    closes_fractions: bool = False
 
     @property
     def values(self) -> Array:
@@ -77,9 +79,9 @@ class Desk(NamedTuple):
         """As `size_flow`, for an amount that is in the cash already."""
         values, orders, current = self.values, np.zeros(len(targets)), self.current
         # A withdrawal below the smallest order is still raised, as the rounding then sells more.
-        least, borrows = self.min_trade * (amount > 0), self._borrowed(targets) > 0
+        least, on_credit = self.min_trade * (amount > 0), self._borrowed(targets) > 0
         changes, waiting, solved = size_flow(
-            values, self.cash, amount, targets, current, self.tariff, least, borrows
+            values, self.cash, amount, targets, current, self.tariff, least, on_credit
         )
         chosen = current & ((targets != 0) | (self.shares != 0))
         book = self._book(chosen, 0.0)
@@ -95,8 +97,7 @@ class Desk(NamedTuple):
         return desk.flow(self.cash, np.where(targets > 0, targets, shorts))[0]
 
     def _borrowed(self, targets: Array) -> float:
-        net = float(targets.sum())
-        return net - 1 if self.may_borrow and net > 1 + SAME_WEIGHT else 0.0
+        return float(targets.sum()) - 1 if self.may_borrow and borrows(targets) else 0.0
 
     def _book(self, chosen: Mask, may_borrow: float) -> Book:
         return Book(
@@ -108,6 +109,7 @@ class Desk(NamedTuple):
             may_borrow=may_borrow,
             tariff=self.tariff.of(chosen),
             min_trade=self.min_trade,
+            closes_fractions=self.closes_fractions | (self.lots[chosen] % 1 != 0),
         )
 
 
@@ -159,7 +161,9 @@ class LotLedger(Ledger):
         whole = np.round(shares / step) * step
         shares = np.where(np.abs(whole - shares) <= _SAME_COUNT * np.abs(shares), whole, shares)
         current = current & (prices > 0)
-        return Desk(shares, prices, current, self._lots, self.cash, tariff, self._min_trade)
+        # No owner is there to close a fraction by hand, as `orders` asks of a live account's.
+        rules = self._lots, self.cash, tariff, self._min_trade
+        return Desk(shares, prices, current, *rules, closes_fractions=True)
 
     def _after(self, desk: Desk, orders: Array) -> Array:
         return np.where(orders != 0, (desk.shares + orders) * desk.prices, self.holdings)

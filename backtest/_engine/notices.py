@@ -29,7 +29,7 @@ def with_shortfall(row: dict[str, Any], fills: Fills, market: Market) -> dict[st
 def describe_gap(gap: Gap, bar: int, ledger: Ledger) -> str:
     terms = ledger.terms
     returns = terms.returns[: bar + 1, gap.asset]
-    assumed = terms.delisting_return if terms.delisting_bars[gap.asset] > bar else 0.0
+    assumed = terms.assumed_return(gap.asset, bar)
     if gap.kind == "halt":
         return "held without a price; it keeps its last value"
     if gap.kind == "resumed":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...optimizers.internal import Array, Positions
+from .kernels.arrays import Mask
 from .kernels.buying import buy_lots
 from .kernels.tariff import Tariff, trade_costs
 
@@ -33,6 +34,7 @@ class Book(NamedTuple):
     may_borrow: float
     tariff: Tariff
     min_trade: float
+    closes_fractions: Mask
 
     def costs(self, orders: Array) -> Array:
         return trade_costs(self.tariff, orders * self.prices)
@@ -87,7 +89,7 @@ def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
     # An exit is made whatever its size, in odd lots too.
     left = _closable(book, orders)
     exits = (targets == 0) & ((left < 0) | (left * book.prices > book.tariff.fee))
-    orders[exits] = np.where(book.lots % 1 == 0, orders - left, -book.shares)[exits]
+    orders[exits] = np.where(book.closes_fractions, -book.shares, orders - left)[exits]
 
     def sellable() -> Array:
         return np.where(targets < 0, np.inf, _lots_in(book.shares + orders, book.lots))
@@ -149,7 +151,7 @@ def _lots_in(amounts: Array, lots: Array) -> Array:
 def _closable(book: Book, orders: Array) -> Array:
     """A broker that trades fractions closes any position. Another leaves the part of a share."""
     held = book.shares + orders
-    return np.where(book.lots % 1 == 0, np.trunc(held), held)
+    return np.where(book.closes_fractions, held, np.trunc(held))
 
 
 def _within_holdings(book: Book, orders: Array) -> Array:

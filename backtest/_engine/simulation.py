@@ -53,7 +53,10 @@ class Simulation:
         self._settings = settings = settings_of(strategy).at(market.periods_per_year)
         self.provenance, self._batches = Provenance(strategy, market), batches or Batches()
         self.policy = policy or policy_for(settings, estimates, shared)
-        self.bars = self.policy.bars
+        # Today's decision starts from the earlier ones, even those whose trades are still to come.
+        stop = len(market.panel.dates) - (1 if for_today else settings.rebalance.lag)
+        self.bars = [bar for bar in self.policy.bars if bar < stop]
+        self._for_today = for_today
         self._recorder = Recorder(market.panel)
         self._account = Account(settings, market, self._recorder, self.policy)
         self._study = SignalStudy(market, self._recorder, settings.rebalance.lag)
@@ -129,7 +132,7 @@ class Simulation:
     def up_to_today(self) -> Array | None:
         """Go to the data's last bar, but do not decide there. Gives the weights then held."""
         today = len(self._market.panel.dates) - 1
-        for bar in [bar for bar in self.bars if bar < today]:
+        for bar in self.bars:
             self.step(bar)
         self._account.advance(today)
         self._account.pay_flows()
@@ -140,8 +143,7 @@ class Simulation:
 
     def finish(self) -> dict[str, bytes]:
         """The files of the result."""
-        self._account.advance(len(self._market.panel.dates) - 1)
-        self._account.close_row()
+        self._account.finish()
         if not self._account.invested:
             reason = self._recorder.take()["rebalances"]["detail"][-1].as_py()
             reason = reason or "the optimizer gave None"
@@ -173,6 +175,8 @@ class Simulation:
             )
 
     def _save_if_due(self, bar: int) -> None:
+        if self._for_today:
+            return
         if bar == self.bars[-1]:
             # New rows can turn the final bar into a decision, so a longer run restarts here.
             self._final = self._state()

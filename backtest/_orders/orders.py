@@ -23,6 +23,7 @@ from ...strategies.internal import (
 )
 from .._engine.costs import Tariffs
 from .._engine.kernels.tariff import trade_costs
+from .._engine.ledger import borrows
 from .._engine.lots import Desk, lot_sizes
 from .._engine.rounding import CASH_ROUNDING
 from .._engine.simulation import policy_today
@@ -153,9 +154,6 @@ def orders(
     settings = settings_of(strategy)
     market, account = read_account(settings, frame, holdings, quotes, cash)
     cash, lots = account.cash, lot_sizes(settings.orders, market)
-    if buy_only or (cash < 0 and settings.risk.max_leverage is None):
-        strategy = strategy.with_changes({"rebalance.band": 0.0})  # the cash must be dealt with
-        settings = settings_of(strategy)
     values = account.values()
     worth = cash + float(values.sum())
     cheapest = np.nanmin(account.prices * np.minimum(lots, 1), initial=np.inf)
@@ -163,10 +161,17 @@ def orders(
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
     with Estimates(market) as estimates:
-        policy, _ = policy_today(strategy, estimates)
-        estimate = policy.estimate(len(market.panel.dates) - 1)
-        decide = functools.partial(policy.decide, estimate)
-        decision = decide(values / worth if values.any() else None)
+        # The cash must be dealt with, whatever the band says, unless it is borrowed on purpose.
+        is_urgent = buy_only or (cash < 0 and settings.risk.max_leverage is None)
+        bandless = [strategy.with_changes({"rebalance.band": 0.0})] if is_urgent else []
+        for attempt in [*bandless, strategy]:
+            policy, _ = policy_today(attempt, estimates)
+            estimate = policy.estimate(len(market.panel.dates) - 1)
+            decide = functools.partial(policy.decide, estimate)
+            decision = decide(_counted(account, lots, settings) / worth if values.any() else None)
+            on_purpose = decision.targets is not None and borrows(decision.targets)
+            if buy_only or not (on_purpose and settings.rebalance.band):
+                break
         shares, costs = _settle(decision, decide, account, settings, market, buy_only)
     targets = values / worth if decision.targets is None else decision.targets
     traded = np.nan_to_num(shares * account.prices)
@@ -201,6 +206,12 @@ def orders(
         ),
         reason="" if shares.any() else explain.why_no_orders(decision, account, worth, buy_only),
     )
+
+
+def _counted(account: LiveAccount, lots: Array, settings: Settings) -> Array:
+    """The holdings in money. To a ranking, a fraction that a sale had to leave is no holding."""
+    is_left = (np.abs(account.shares) < 1) & (lots % 1 == 0) & (settings.select.by is not None)
+    return np.where(is_left, 0.0, account.values())
 
 
 def _settle(

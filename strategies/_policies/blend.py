@@ -67,7 +67,7 @@ class Blend(Policy):
         first = opening.bar
         own = decision_bars(first, self._rules, self._market, given=False)
         self._own_bars = set(own)
-        self._due = [{*own[:1], *(b for b in one.bars if b > first)} for one in self._sleeves]
+        self._due = [{first, *(b for b in one.bars if b > first)} for one in self._sleeves]
         self.bars = sorted(self._own_bars.union(*self._due))
         self._feed = estimates.feed(settings.recipe, self.bars)
         self._shares = settings.shares
@@ -84,13 +84,19 @@ class Blend(Policy):
         return self._feed.at(bar)
 
     def follow(self, bar: int, present: Present) -> None:
-        self._books, gains = self._books.drifted(bar, self._market)
+        self._drift(bar)
         self._books = self._books.matched_to(*present())
         for number, sleeve in enumerate(self._sleeves):
-            if sleeve.has_memory and self._forecasts[number] > 0:
-                for gain in gains[:, number].tolist():
-                    sleeve.observe(gain, self._forecasts[number])
             sleeve.follow(bar, functools.partial(self._holdings_of, number))
+
+    def pay_in(self, amount: float) -> None:
+        self._move_money(self._books._replace(value=self._books.value + amount))
+
+    def write_off(self, bar: int, asset: int, assumed_return: float) -> None:
+        self._drift(bar)
+        self._books = self._books.written_off(asset, assumed_return, self._market)
+        for sleeve in self._sleeves:
+            sleeve.write_off(bar, asset, assumed_return)
 
     def decide(self, estimate: Estimate, held: Array | None) -> Decision:
         bar, trade_bar = estimate.bar, estimate.bar + self._rules.lag
@@ -129,7 +135,7 @@ class Blend(Policy):
             own, own_kept = self._sleeves[number].at_trade(bar, own, own_kept, holdings)
             steps.append(_Step(number, own, own_kept, forecast))
             self._forecasts[number] = float(np.nan_to_num(forecast))
-        self._books = self._after(before, plan._replace(steps=steps))
+        self._move_money(self._after(before, plan._replace(steps=steps)))
         targets = self._books.netted()
         if plan.restores:
             return targets, None
@@ -178,6 +184,20 @@ class Blend(Policy):
         }
         for sleeve, own in zip(self._sleeves, state["sleeves"], strict=True):
             sleeve.restore(own)
+
+    def _drift(self, bar: int) -> None:
+        self._books, gains = self._books.drifted(bar, self._market)
+        for number, sleeve in enumerate(self._sleeves):
+            if sleeve.has_memory and self._forecasts[number] > 0:
+                for gain in gains[:, number].tolist():
+                    sleeve.observe(gain, self._forecasts[number])
+
+    def _move_money(self, after: Books) -> None:
+        """Take up these books. To a sleeve that is a blend itself, a change in value is a flow."""
+        amounts = after.shares * after.value - self._books.shares * self._books.value
+        for sleeve, amount in zip(self._sleeves, amounts.tolist(), strict=True):
+            sleeve.pay_in(amount)
+        self._books = after
 
     def _has_traded(self, number: int) -> bool:
         """A trade that is decided counts too."""

@@ -40,11 +40,7 @@ class Books(NamedTuple):
         invested = np.vstack([net, growth @ self.weights[:, held].T])
         values = invested + np.outer(np.append(1.0, interest), 1 - net)
         if (values <= 0).any():
-            day = market.day(self.bar + int((values <= 0).any(axis=1).argmax()))
-            raise RebalanceError(
-                f"a strategy of the blend lost its whole value on {day}; reduce its leverage, "
-                "or check that day's prices"
-            )
+            raise _ruined(market.day(self.bar + int((values <= 0).any(axis=1).argmax())))
         weights, worth = self.weights.copy(), self.shares * values[-1]
         weights[:, held] *= growth[-1] / values[-1][:, None]
         whole = worth.sum() + (1 - self.shares.sum()) * interest[-1]
@@ -54,8 +50,9 @@ class Books(NamedTuple):
     def matched_to(self, actual: Array | None, value: float) -> "Books":
         """The books, made to add up to the weights and the value that the account really has.
 
-        Costs, delistings, flows and rounding move the two apart. The difference in each asset goes
-        to the sleeves that hold it. The difference in cash goes with it, and any more goes to all.
+        Costs, dividends, rounding and the trades for a flow move the two apart. The difference in
+        each asset goes to the sleeves that hold it. The difference in cash goes with it, and any
+        more goes to all.
         """
         if actual is None or not value > 0 or not self.value > 0:
             return self._replace(value=value)
@@ -72,6 +69,15 @@ class Books(NamedTuple):
         weights, funded = self.weights.copy(), shares > 0
         weights[funded] = after[funded] / shares[funded, None]
         return Books(self.bar, value, shares, weights)
+
+    def written_off(self, asset: int, assumed_return: float, market: Market) -> "Books":
+        """With each sleeve's holding of an asset turned into its own cash."""
+        growth, weights = 1 + assumed_return * self.weights[:, asset], self.weights.copy()
+        if (growth < 0).any():
+            raise _ruined(market.day(self.bar))
+        whole, weights[:, asset] = 1 + float(self.shares @ (growth - 1)), 0.0
+        weights[growth > 0] /= growth[growth > 0, None]
+        return Books(self.bar, self.value * whole, self.shares * growth / whole, weights)
 
     def traded(self, sleeve: int, targets: Array, kept: Mask | None) -> "Books":
         """With one sleeve at its targets. What the `kept` differ by is spread over the others."""
@@ -90,3 +96,10 @@ class Books(NamedTuple):
     def restored(cls, state: dict[str, Any], market: Market) -> "Books":
         weights = np.array([market.by_column(row) for row in state["weights"]])
         return cls(state["bar"], state["value"], np.array(state["shares"]), weights)
+
+
+def _ruined(day: str) -> RebalanceError:
+    return RebalanceError(
+        f"a strategy of the blend lost its whole value on {day}; reduce its leverage, "
+        "or check that day's prices"
+    )

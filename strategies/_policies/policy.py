@@ -38,7 +38,15 @@ class Policy(Protocol):
         """`held` gives the drifted weights, and is None until the first trade."""
 
     def follow(self, bar: int, present: Present) -> None:
-        """Learn what the simulated account holds at a close, before deciding there."""
+        """Learn what the simulated account holds at a close, before a decision or a flow there."""
+        return
+
+    def pay_in(self, amount: float) -> None:
+        """Learn of a deposit, or of a withdrawal if negative, at the close last followed."""
+        return
+
+    def write_off(self, bar: int, asset: int, assumed_return: float) -> None:
+        """Learn that a holding without a price has been turned into cash."""
         return
 
     def at_trade(

@@ -44,7 +44,7 @@ def opening_of(settings: Settings, market: Market, scores: Scores) -> Opening:
 def decision_bars(
     first: int, rebalance: RebalanceSection, market: Market, *, given: bool
 ) -> list[int]:
-    """Those whose trade falls within the data. With `given`, the file of weights has the dates."""
+    """With `given`, the file of weights has the dates."""
     if given:
         dated = market.row_bars(GIVEN_WEIGHTS)
         bars = np.concatenate([[first], dated[dated > first]])
@@ -52,7 +52,7 @@ def decision_bars(
         bars = np.array([first])
     else:
         bars = market.timeline.schedule(first, rebalance.every)
-    return list(bars[bars + rebalance.lag < len(market.panel.dates)].tolist())
+    return list(bars[bars < len(market.panel.dates)].tolist())
 
 
 def next_decision(first: int, every: Every, market: Market) -> np.datetime64:

@@ -68,14 +68,14 @@ class AccountBroker(Broker):
         self.cash += amount
         before = self.value()
         if amount:
-            self.unspent = amount + (self.unspent if amount * self.unspent > 0 else 0.0)
+            self.unspent = amount + (self.unspent if amount * self.unspent > 0 or self.shut else 0)
         if target is not None or (amount and self.waiting):
             self.target = self.target if target is None else target
             self.rebalance(self.living_target() if target is None else target)
             self.unspent, self.shut = 0.0, set()
         else:
             self.work_open_orders()
-            if amount or self.shut & self.quotes.keys():
+            if amount or any(a in self.quotes or not self.shares.get(a) for a in self.shut):
                 self.trade_flow()
         self.costs += before - self.value()
 
@@ -89,10 +89,23 @@ class AccountBroker(Broker):
         def side(weights, weight):
             return math.fsum(w for w in weights.values() if w * weight > 0)
 
-        return {a: w * side(self.target, w) / side(living, w) for a, w in living.items()}
+        living = {a: w * side(self.target, w) / side(living, w) for a, w in living.items()}
+        most, net = max(sum(self.target.values()), 1), sum(living.values())
+        return {a: w * most / max(net, most) for a, w in living.items()}
+
+    def sides(self):
+        """For the shorts and then the longs: the sign, and each asset's target."""
+        target = {a: 0.0 for a, count in self.shares.items() if count} | self.living_target()
+        for sign in (-1, 1):
+            yield sign, {a: w for a, w in target.items() if sign * (w or self.worth(a)) > 0}
+
+    def multiple(self, side):
+        """How much a side may trade for each unit of the flow."""
+        grown = abs(sum(map(self.worth, side))) / (self.value() - self.unspent)
+        return max(abs(sum(side.values())), 1, grown if self.unspent < 0 else 0)
 
     def trade_flow(self):
-        value, cash = self.value(), self.cash
+        value = self.value()
         after = brentq(
             lambda after: value - after - self.bill(self.flow_plan(after)),
             value * 0.5,
@@ -102,23 +115,33 @@ class AccountBroker(Broker):
         plan = self.flow_plan(after)
         self.shut = {asset for asset in self.sizes(plan) if asset not in self.quotes}
         plan = {asset: money for asset, money in plan.items() if asset in self.quotes}
-        self.cash -= self.bill(plan)
+        way, bill, left = math.copysign(1, self.unspent), self.bill(plan), [0.0]
+        for sign, side in self.sides():
+            held = {asset: plan.get(asset, self.worth(asset)) for asset in side}
+            traded = sign * sum(money - self.worth(asset) for asset, money in held.items())
+            lacking = sign * sum(w * (value - bill) - held[a] for a, w in side.items())
+            unspent = way * (self.unspent - bill - traded / self.multiple(side))
+            left.append(min(unspent, way * lacking / (abs(sum(side.values())) or 1)))
+            if way < 0 < sign and not self.on_margin:
+                spent = sum(money - self.worth(asset) for asset, money in plan.items())
+                left[-1] = max(left[-1], spent + bill - self.cash)
+            if way < 0 and left[-1] > 1e-8:
+                self.shut |= {a for a in side if a not in self.quotes and self.worth(a)}
+        self.unspent = way * max(left)
+        self.cash -= bill
         for asset, money in plan.items():
             self.cash -= money - self.worth(asset)
             self.shares[asset] = money / self.last[asset]
-        self.unspent = max(self.unspent + self.cash - cash, 0.0) if self.unspent > 0 else 0.0
 
     def flow_plan(self, after):
         """The money to hold in each asset that the flow trades, if the value is then `after`."""
-        target = {a: 0.0 for a, count in self.shares.items() if count} | self.living_target()
         way, costs, plan = math.copysign(1, self.unspent), self.value() - after, {}
-        for sign in (-1, 1):
-            side = [a for a, w in target.items() if math.copysign(1, w or self.worth(a)) == sign]
-            gaps = {a: way * sign * (target[a] * after - self.worth(a)) for a in side}
-            total = sum(abs(target[asset]) for asset in side)
-            money = min(sum(gaps.values()), max(total, 1) * way * (self.unspent - costs))
+        for sign, side in self.sides():
+            gaps = {a: way * sign * (w * after - self.worth(a)) for a, w in side.items()}
+            money = min(sum(gaps.values()), self.multiple(side) * way * (self.unspent - costs))
             if sign > 0 and not self.on_margin:
-                spare = self.cash - costs - sum(m - self.worth(a) for a, m in plan.items())
+                proceeds = sum(self.worth(a) - m for a, m in plan.items() if a in self.quotes)
+                spare = self.cash - costs + proceeds
                 money = min(money, spare) if way > 0 else max(money, -spare)
             gaps = {a: gap for a, gap in gaps.items() if way > 0 or a in self.quotes}
 

@@ -76,6 +76,8 @@ def _levels(file: IndexFile, key: str, timeline: Timeline, warnings: list[str]) 
     own = Timeline(levels.index)
     row_length = np.timedelta64(round(366 / own.per_year), "D")
     rows = timeline.first_knowing(levels.index).searchsorted(np.arange(len(timeline.days)), "right")
+    if own.period is not None:
+        rows = np.maximum(rows, own.ends.searchsorted(timeline.lasts_until(own.period), "right"))
     aligned = np.r_[np.nan, levels][rows]
     if file.kind == "returns":  # the first change runs from the row before the file's first
         aligned[(rows == 0) & (timeline.ends >= own.ends[0] - row_length - 4)] = 1.0

@@ -59,6 +59,62 @@ def test_a_withdrawal_on_a_holiday_is_raised_at_the_next_price():
     assert spent.table("returns")["cash"].iloc[-1] == 0
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_once_the_holidays_are_over_each_side_is_at_its_target(seed, tmp_path):
+    rng, prices = np.random.default_rng(seed), flat(WINTER)
+    books = [(0.9, 0.1, 0), (1.4, 0.1, 0), (1, 0, -1), (-0.5, 0.3, 1.2), (0.3, 0.3, 0)]
+    weights = pd.Series(rng.permutation(books[seed % 5]), list(prices))
+    prices.iloc[5:40] = prices.iloc[5:40].mask(rng.random((35, 3)) < [0.5, 0.3, 0])
+    amounts = rng.choice([-1500, -10, 10, 4000], 12) * np.r_[1, 1, 1, 1, 1, [0.2] * 7]
+    if weights.min() < 0:  # a flow is netted against one that waits, though one side has traded
+        amounts = np.abs(amounts).clip(max=1000) * np.sign(amounts[0])
+    flows = pd.Series(amounts, pd.Index(rng.choice(WINTER[5:40], 12), name="date"), name="amount")
+    flows.to_csv(path := tmp_path / "flows.csv")
+    tables = {"costs": {"bps": 50 * (seed % 2)}, "data": {"delist_after": 40}}
+    result = backtest(prices, {"path": path}, weights.to_dict(), **tables)
+    held = result.positions.iloc[-1]
+    for side in (np.maximum, np.minimum):
+        assert side(held, 0).sum() == pytest.approx(side(weights, 0).sum(), abs=1e-9)
+
+
+def test_a_deposit_borrows_nothing_for_a_short_that_is_shut_or_gone():
+    prices, book = flat(WINTER), {"A": 1.5, "C": -0.5}
+    prices.loc["2021-01-29", "C"] = np.nan
+    saved = backtest(prices, MONTHLY, book)
+    assert trades_on(saved, "2021-01-29") == pytest.approx({"A": 500})
+    assert trades_on(saved, "2021-02-01") == pytest.approx({"A": 250, "C": -250})
+    prices.loc["2021-01-06":, "C"] = np.nan  # buying it back leaves a debt of 5,000
+    saved = backtest(prices, MONTHLY | {"amount": 10_000}, book)
+    assert trades_on(saved, "2021-01-29") == pytest.approx({"A": 5000})
+
+
+def test_withdrawals_do_not_raise_the_leverage():
+    spent = backtest(flat(WINTER, B=1.1), MONTHLY | {"amount": -8000}, {"A": 2, "B": -1})
+    assert spent.table("returns").set_index("date")["gross"]["2021-01-29"] == pytest.approx(31 / 9)
+    weekly, lots = {"amount": -40, "every": "day"}, {"whole_lots": True}
+    rows = backtest(flat(WINTER), weekly, {"A": 1, "B": -1}, account=lots).table("returns")
+    assert ((rows["gross"] - 2) * rows["nav"]).between(-1e-6, 2 * 100).all()  # a lot on each side
+
+
+@pytest.mark.parametrize("bars", ["B", "W-FRI", "BME"])
+def test_a_yearly_index_counts_on_the_last_bar_of_its_year(bars, tmp_path):
+    dates = pd.date_range("2016-12-30", "2022-12-30", freq=bars)
+    dates = dates.drop(["2018-12-31"] if bars == "B" else [])  # 2016, 2017 and 2022 end on weekends
+    pd.DataFrame({"year": range(2015, 2023), "rate": 0.1}).to_csv(
+        path := tmp_path / "i.csv", index=False
+    )
+    flow = {"amount": -100, "every": "year", "index": {"path": path, "kind": "returns"}}
+    paid = list(flows_of(backtest(flat(dates), flow, THIRDS)).values())
+    np.testing.assert_allclose(paid, -100 * 1.1 ** np.arange(1, 7))
+
+
+def test_a_flow_is_said_to_have_no_effect_only_until_it_has_one(tmp_path):
+    arguments = {"rebalance": {"every": "week"}, "out": tmp_path, "resume": True}
+    short = backtest(flat(WINTER[:15]), MONTHLY, **arguments)
+    assert "flows.mine has no effect" in short.events["detail"].item()
+    assert backtest(flat(WINTER), MONTHLY, **arguments).events.empty
+
+
 def test_deposits_gather_until_they_are_worth_their_fee():
     saved = backtest(flat(WINTER), MONTHLY | {"amount": 8}, THIRDS, costs={"fee": 5})
     assert trades_on(saved, "2021-01-29") == {}

@@ -95,6 +95,34 @@ def test_a_dividend_buys_whole_lots_and_a_target_below_a_lot_is_reported(tmp_pat
         Strategy(account=LOTS)
 
 
+def test_the_fraction_that_a_split_leaves_goes_with_the_last_sale(tmp_path):
+    (splits := tmp_path / "s.csv").write_text("date,A\n2021-01-13,1.5\n")
+    (path := tmp_path / "w.csv").write_text("date,A,B\n2021-01-04,1,0\n2021-02-01,0,1\n")
+    prices, tables = flat(WINTER, A=1 / 1.5), {"data": {"splits": splits}, "account": LOTS}
+    result = backtest(
+        prices, capital=300, optimizer={"kind": "given_weights", "path": path}, **tables
+    )
+    assert trades_on(result, "2021-02-01") == pytest.approx({"A": -300, "B": 300})
+    spent = backtest(prices, {"amount": -280, "every": "month"}, {"A": 1}, capital=300, **tables)
+    assert spent.table("returns")["cash"].min() == 0
+
+
+def test_orders_do_not_buy_a_dropped_stock_back_for_its_fraction(tmp_path):
+    (path := tmp_path / "v.csv").write_text("date,A,B,C\n2021-01-04,2,3,1\n")
+    mine = strategy(
+        signals={"v": {"kind": "file", "path": path}}, select={"by": "v", "top": 1, "keep": 2}
+    )
+    assert orders(mine, flat(WINTER), holdings={"A": 0.5, "B": 100}, cash=0).trades.empty
+
+
+def test_orders_keep_to_the_band_of_a_book_that_borrows_on_purpose():
+    held, band = {"A": 90, "B": 60}, {"band": 0.05}
+    levered = strategy(weights={"A": 0.9, "B": 0.6}, rebalance=band)
+    assert orders(levered, flat(WINTER, A=1.02), holdings=held, cash=-5000).status == "within_band"
+    plain = strategy(weights={"A": 0.6, "B": 0.4}, rebalance=band)
+    assert shares_of(orders(plain, flat(WINTER), holdings=held, cash=-500)) == {"A": -3, "B": -2}
+
+
 def test_fractional_lots():
     mine = strategy(weights={"A": 0.7, "B": 0.3}, orders={"lot_size": 0.001})
     plan = orders(mine, flat(WINTER, A=3), holdings={"C": 0.12345}, cash=87.655)

@@ -196,8 +196,10 @@ def test_runs_of_a_sweep_are_named_for_their_settings():
 
 
 def test_a_sweep_has_the_cautions_of_its_best_variant():
-    sweep(Strategy(window={"length": 30}), random_prices(), out="s", grid={"costs.bps": [50, 0]})
-    assert "The best variant – No trading costs" in words(Path("s/report.html"))
+    grid = {"costs.bps": [50, 0]}
+    found = sweep(Strategy(window={"length": 30}), random_prices(), out="s", grid=grid)
+    for text in (words(Path("s/report.html")), " ".join(found.cautions), repr(found)):
+        assert "The best variant – No trading costs" in text
 
 
 def test_a_simple_strategy_has_no_empty_section():

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from support.accounts import flat
 from support.calendars import cautions
 from support.everyday import MOMENTUM, as_toml, everyday, month_ends, no_risk, small_market
 from support.markets import assert_same_results
-from thetafolio.backtest import BacktestError, run, sweep
+from thetafolio.backtest import BacktestError, orders, run, sweep
 from thetafolio.data import DataError
 from thetafolio.strategies import ConfigError, RebalanceError, Strategy
 
@@ -96,6 +97,44 @@ def test_a_delisting_falls_on_the_sleeve_that_held_the_asset(prices):
     pd.testing.assert_series_equal(result.nav, apart, rtol=1e-10)
 
 
+def test_so_do_those_of_a_long_and_a_short_on_one_day(prices):
+    prices.loc[prices.index[45] :, ["A2", "A4"]] = np.nan
+    long, short = (
+        fixed(**weights).with_changes({"optimizer.if_ineligible": "cash"})
+        for weights in ({"A0": 0.5, "A2": 0.5}, {"A1": 1.0, "A4": -0.5})
+    )
+    data = {"data": {"cash_rate": 0.04, "delisting_return": -0.3}}
+    blend = Strategy(blend={long: 0.5, short: 0.5}, rebalance={"every": "never"}, **data)
+    apart = sum(run(one, prices, overrides=data).nav / 2 for one in (long, short))
+    pd.testing.assert_series_equal(run(blend, prices).nav, apart, rtol=1e-10)
+
+
+@pytest.mark.parametrize("amount", [2000, -500])
+@pytest.mark.parametrize("every", [17, "month"])
+@pytest.mark.parametrize("first", [{"A": 0.2}, {"A": 1, "B": -0.8}, {"A": 1}])
+def test_a_flow_moves_no_money_between_the_sleeves(first, every, amount):
+    prices = flat(pd.bdate_range("2021-01-04", "2021-07-15"))
+    if amount > 0:  # a withdrawal would be raised from the sleeve whose market is open
+        prices.loc["2021-02-26", "A"] = np.nan
+    rare = {"rebalance": {"every": "year", "lag": 0}}
+    inner = Strategy(blend={fixed(**first): 0.5, fixed(B=1): 0.5}, **rare)
+    flows = {"capital": 10_000, "flows": {"mine": {"amount": amount, "every": every}}}
+    expected = pd.Series(first).add(pd.Series({"B": 1}), fill_value=0) / 2
+    for blend in (inner.with_changes(flows), Strategy(blend={inner: 1}, **rare | flows)):
+        assert run(blend, prices).positions.iloc[-1].to_dict() == pytest.approx(expected.to_dict())
+
+
+def test_orders_follow_a_decision_whose_trade_is_still_to_come(tmp_path):
+    (path := tmp_path / "v.csv").write_text("date,A,B\n2021-01-04,2,1\n2021-03-15,1,2\n")
+    best = no_risk(signals={"v": {"kind": "file", "path": path}}, select={"by": "v", "top": 1})
+    blend = Strategy(
+        blend={best: 0.5, fixed("week", C=1): 0.5}, rebalance={"every": "year", "lag": 3}
+    )
+    for today in pd.bdate_range("2021-03-31", "2021-04-06"):
+        prices = flat(pd.bdate_range("2021-01-04", today))
+        assert orders(blend, prices, holdings={"B": 50, "C": 50}, cash=0).trades.empty
+
+
 def test_a_band_applies_to_the_shares(prices):
     blend = {fixed("never", A0=1.0): 0.5, fixed("never", A1=1.0): 0.5}
     rebalance = {"rebalance": {"band": 0.02, "every": "week"}}
@@ -132,8 +171,8 @@ def test_files_keep_their_own_paths_and_assets_and_can_be_swept(account, tmp_pat
 def test_a_blend_of_blends_is_the_blend_of_all(prices):
     a, b, c = fixed("week", A0=0.5, A1=0.5), fixed("never", A1=0.4, A2=0.6), fixed(A3=1.0)
     nested = Strategy(blend={Strategy(blend={a: 0.5, b: 0.5}): 0.8, c: 0.2})
-    flat = Strategy(blend={a: 0.4, b: 0.4, c: 0.2})
-    pd.testing.assert_series_equal(run(nested, prices).nav, run(flat, prices).nav, rtol=1e-12)
+    plain = Strategy(blend={a: 0.4, b: 0.4, c: 0.2})
+    pd.testing.assert_series_equal(run(nested, prices).nav, run(plain, prices).nav, rtol=1e-12)
 
 
 @pytest.mark.parametrize(
