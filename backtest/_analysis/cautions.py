@@ -21,6 +21,7 @@ TROUBLES = {
     "above_target": "left the predicted volatility above its target, because of max_turnover",
     "delayed": "could not be made in full on the day, and waited for an asset's next price",
     "incomplete": "could not choose all that [select] asks for",
+    "beyond_limit": "broke a constraint, as select.hold_while comes after the weighting",
     "view_left_out": "left out a view on what could not be held",
     "below_fee": "left out trades that were smaller than their fees",
     "below_lot": "left out assets whose targets did not come to a whole lot",

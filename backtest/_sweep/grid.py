@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ...strategies import ConfigError, Strategy
 from ...strategies.internal import settings_of
 
@@ -41,7 +43,7 @@ def flatten(grid: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]]:
         elif key.split(".")[0] == "sweep":
             raise ConfigError(f"sweep: {key} cannot itself be swept")
         else:
-            flat[key] = [value.item() if hasattr(value, "item") else value for value in values]
+            flat[key] = [value.item() if _is_scalar(value) else value for value in values]
     return flat
 
 
@@ -79,6 +81,12 @@ def combinations(strategy: Strategy, grid: Mapping[str, list[Any]]) -> list[Comb
 
 
 def label(value: Any) -> str:
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return type(value).__name__
+    if isinstance(value, Strategy):
+        return settings_of(value).name
+    if _is_blend(value):
+        value = [[label(sleeve), share] for sleeve, share in value.items()]
     if isinstance(value, Mapping | list | bool):
         return _ADDRESS.sub("", json.dumps(value, default=str, ensure_ascii=False))
     if hasattr(value, "fit") and not hasattr(value, "get_params"):
@@ -90,12 +98,27 @@ def describe(changes: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in changes.items())
 
 
+def _is_scalar(value: Any) -> bool:
+    """One of numpy's."""
+    return hasattr(value, "item") and getattr(value, "size", 1) == 1 and not hasattr(value, "index")
+
+
+def _is_blend(value: Any) -> bool:
+    return isinstance(value, Mapping) and any(isinstance(key, Strategy) for key in value)
+
+
+def _is_object(value: Any) -> bool:
+    """Whether two that differ may have the same label."""
+    if isinstance(value, pd.Series | pd.DataFrame) or _is_blend(value):
+        return True
+    return callable(value) or hasattr(value, "fit") or bool(_ADDRESS.search(repr(value)))
+
+
 def _labelled(key: str, values: list[Any]) -> Iterator[tuple[str, Any]]:
     seen: list[str] = []
     for value in values:
         text = label(value)
-        is_object = callable(value) or hasattr(value, "fit") or _ADDRESS.search(repr(value))
-        if text in seen and not is_object:
+        if text in seen and not _is_object(value):
             raise ConfigError(f"sweep: {key} lists {text} twice; remove one")
         seen.append(text)
         yield text if seen.count(text) == 1 else f"{text} {seen.count(text)}", value

@@ -75,7 +75,7 @@ class RollingCrossSection:
             last_fast, last_slow = -self._weights[:, 0]
             _count(place, self.factors[bar - self._length], *sums, 1.0, 1.0, last_fast, last_slow)
         self._mean_squares[bar] = _clip_residuals(
-            exposures, returns, factors, self._sums, slow, place
+            exposures, returns, factors, among, self._sums, slow, place
         )
         _count(place, factors, *sums, fast, slow, 1.0, 1.0)
         self.stop += 1
@@ -138,9 +138,18 @@ def _count(
 
 @kernel
 def _clip_residuals(
-    exposures: Floats, returns: Floats, factors: Floats, sums: Floats, decay: float, out: Floats
+    exposures: Floats,
+    returns: Floats,
+    factors: Floats,
+    among: NDArray[np.bool_],
+    sums: Floats,
+    decay: float,
+    out: Floats,
 ) -> float:
-    """Write a bar's residuals, and the same clipped as in `adaptive`. Gives their mean square."""
+    """Write a bar's residuals, and the same clipped as in `adaptive`.
+
+    Gives their mean square `among` the assets of the regression, which alone set the limit.
+    """
     raw, clipped = out[0], out[1]
     count = surprise = total = 0.0
     for i in range(len(returns)):
@@ -150,13 +159,13 @@ def _clip_residuals(
         raw[i] = error = returns[i] - fitted
         usual = (decay * sums[_RAW, i] + error * error) / (decay * sums[_SLOW_BARS, i] + 1)
         clipped[i] = usual if usual > _NO_RESIDUAL else 0.0  # until the limit is known
-        if usual > _NO_RESIDUAL:
+        if usual > _NO_RESIDUAL and among[i]:
             count, surprise = count + 1, surprise + error * error / usual
     widening = max(surprise / count, 1.0) if count else 1.0
     for i in range(len(returns)):
         limit = JUMP_LIMIT * np.sqrt(widening * clipped[i])
         clipped[i] = min(max(raw[i], -limit), limit) if limit else 0.0
-        total += clipped[i] * clipped[i]
+        total += clipped[i] * clipped[i] * among[i]
     return total / count if count else 0.0
 
 

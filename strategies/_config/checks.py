@@ -56,6 +56,8 @@ def problems(settings: Settings) -> Iterator[str]:
             f"constraints.{key} cannot be honoured by the optimizer {objective.kind!r}; "
             "remove it, or choose another optimizer"
         )
+    if (fallback := settings.rebalance.fallback) and fallback.dated_file():
+        yield f'rebalance.on_failure cannot be {fallback.kind!r}; choose "fixed_weights" or "hold"'
     yield from _unknown_signals(settings)
     yield from _missing_files(settings)
     yield from _sides(settings)

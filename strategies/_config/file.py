@@ -10,6 +10,7 @@ from typing import Any
 from .._errors import ConfigError
 from .._estimates.means import KIND_OF_KEY
 from .._estimates.risk import ESTIMATORS, section_for
+from .._estimates.signals.kinds import SIGNALS
 from .._objectives import OBJECTIVES
 
 _MAX_BYTES = 10_000_000
@@ -95,6 +96,11 @@ def overridden(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
                 raise ConfigError(f"{key} cannot be set, because {parent} is not a table")
             table[parent] = dict(child)
             table = table[parent]
+        if len(parents) == 2 and (parents[0], leaf) == ("signals", "kind"):
+            kept = _of_kind(table, changes[key], SIGNALS)
+            for name in table.keys() - kept.keys():
+                if f"{key.removesuffix(leaf)}{name}" not in changes:
+                    del table[name]
         if parents == ["blend"] and isinstance(table.get(leaf), Mapping):
             table[leaf] = {**table[leaf], "share": changes[key]}  # a sleeve that has been read
         else:
@@ -109,6 +115,10 @@ def _for_new_kind(name: str, table: Any, kind: Any) -> dict[str, Any]:
     if name == "expected_returns":
         return {key: value for key, value in table.items() if KIND_OF_KEY.get(key, kind) == kind}
     sections = OBJECTIVES if name == "optimizer" else {k: section_for(k) for k in ESTIMATORS}
+    return _of_kind(table, kind, sections)
+
+
+def _of_kind(table: Mapping[str, Any], kind: Any, sections: Mapping[str, Any]) -> dict[str, Any]:
     known = {key for section in sections.values() for key in section.model_fields}
     kept = sections[kind].model_fields if isinstance(kind, str) and kind in sections else known
     return {key: value for key, value in table.items() if key in kept or key not in known}

@@ -9,6 +9,7 @@ from ...data import DataError
 from ...data.internal import DAY, Timeline, as_days, counted, match_assets
 from ...optimizers.internal import Positions, listed
 from .._market.market import GIVEN_WEIGHTS as KEY
+from .._market.market import Market
 from .._objectives.given import look_like_percent
 from .._schema.data import DataSection
 from .._schema.selection import CASH
@@ -21,9 +22,7 @@ _JUST_BEFORE = 7 * DAY
 _CASH_ROUNDING = 0.005
 
 
-def given_weights(
-    file: Any, files: SideFiles, dates: pd.DatetimeIndex, timeline: Timeline, data: DataSection
-) -> pd.DataFrame:
+def given_weights(file: Any, files: SideFiles, market: Market, data: DataSection) -> pd.DataFrame:
     """Bars by assets. An empty cell is a weight of 0, and an empty row is no decision."""
     table = files.read_by_asset(file.path, "weight", file).dropna(how="all")
     if not isinstance(table.index, pd.DatetimeIndex) or not len(table):
@@ -36,7 +35,7 @@ def given_weights(
             f"{KEY}: the weights of {table.index[wrong.argmax()]:%Y-%m-%d} sum to "
             f'{table[wrong].iloc[0].sum():.6g}; write decimals, or set optimizer.units = "percent"'
         )
-    table = _on_bars(table, dates, timeline, data, files.warnings).fillna(0.0)
+    table = _on_bars(table, market, data, files.warnings).fillna(0.0)
     table = _without_cash(table, files)
     _require_known(table, file, files)
     aligned = files.aligned(table, KEY, are_weights=True).fillna(0.0)
@@ -64,23 +63,22 @@ def _deciding_bars(days: np.ndarray, timeline: Timeline) -> Positions:
     if timeline.period is not None:
         ahead = np.minimum(bars + 1, len(timeline.days) - 1)
         is_label = timeline.days[ahead] == days
-        bars = np.where(is_label | (timeline.closes[ahead] - days <= _LONG_WEEKEND), ahead, bars)
+        shut = DAY if timeline.period == "week" else _LONG_WEEKEND  # a week's close is its Friday
+        bars = np.where(is_label | (timeline.closes[ahead] - days <= shut), ahead, bars)
     last = timeline.quiet_until(max(timeline.ends[-1], timeline.closes[-1]))
     return np.where(days > last, len(timeline.days), bars)
 
 
 def _on_bars(
-    table: pd.DataFrame,
-    dates: pd.DatetimeIndex,
-    timeline: Timeline,
-    data: DataSection,
-    warnings: list[str],
+    table: pd.DataFrame, market: Market, data: DataSection, warnings: list[str]
 ) -> pd.DataFrame:
-    days = as_days(table.index)
+    days, dates, timeline = as_days(table.index), market.panel.dates, market.timeline
     bars = _deciding_bars(days, timeline)
     early, late = bars < 0, bars >= len(dates)
     span = f"the data runs from {timeline.days[0]} to {timeline.days[-1]}"
-    is_carried = data.start is not None or days[0] >= timeline.days[0] - _JUST_BEFORE
+    # Unless the market has a bar for it, the first price is a bar before the first return.
+    first_price = timeline.days[0] - (0 if market.opened else int(366 / timeline.per_year)) * DAY
+    is_carried = data.start is not None or days[0] >= first_price - _JUST_BEFORE
     if late.all() or (early.any() and not is_carried):
         day, remedy = (
             days[0],

@@ -95,7 +95,7 @@ def _with_side_files(market: Market, settings: Settings, account: DataSection) -
         if signal.table() is not None:
             tables[f"signals.{name}"] = files.scores(signal, f"signals.{name}")
     if (given := settings.optimizer.dated_file()) is not None:
-        tables[GIVEN_WEIGHTS] = given_weights(given, files, panel.dates, market.timeline, account)
+        tables[GIVEN_WEIGHTS] = given_weights(given, files, market, account)
     tables |= market.tables
     if isinstance(data.benchmark_weights, SideFile):
         key = "data.benchmark_weights"

@@ -56,7 +56,10 @@ class SideFiles(Names):
             table = self.read_by_asset(source, "score", signal)
         if not len(table := self.aligned(table, key).dropna(how="all")):
             raise DataError(f"{key} has no score for any asset of the data; check its values")
-        return table.ffill().copy()
+        filled = table.ffill().copy()
+        if isinstance(source, pd.DataFrame) and is_wide(source, signal.options):
+            self._warn_of_masks(table.isna() & filled.notna(), key)
+        return filled
 
     def exposures(self, file: SideFile, names: Sequence[str]) -> dict[str, pd.DataFrame]:
         """One table with a row for each exposure or, if they are dated, a table for each name."""
@@ -187,6 +190,20 @@ class SideFiles(Names):
                 "close"
             )
         return aligned
+
+    def _warn_of_masks(self, is_filled: pd.DataFrame, key: str) -> None:
+        """In pandas, NaN is also how a score is struck out, and only its author can tell."""
+        if not isinstance(is_filled.index, pd.DatetimeIndex):
+            return
+        bars = self._timeline.first_knowing(is_filled.index)
+        rows = np.flatnonzero(bars < len(self._returns))
+        cells = is_filled.to_numpy()[rows] & ~np.isnan(self._returns[bars[rows]])
+        if cells.any():
+            self.warnings.append(
+                f"{key} has NaN after a score for {listed(self.assets[cells.any(axis=0)])}, so "
+                "that score holds on. If NaN means no score, give a function, as in "
+                "lambda past: table.loc[: past.date].iloc[-1]. If not, fill it with table.ffill()"
+            )
 
     def _refuse_a_column(self, file: BenchmarkFile) -> None:
         name, path = file.path.name, self._data.path

@@ -100,6 +100,21 @@ class Allocator:
             shared.last = estimate, self._allocate(occasion, scale, max_turnover)
         return shared.last[1]
 
+    def broken_by_filter(self, occasion: Occasion, solution: Solution) -> list[str]:
+        """The constraints that the weights no longer meet, since hold_while comes after them."""
+        known, estimate, selection, *_ = occasion
+        if not (
+            selection and self.constraints.given and selection.diverted[selection.columns].any()
+        ):
+            return []
+        part, weights = self._weighed_part(estimate, selection), np.zeros(len(selection.sides))
+        weights[estimate.columns] = solution.weights
+        chosen = np.where(selection.sides, weights, 0.0)[part.columns]
+        return self._limits.broken_by(known, part, chosen, float(weights.sum()))
+
+    def _weighed_part(self, estimate: Estimate, selection: Selection) -> Estimate:
+        return estimate if self._sees_all else estimate.narrowed(selection.columns)
+
     def _allocate(self, occasion: Occasion, scale: float, limit: float | None) -> Solution | None:
         estimate, selection = occasion.estimate, occasion.selection
         if selection is None:
@@ -109,14 +124,15 @@ class Allocator:
         weights, chosen = np.zeros(len(selection.sides)), selection.columns
         diverts = bool(self._select.hold_while) or not len(chosen)
         if len(chosen):
-            part = estimate if self._sees_all else estimate.narrowed(chosen)
+            part = self._weighed_part(estimate, selection)
             solution = self._weighed(occasion, part, scale, None if diverts else limit)
             if solution is None:
                 return None
             weights[part.columns] = solution.weights
             spare = weights[selection.diverted & (weights > 0)].sum()
         else:
-            solution, spare = _nothing(self.objective.kind), self._select.long
+            ends = self.constraints.net_ends(self._select.long)
+            solution, spare = _nothing(self.objective.kind), np.clip(self._select.long, *ends)
         weights[selection.diverted] = 0.0
         if selection.refuge is not None:
             weights[selection.refuge] = spare
@@ -155,7 +171,7 @@ class Allocator:
         if held is not None and self._measures_trades:
             costs = None if self._cost_rates is None else self._cost_rates[columns]
             limits = limits._replace(current=held[columns] / scale, costs=costs)
-        posed = self._weighing.posed(ask, part, sides, limits, start)
+        posed = self._weighing.posed(ask, known, part, sides, limits, start)
         if posed is None or held is None or limit is None:
             return posed and posed.solve(posed.limits)
         return self._within(posed, occasion, part, scale, limit)
@@ -168,7 +184,6 @@ class Allocator:
         assert selection is not None and held is not None
         columns = estimate.columns
         limits = self._limits.at(known, estimate, selection.sides[columns])
-        limits = widened_to(limits, target.weights)
         current, may_hold = held[columns] / scale, selection.may_hold()[columns]
         lower, upper = np.where(may_hold, (limits.lower, limits.upper), 0.0)
         is_refuge = columns == selection.refuge
@@ -176,7 +191,7 @@ class Allocator:
         limits = limits._replace(
             lower=lower, upper=upper, current=current, rows=limits.rows * ~is_refuge
         )
-        limits = widened_to(limits, target.weights)
+        limits = widened_to(limits, target.weights, estimate.risk)
         posed = Posed(lambda limits: moved(target, limits, estimate.risk, None), limits, True)
         return self._within(posed, occasion, estimate, scale, limit)
 

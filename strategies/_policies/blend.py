@@ -78,6 +78,8 @@ class Blend(Policy):
         self._plans: dict[int, _Plan] = {}
         # NaN until a sleeve's first trade, and then its raw forecast, or 0 if it makes none.
         self._forecasts = [math.nan] * len(self._names)
+        # By the bar from which they count: the forecasts of a sleeve that keeps its holdings.
+        self._renewals: list[dict[int, float]] = [{} for _ in self._names]
         self._today: int | None = None
 
     def estimate(self, bar: int) -> Estimate:
@@ -112,6 +114,9 @@ class Blend(Policy):
             for number, one in decisions.items()
             if one.targets is not None
         ]
+        for number, one in decisions.items():
+            if one.targets is None and self._sleeves[number].has_memory and one.forecast.raw >= 0:
+                self._renewals[number][trade_bar] = one.forecast.raw
         gaps = books.shares - self._shares
         is_off = not self._rules.band or max(*np.abs(gaps), abs(gaps.sum())) > self._rules.band
         plan = _Plan(steps, bar in self._own_bars and is_off)
@@ -162,6 +167,7 @@ class Blend(Policy):
             "names": self._names,
             "books": self._books.state(market),
             "forecasts": [None if math.isnan(one) else one for one in self._forecasts],
+            "renewals": [list(own.items()) for own in self._renewals],
             "plans": [
                 [bar, plan.restores, [_step_state(step, market) for step in plan.steps]]
                 for bar, plan in self._plans.items()
@@ -178,6 +184,7 @@ class Blend(Policy):
             )
         self._books = Books.restored(state["books"], market)
         self._forecasts = [math.nan if one is None else one for one in state["forecasts"]]
+        self._renewals = [dict(own) for own in state["renewals"]]
         self._plans = {
             bar: _Plan([_restored_step(step, market) for step in steps], restores)
             for bar, restores, steps in state["plans"]
@@ -186,11 +193,15 @@ class Blend(Policy):
             sleeve.restore(own)
 
     def _drift(self, bar: int) -> None:
+        start, forecasts = self._books.bar, self._forecasts
         self._books, gains = self._books.drifted(bar, self._market)
         for number, sleeve in enumerate(self._sleeves):
-            if sleeve.has_memory and self._forecasts[number] > 0:
-                for gain in gains[:, number].tolist():
-                    sleeve.observe(gain, self._forecasts[number])
+            for close, gain in enumerate(
+                gains[:, number].tolist() if sleeve.has_memory else (), start
+            ):
+                forecasts[number] = self._renewals[number].pop(close, forecasts[number])
+                if forecasts[number] > 0:
+                    sleeve.observe(gain, forecasts[number])
 
     def _move_money(self, after: Books) -> None:
         """Take up these books. To a sleeve that is a blend itself, a change in value is a flow."""

@@ -24,6 +24,7 @@ class Status(StrEnum):
     DELAYED = "delayed"
     BELOW_FEE = "below_fee"
     INCOMPLETE = "incomplete"
+    BEYOND_LIMIT = "beyond_limit"
     VIEW_LEFT_OUT = "view_left_out"
     KEPT = "kept"
     BELOW_LOT = "below_lot"

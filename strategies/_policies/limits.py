@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...optimizers import InfeasibleError
-from ...optimizers.internal import Array, Limits, Positions, listed
+from ...optimizers.internal import Array, Limits, Positions, Risk, listed
 from .._config.settings import Settings
 from .._errors import ConfigError
 from .._estimates.estimate import Estimate
@@ -15,9 +15,12 @@ from .._market.market import Market
 from .._market.past import Known
 from .._schema.constraints import EVERY_GROUP, ConstraintsSection, Total
 from .._schema.section import suggestion
+from .turnover import SAME_WEIGHT
 
 # Of a weight, once the benchmark has been scaled to sum to 1.
 _ROUNDING = 1e-14
+# A hundred times what the solvers may leave.
+_BROKEN = 100 * SAME_WEIGHT
 
 
 class _Row(NamedTuple):
@@ -42,8 +45,9 @@ class LimitsByDate:
             column = market.position(name, "constraints.assets")
             self._bounds[:, column] = constraints.bounds(name)
             states_floor[column] |= limit.min is not None
-        # With no floor stated, a short that is asked for may be as large as a long.
-        self._floors = np.where(states_floor, self._bounds[0], -np.abs(self._bounds[1]))
+        # With no floor stated, a short that is asked for may be as large as any long.
+        largest = np.maximum(np.abs(self._bounds[1]), constraints.bounds()[1])
+        self._floors = np.where(states_floor, self._bounds[0], -largest)
         self._rows = [*self._group_rows(), *self._exposure_rows(settings)]
         self._are_steady = not constraints.reads_benchmark and all(map(self._is_steady, self._rows))
         self._universe: bytes | None = None
@@ -71,12 +75,34 @@ class LimitsByDate:
         return limits
 
     def allowing_shorts(
-        self, limits: Limits, columns: Positions, short: NDArray[np.bool_]
+        self, limits: Limits, known: Known, columns: Positions, short: NDArray[np.bool_]
     ) -> Limits:
         """With room for these shorts, unless the constraints state a floor."""
-        if not short.any() or self.constraints.max_active_weight is not None:
+        if not short.any():
             return limits
-        return limits._replace(lower=np.where(short, self._floors[columns], limits.lower))
+        floors = self._floors[columns]
+        if (most := self.constraints.max_active_weight) is not None:
+            floors = np.maximum(floors, known.benchmark_weights(columns) - most)
+        return limits._replace(
+            lower=np.where(short, np.minimum(floors, limits.upper), limits.lower)
+        )
+
+    def broken_by(self, known: Known, estimate: Estimate, weights: Array, net: float) -> list[str]:
+        """The stated constraints that a book can come to break by dropping some of its assets."""
+        constraints, limits = self.constraints, self.at(known, estimate)
+        assets, totals = known.assets[estimate.columns], limits.rows @ weights
+        misses = np.maximum(limits.row_lower - totals, totals - limits.row_upper)
+        broken = dict(zip(limits.row_names, misses, strict=True))
+        named, bounds = assets.isin(list(constraints.assets)), self._bounds[:, estimate.columns]
+        for place in np.flatnonzero(named & (weights == 0)):
+            broken[f"assets.{assets[place]}"] = max(bounds[0, place], -bounds[1, place])
+        if constraints.net is not None:
+            broken["net"] = max(limits.net_lower - net, net - limits.net_upper)
+        if (most := constraints.max_active_weight) is not None:
+            active = weights - known.benchmark_weights(estimate.columns)
+            broken["max_active_weight"] = np.abs(active).max() - most
+        broken["max_tracking_error"] = _tracking_excess(limits, weights, estimate.risk)
+        return [name for name, miss in broken.items() if miss > _BROKEN]
 
     def _group_rows(self) -> list[_Row]:
         if not (totals := self.constraints.groups):
@@ -184,6 +210,8 @@ class LimitsByDate:
                 side, name, size = -1, "select.short", -select.short
             if (sides == side).any():
                 limits = _with_row(limits, name, (sides == side).astype(float), size, size)
+        elif "long" in select.model_fields_set:  # even if constraints.net leaves a range
+            limits = limits._replace(net_lower=select.long, net_upper=select.long)
         return limits._replace(lower=np.where(sides, lower, 0.0), upper=np.where(sides, upper, 0.0))
 
     def require_sides_to_fit(self, columns: Positions, sides: NDArray[np.int8]) -> None:
@@ -234,9 +262,11 @@ def long_only(size: int) -> Limits:
     return Limits(np.zeros(size), np.full(size, math.inf), np.empty((0, size)), none, none, ())
 
 
-def widened_to(limits: Limits, weights: Array) -> Limits:
+def widened_to(limits: Limits, weights: Array, risk: Risk | None) -> Limits:
     """The limits, loosened just enough to allow these weights, and with their net."""
     totals, net = limits.rows @ weights, float(weights.sum())
+    if _tracking_excess(limits, weights, risk) > _BROKEN:
+        limits = limits._replace(max_tracking_error=math.inf)
     return limits._replace(
         lower=np.minimum(limits.lower, weights),
         upper=np.maximum(limits.upper, weights),
@@ -244,7 +274,11 @@ def widened_to(limits: Limits, weights: Array) -> Limits:
         row_upper=np.maximum(limits.row_upper, totals),
         net_lower=net,
         net_upper=net,
-        max_holdings=None,
-        min_holding=0.0,
-        max_tracking_error=math.inf,
     )
+
+
+def _tracking_excess(limits: Limits, weights: Array, risk: Risk | None) -> float:
+    """As a share of the limit."""
+    if limits.benchmark is None or risk is None:
+        return 0.0
+    return math.sqrt(risk.quadratic(weights - limits.benchmark)) / limits.max_tracking_error - 1

@@ -132,7 +132,8 @@ class Rebalancer(Policy):
         )
         selection = selector.select(known, estimate, held) if selector else None
         start = self._last if allocator.objective.warm_start else None
-        decision = self._weigh(allocator, Occasion(known, estimate, selection, held, start))
+        occasion = Occasion(known, estimate, selection, held, start)
+        decision = self._weigh(allocator, occasion)
         book = held if decision.targets is None else decision.targets
         if book is not None and (measure := self._settings.optimizer.scenario_measure()):
             tail = risk_in_window(known, estimate, book, *measure)
@@ -150,6 +151,10 @@ class Rebalancer(Policy):
             decision = decision._replace(estimate=replace(estimate, verdicts=verdicts))
         if selection.shortfall:
             decision = decision.noting(Status.INCOMPLETE, selection.shortfall)
+        solution = None if decision.targets is None else decision.solution
+        if solution and (broken := allocator.broken_by_filter(occasion, solution)):
+            detail = f"select.hold_while leaves the weights beyond the limit on {listed(broken)}"
+            decision = decision.noting(Status.BEYOND_LIMIT, detail)
         return decision
 
     def _weigh(self, allocator: Allocator, occasion: Occasion) -> Decision:
@@ -235,7 +240,12 @@ class Rebalancer(Policy):
         """The solution within a turnover limit, and the scale at which to hold it."""
         rules, estimate, held = self._settings.risk, occasion.estimate, occasion.held
         present = 1.0 if rules.target_volatility is None else self._present_scale(occasion)
-        if (solution := allocator.allocate(occasion, present, max_turnover=limit)) is None:
+        # Under a filter the scale says little of what is held, so the scaled book is headed for.
+        is_filtered = bool(self._settings.select.hold_while) and rules.target_volatility is not None
+        solution = allocator.allocate(
+            occasion, present, max_turnover=None if is_filtered else limit
+        )
+        if solution is None:
             return None
         if rules.target_volatility is None:
             return solution, 1.0
@@ -249,7 +259,8 @@ class Rebalancer(Policy):
             step = limit / 2
             if not self._settings.is_fully_invested:
                 step /= float(np.abs(solution.weights).sum()) or 1.0
-            wanted = min(max(wanted, present - step), present + step)
+            if not is_filtered:
+                wanted = min(max(wanted, present - step), present + step)
             wanted = rules.capped(wanted, solution.weights)
             solution = allocator.allocate(occasion, wanted, max_turnover=limit) or solution
         return solution, rules.capped(wanted, solution.weights)

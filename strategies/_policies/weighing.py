@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...optimizers import InvalidProblemError, Solution
 from ...optimizers.internal import Array, Limits, Risk, Start, nearest
 from .._estimates.estimate import Estimate
+from .._market.past import Known
 from .._objectives.base import Objective
 from .._schema.selection import SelectSection
 from .limits import LimitsByDate, long_only
@@ -37,6 +38,7 @@ class Weighing:
     def posed(
         self,
         ask: Ask,
+        known: Known,
         estimate: Estimate,
         sides: NDArray[np.int8] | None,
         limits: Limits,
@@ -52,12 +54,11 @@ class Weighing:
         if (own := self._by_side(ask, estimate, sides, None)) is None:
             return None
         if self._objective.chooses_net and self._select.bottom is None:
-            short = (
-                own.weights < 0
-                if limits.current is None
-                else (own.weights < 0) | (limits.current < 0)
-            )
-            limits = self._limits.allowing_shorts(limits, estimate.columns, short & (sides != 0))
+            short = own.weights < 0
+            if limits.current is not None:
+                short |= limits.current < 0
+            short &= sides != 0
+            limits = self._limits.allowing_shorts(limits, known, estimate.columns, short)
         if self._keeps_net:
             net = float(own.weights.sum())
             limits = limits._replace(net_lower=net, net_upper=net)

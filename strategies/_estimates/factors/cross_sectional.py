@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
 from ....estimators.internal import RollingCrossSection, standardised
@@ -73,6 +74,9 @@ class CrossSections(NamedFactors):
         self._groups = market.groups.ever.index if market.groups else pd.Index([])
         super().__init__(market, ["market", *self._groups, *styles])
         self._window, self._styles, self._scores = window, styles, Scores(signals, market)
+        self._compares_assets = any(
+            one.within or one.parts() or one.reads_the_past for one in signals.values()
+        )
         self._of_groups = slice(1, 1 + len(self._groups))
         self._rolling = self._start()
         self._market_alone = np.zeros((len(market.panel.assets), len(self.names)))
@@ -117,9 +121,16 @@ class CrossSections(NamedFactors):
     def _styles_at(self, bar: int) -> Array:
         if (styles := self._kept.get(bar)) is None:
             is_priced = self.market.priced_lately(bar)
-            scores = self._scores.at(bar, is_priced.nonzero()[0]).scores
             among = is_priced & self.market.members_at(bar)
-            styles = standardised(np.array([scores[name] for name in self._styles]), among)
+            scores = self._scores_of(bar, is_priced)
+            if self._compares_assets and (among != is_priced).any():
+                # The others have scores only so that they have residuals by the time they join.
+                scores = np.where(among, self._scores_of(bar, among), scores)
+            styles = standardised(scores, among)
             if len(self._kept) * styles.size < _KEPT_SCORES:
                 self._kept[bar] = styles
         return styles
+
+    def _scores_of(self, bar: int, assets: NDArray[np.bool_]) -> Array:
+        scores = self._scores.at(bar, assets.nonzero()[0]).scores
+        return np.array([scores[name] for name in self._styles])

@@ -269,7 +269,9 @@ def _moments(market: Market, index: Array, length: int) -> Callable[[int], Array
     """The sums of `add_moments` over the window; NaN for an asset with too little in it."""
     returns = market.panel.returns
     first = np.zeros((2, 6, returns.shape[1]))
-    window = WindowSums(partial(add_moments, returns, index), first, length)
+    holidays, known = np.zeros(len(index), np.int64), np.flatnonzero(~np.isnan(index))
+    holidays[known[1:]] = np.diff(known) - 1
+    window = WindowSums(partial(add_moments, returns, index, holidays), first, length)
 
     def at(bar: int) -> Array:
         sums = window.at(bar)[0]

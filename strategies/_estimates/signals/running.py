@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from ....optimizers.internal import Array
+from ....optimizers.internal import Array, Positions
 
 
 class WindowSums:
@@ -58,8 +58,13 @@ def add_prices(returns: Array, start: int, stop: int, state: Array) -> None:
 
 
 @njit(cache=True, nogil=True)
-def add_moments(returns: Array, market: Array, start: int, stop: int, state: Array) -> None:
-    """Adds 1, r, r², m, m² and rm, over the bars on which the asset and the market have returns."""
+def add_moments(
+    returns: Array, market: Array, holidays: Positions, start: int, stop: int, state: Array
+) -> None:
+    """Adds 1, r, r², m, m² and rm, over the bars on which the asset and the market have returns.
+
+    The market's return also covers its `holidays` just before, so the asset's is made to as well.
+    """
     terms = np.empty((6, returns.shape[1]))
     for t in range(start, stop):
         m = market[t]
@@ -68,6 +73,9 @@ def add_moments(returns: Array, market: Array, start: int, stop: int, state: Arr
         for i in range(returns.shape[1]):
             seen = 1.0 if returns[t, i] == returns[t, i] else 0.0
             r = returns[t, i] if seen else 0.0
+            for before in range(t - holidays[t], t if seen else 0):
+                if returns[before, i] == returns[before, i]:
+                    r += returns[before, i] * (1 + r)
             terms[0, i], terms[1, i], terms[2, i] = seen, r, r * r
             terms[3, i], terms[4, i], terms[5, i] = seen * m, seen * m * m, r * m
         for k in range(6):

@@ -71,6 +71,22 @@ def test_a_bad_print_or_a_thin_holiday_moves_no_factor(fault, tmp_path):
         assert by_source(faulty).loc[returns.index[200], FACTORS].isna().all()
 
 
+def test_assets_that_are_never_members_change_nothing(tmp_path):
+    prices = random_prices(1, 200, 30)
+    members = list(prices)[:15]
+    pd.DataFrame({"asset": members, "start": "2010-01-01"}).to_csv(tmp_path / "m.csv", index=False)
+    groups = pd.DataFrame({"asset": list(prices), "group": ["x", "y"] * 15})
+    groups.to_csv(tmp_path / "g.csv", index=False)
+    prices.iloc[:, 15:] = random_prices(2, 200, 15) ** 3
+    mine = Strategy(
+        data={"membership": tmp_path / "m.csv", "groups": tmp_path / "g.csv"},
+        window={"length": 60},
+        signals={"m": {"kind": "momentum", "length": 20, "within": "group"}},
+        estimator={"kind": "cross_sectional", "styles": ["m"]},
+    )
+    pd.testing.assert_series_equal(run(mine, prices).nav, run(mine, prices[members]).nav, rtol=1e-9)
+
+
 def test_it_finds_the_betas_that_no_style_gives():
     rng, betas = np.random.default_rng(0), np.linspace(0.4, 1.6, 40)
     draws = rng.normal(0, 0.012, (700, 1)) * betas + rng.normal(0, 0.01, (700, 40))

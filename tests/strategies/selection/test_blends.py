@@ -9,7 +9,7 @@ import pytest
 from support.accounts import flat
 from support.calendars import cautions
 from support.everyday import MOMENTUM, as_toml, everyday, month_ends, no_risk, small_market
-from support.markets import assert_same_results
+from support.markets import assert_same_results, random_prices
 from thetafolio.backtest import BacktestError, orders, run, sweep
 from thetafolio.data import DataError
 from thetafolio.strategies import ConfigError, RebalanceError, Strategy
@@ -227,3 +227,29 @@ def test_a_fault_within_a_sleeve_names_its_file(account, tmp_path):
     (tmp_path / "b.toml").write_text(text.replace("max_weight", "max_wieght"))
     with pytest.raises(ConfigError, match=r"b\.toml: constraints: unknown key 'max_wieght'"):
         run(account)
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+def test_a_sleeve_within_its_band_learns_as_it_would_alone(tmp_path, lag):
+    prices, rebalance = random_prices(1, 700), {"band": 0.1, "every": "week", "lag": lag}
+    risk = {"target_volatility": 0.05, "calibrate": True}
+    alone = Strategy(
+        optimizer="equal_weight", window={"length": 30}, risk=risk, rebalance=rebalance
+    )
+    blend = Strategy(blend={alone: 1}, rebalance={"every": "never", "lag": lag})
+    run(blend, prices[:400], out=tmp_path, report=False)
+    resumed = run(blend, prices, out=tmp_path, resume=True, report=False)
+    pd.testing.assert_series_equal(resumed.nav, run(alone, prices).nav, rtol=1e-10)
+
+
+def test_blends_and_tables_of_scores_can_be_swept(prices, tmp_path):
+    best = no_risk(signals={"s": prices.iloc[0]}, select={"by": "s", "top": 2})
+    grids = (
+        {"signals.s": [prices.iloc[0], -prices.iloc[0]]},
+        {"blend": [{best: 1}, {fixed(A0=1): 1}]},
+    )
+    for number, (mine, grid) in enumerate(
+        zip((best, Strategy(blend={best: 1})), grids, strict=True)
+    ):
+        summary = sweep(mine, prices, grid=grid, out=tmp_path / str(number), report=False).summary
+        assert summary["sharpe"].nunique() == 2

@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from support.calendars import cautions
 from support.everyday import AT_ONCE, MOMENTUM, TREND, no_risk, small_market
 from thetafolio.backtest import run
 from thetafolio.optimizers import hierarchical_risk_parity, risk_parity
 from thetafolio.strategies import RebalanceError, Strategy
+
+FILTERED = {"signals": {"trend": TREND}, "select": {"hold_while": {"trend": {"min": 0}}}}
 
 
 @pytest.fixture
@@ -201,15 +204,72 @@ def test_dated_groups_and_exposures_count_from_their_dates(market, tmp_path):
 
 def test_an_exit_goes_ahead_through_a_band_and_a_turnover_limit(market):
     prices, _ = market
-    tables = {"signals": {"trend": TREND}, "select": {"hold_while": {"trend": {"min": 0}}}}
     below = (prices < prices.rolling(20).mean())[19:]
     for limits in ({"rebalance": {"band": 0.5}}, {"constraints": {"max_turnover": 0.1}}):
-        result = run(no_risk(**tables, **limits), prices)
+        result = run(no_risk(**FILTERED, **limits), prices)
         targets = result.weights.reindex(result.rebalances["decision_date"]).ffill()
         assert not targets[below.loc[targets.index, targets.columns]].any(axis=None)
     rows = result.rebalances[1:]
     assert set(rows["status"]) <= {"ok", "turnover_relaxed"}
     assert ((rows["turnover"] > 0.1 + 1e-9) == (rows["status"] == "turnover_relaxed")).all()
+
+
+def test_a_filter_and_a_turnover_limit_keep_the_other_constraints(market, tmp_path):
+    prices, _ = market
+    few = {"max_holdings": 3, "min_holding": 0.15, "max_turnover": 0.3}
+    weights = run(with_risk(tmp_path, constraints=few, **FILTERED), prices).weights
+    assert (weights != 0).sum(axis=1).max() <= 3
+    assert weights[weights != 0].min(axis=None) >= 0.15 - 1e-9
+    idle = FILTERED | {"select": {"hold_while": {"trend": {"min": -1}}}}
+    near = {"max_tracking_error": 0.03, "max_turnover": 0.02}
+    mine = with_risk(tmp_path, constraints=near, **idle)
+    result = run(mine, prices, overrides={"data.benchmark_weights": "equal"})
+    for _, weights, covariance, _ in each_decision(result, prices):
+        assert (weights - 1 / 12) @ covariance @ (weights - 1 / 12) <= 0.03**2 * (1 + 1e-7)
+
+
+def test_a_slack_turnover_limit_leaves_a_filtered_volatility_target_alone(market, tmp_path):
+    risk = {"target_volatility": 0.05, "max_leverage": 1.0}
+    mine = with_risk(tmp_path, optimizer="equal_weight", risk=risk, **FILTERED)
+    free = run(mine, market[0])
+    slack = {"constraints.max_turnover": free.rebalances["turnover"][1:].max() + 1e-6}
+    pd.testing.assert_series_equal(run(mine, market[0], overrides=slack).nav, free.nav, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "is_broken"),
+    [
+        ({"assets": {"A1": {"min": 0.3}}}, lambda weights: weights["A1"] == 0),
+        ({"net": {"min": 0.6}}, lambda weights: weights.sum(axis=1) < 0.6),
+        ({"max_active_weight": 0.05}, lambda weights: (weights == 0).any(axis=1)),
+    ],
+)
+def test_a_constraint_that_a_filter_breaks_is_reported(market, constraints, is_broken):
+    mine = no_risk(constraints=constraints, data={"benchmark_weights": "equal"}, **FILTERED)
+    result = run(mine, market[0])
+    expected = np.where(is_broken(result.weights), "beyond_limit", "ok")
+    assert result.rebalances["status"].tolist() == expected.tolist()
+    assert "broke a constraint" in cautions(result)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [{"max_active_weight": 0.9}, {"assets": {"A2": {"max": 0}}}, {"assets": {"A2": {"max": 0.05}}}],
+)
+def test_a_constraint_that_is_met_leaves_a_short_alone(market, constraints):
+    weights = {"A0": 0.7, "A1": 0.5, "A2": -0.2}
+    tables = {"constraints": constraints, "data": {"benchmark_weights": "equal"}}
+    mine = no_risk(optimizer={"kind": "fixed_weights", "weights": weights}, **tables)
+    assert run(mine, market[0]).weights.iloc[-1].to_dict() == pytest.approx(weights)
+
+
+def test_stated_sizes_hold_for_a_solver_and_for_the_refuge(market, tmp_path):
+    select, net = {"by": "m", "top": 4, "long": 0.8}, {"net": {"min": 0.5, "max": 1}}
+    mine = with_risk(tmp_path, signals={"m": MOMENTUM}, select=select, constraints=net)
+    np.testing.assert_allclose(run(mine, market[0]).weights.sum(axis=1), 0.8)
+    select = {"require": {"m": {"min": 5}}, "otherwise": "A0"}
+    mine = no_risk(signals={"m": MOMENTUM}, select=select, constraints={"net": 0.5})
+    np.testing.assert_allclose(run(mine, market[0]).weights["A0"], 0.5)
 
 
 def test_limits_that_the_selection_defeats_are_named(market, tmp_path):

@@ -15,6 +15,7 @@ from support.everyday import (
     small_market,
     value_of,
 )
+from support.markets import random_prices
 from thetafolio.backtest import run
 from thetafolio.data import DataError
 from thetafolio.strategies import ConfigError, RebalanceError, Strategy
@@ -214,3 +215,19 @@ def test_a_failed_formula_among_given_weights_is_named(tmp_path):
     (tmp_path / "w.csv").write_text("date,A0,A1\n2020-02-03,0.5,0.5\n2020-03-02,#REF!,0.5\n")
     (warning,) = run(given(tmp_path / "w.csv"), prices).info["data"]["warnings"]
     assert "A0 is '#REF!' on 2020-03-02" in warning
+
+
+def test_given_weights_on_weekly_and_monthly_bars(tmp_path):
+    def decided(dates, *days, **tables):
+        (path := tmp_path / "w.csv").write_text("date,A0\n" + "".join(f"{day},1\n" for day in days))
+        optimizer = {"kind": "given_weights", "path": path}
+        prices = random_prices(1, len(dates)).set_axis(dates)
+        rows = run(Strategy(optimizer=optimizer, **tables), prices).rebalances
+        return rows["decision_date"].dt.strftime("%Y-%m-%d").tolist()
+
+    fridays = pd.date_range("2015-01-02", periods=30, freq="W-FRI")
+    assert decided(fridays, "2015-03-10", "2015-04-02") == ["2015-03-06", "2015-04-03"]
+    months = pd.date_range("2015-01-31", periods=30, freq="ME")
+    assert decided(months, "2015-01-31", estimator="pca", window={"length": 12}) == ["2016-01-31"]
+    with pytest.raises(ConfigError, match="on_failure cannot be 'given_weights'"):
+        Strategy(rebalance={"on_failure": {"kind": "given_weights", "path": tmp_path / "w.csv"}})

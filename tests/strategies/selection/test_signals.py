@@ -200,3 +200,35 @@ def test_keys_with_no_effect_get_a_warning(prices):
     assert "signals.idle has no effect" in said
     assert "[window] has no effect" in said
     assert "no effect" not in cautions(run(Strategy(window={"length": 60}), prices))
+
+
+def test_an_index_with_holidays_has_a_beta_of_one_to_itself(prices, tmp_path):
+    index, seen = prices["A5"].ffill().bfill(), []
+    index.drop(index.index[[7, 8, *range(20, 115, 11)]]).to_csv(path := tmp_path / "index.csv")
+
+    def look(returns, past):
+        seen.append(past.signal("beta")["A5"])
+        return {"A5": 1}
+
+    signals = {"beta": {"kind": "beta", "length": 30}}
+    run(no_risk(optimizer=look, signals=signals, data={"benchmark": path}), prices.assign(A5=index))
+    assert len(seen) > 3
+    np.testing.assert_allclose(seen, 1, rtol=1e-10)
+
+
+def test_a_score_that_was_struck_out_of_a_dataframe_is_warned_of(prices):
+    def warnings(scores):
+        return cautions(run(no_risk(signals={"s": scores}, select={"by": "s", "top": 1}), prices))
+
+    struck = prices.where(prices > prices.iloc[0].fillna(0) * 0.999)
+    assert "so that score holds on" in warnings(struck)
+    assert "holds on" not in warnings(struck.ffill()) + warnings(prices)
+
+
+def test_a_new_kind_drops_the_keys_of_the_old(prices):
+    select = {"by": "m", "top": 2}
+    changed = no_risk(signals={"m": MOMENTUM}, select=select).with_changes(
+        {"signals.m.kind": "trend"}
+    )
+    expected = no_risk(signals={"m": {"kind": "trend", "length": 30}}, select=select)
+    pd.testing.assert_series_equal(run(changed, prices).nav, run(expected, prices).nav)
