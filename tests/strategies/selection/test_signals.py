@@ -211,7 +211,8 @@ def test_an_index_with_holidays_has_a_beta_of_one_to_itself(prices, tmp_path):
         return {"A5": 1}
 
     signals = {"beta": {"kind": "beta", "length": 30}}
-    run(no_risk(optimizer=look, signals=signals, data={"benchmark": path}), prices.assign(A5=index))
+    mine = no_risk(optimizer=look, signals=signals, data={"benchmark": path}, window={"length": 5})
+    run(mine, prices.assign(A5=index))
     assert len(seen) > 3
     np.testing.assert_allclose(seen, 1, rtol=1e-10)
 
