@@ -124,10 +124,16 @@ class Timeline:
         ours, theirs = self._compared_with(other)
         bars = np.searchsorted(ours, theirs)
         covered = bars[len(bars) - len(days) :]
-        gathered = self._gathered((1 + returns).groupby(covered).prod(min_count=1)) - 1
         is_finer, first = other.per_year > _FINER * self.per_year, covered[0]
-        # The first price must be the close of the bar before.
+        unfinished, unbegun = _cut_by_holes(ours, theirs) if is_finer else (bars[:0], bars[:0])
+        if since is not None:  # a price's next return spans the hole, and takes in the part before
+            for bar in unfinished:
+                covered = np.where(covered == bar, bars[bars > bar][0], covered)
+        gathered = self._gathered((1 + returns).groupby(covered).prod(min_count=1)) - 1
+        gathered[unfinished if since is not None else np.r_[unfinished, unbegun]] = np.nan
+        # The first price must be the close of the bar before, or of one before a holiday.
         lacks_start = is_finer if since is None or first == 0 else bars[0] != first - 1
+        lacks_start &= is_finer or theirs[0] not in ours
         if (lacks_start or (covered == 0).sum() > 1) and first < len(gathered):
             gathered[first] = np.nan
         if is_finer and theirs[-1] < ours[min(bars[-1], len(ours) - 1)] - _LONG_WEEKEND:
@@ -170,3 +176,14 @@ class Timeline:
             ends = last - _WEEKEND + (0 if self.labels_starts else 1) * np.maximum(later, 0 * DAY)
         self.ends = np.where(whole, ends, days)
         self.closes = np.where(whole & early, last, days)
+
+
+def _cut_by_holes(closes: Days, rows: Days) -> tuple[Bars, Bars]:
+    """Between the first row and the last: the bars whose rows stop early, and that start late."""
+    bars = np.searchsorted(closes, rows)
+    if not len(last := np.flatnonzero(np.diff(bars))):
+        return last, last
+    longest = LONGEST_HOLIDAY + np.median(np.diff(rows))
+    before, after = bars[last], bars[last + 1]
+    starts_late = (rows[last + 1] - closes[after - 1] > longest) & (after < len(closes))
+    return before[closes[before] - rows[last] > longest], after[starts_late]

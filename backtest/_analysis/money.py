@@ -45,12 +45,16 @@ class Money(NamedTuple):
     def in_benchmark(self, track: Track) -> Self | None:
         """The same money, put in the benchmark until it runs out. None unless that spans the run.
 
-        The benchmark's return after a gap spans the gap, so it stands still meanwhile.
+        The benchmark's return after a gap spans the gap, so it stands still meanwhile. That gives
+        no price for a flow, unless the gap is a holiday.
         """
         known = np.flatnonzero(np.isfinite(track.benchmark))
         if not len(known) or self.dates[known[0]] - self.dates[0] > LONGEST_HOLIDAY:
             return None
         if self.dates[-1] - self.dates[known[-1] + 1] > LONGEST_HOLIDAY:
+            return None
+        closes, paid = self.dates[np.r_[0, known + 1]], self.dates[self.flows != 0]
+        if (paid - closes[closes.searchsorted(paid, "right") - 1] > LONGEST_HOLIDAY).any():
             return None
         index, flows = growth(np.nan_to_num(track.benchmark)), self.flows.copy()
         if not (index > 0).all():

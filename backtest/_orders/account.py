@@ -39,6 +39,7 @@ _SURPRISING_MOVE = 0.25
 # A value divided by a price is a whole number of shares if only rounding says otherwise.
 _SHARE_DECIMALS = 6
 _SAME_CASH = 1.0  # people leave off the cents
+_SIGNS = {"$": "USD CAD AUD NZD HKD SGD TWD MXN BRL", "€": "EUR", "£": "GBP", "¥": "JPY CNY CNH"}
 
 
 class LiveAccount(NamedTuple):
@@ -101,7 +102,8 @@ def read_account(
 
 def _cash(given: float | None, file: Holdings, currency: str | None, warnings: list[str]) -> float:
     codes = file.cash_currencies
-    is_foreign = len(codes) > 1 or bool(currency and codes - {currency})
+    meant = {code for one in codes for code in _SIGNS.get(one, one).split()}
+    is_foreign = len(codes) > 1 or bool(currency and meant and currency not in meant)
     if given is None and (file.cash is None or is_foreign):
         cause = f"state cash in {listed(sorted(codes))}" if is_foreign else "do not state the cash"
         raise DataError(

@@ -255,7 +255,7 @@ def _desk(
         raise BacktestError(f"there is no price to buy {wanted} at; give them with --quotes")
     tradable = current & ((targets != 0) | (account.shares != 0) | (earlier != 0))
     last = len(market.panel.dates) - 1
-    tariff = Tariffs(settings, market).at(last, tradable.astype(float), targets * current)
+    tariff = Tariffs(settings, market).at(last, tradable.astype(float), targets * current, current)
     lots, least = lot_sizes(rules, market), float(rules.min_trade)
     return Desk(account.shares, account.prices, current, lots, account.cash, tariff, least)
 

@@ -44,7 +44,7 @@ class Holdings:
     """`table` has `shares`, `value` and `price` by asset, each NaN where the file is silent.
 
     `cash` is None if the file states none. `notes` says what was left out, summed or assumed.
-    `cash_currencies` are those that its rows of cash name.
+    `cash_currencies` are those that its rows of cash name, by a code or else by a sign.
     """
 
     table: pd.DataFrame
@@ -87,7 +87,7 @@ def read_holdings(
     lines = [line for section in sections for line in _lines(section, filled, options, known)]
     is_known = match_assets([line.asset for line in lines], known) >= 0
     positions, nameless, cash = list[_Line](), list[_Line](), list[float]()
-    currencies = set[str]()
+    currencies, signs = set[str](), set[str]()
     for line, is_asset in zip(lines, is_known, strict=True):
         if is_asset:
             positions.append(line)
@@ -95,6 +95,7 @@ def read_holdings(
             cash += _pending(line, origin, options)
         elif _is_cash(line):
             cash.append(line.shares if math.isnan(line.worth) else line.worth)
+            signs.update(_MONEY_SIGN.findall("".join(line.cells))[-1:] if cash[-1] else ())
             if cash[-1] and not line.section.is_in_one_currency:
                 currencies.update([*filter(_CURRENCY_CODE.fullmatch, line.cells)][-1:])
         else:
@@ -106,7 +107,7 @@ def read_holdings(
             f"does not count: {rows}"
         )
     cash = [amount for amount in cash if not math.isnan(amount)]
-    if len(currencies) > 1:
+    if len(currencies := currencies or signs) > 1:
         origin.notes.append(f"its cash is in {some(sorted(currencies))}, and was not added up")
         cash = []
     stated = math.fsum(cash) if cash else _closing_cash(filled, options)

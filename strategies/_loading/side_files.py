@@ -168,7 +168,7 @@ class SideFiles(Names):
     def benchmark(self, file: BenchmarkFile, restated: Restated) -> Array:
         """Its returns compounded into the panel's bars; NaN for a bar in which it has none."""
         self._refuse_a_column(file)
-        series = restated.benchmark_series(file)
+        series = restated.benchmark_series(file, self.warnings)
         if len(series.assets) > 1:
             raise DataError(
                 f"data.benchmark holds several series; choose one, as in benchmark = "

@@ -86,6 +86,8 @@ def _waits(settings: Settings, market: Market, scores: Scores) -> Iterator[Openi
     returns = settings.warm_up
     cause = f"window.length = {returns}" if returns else "the first price"
     yield Opening(market.bar_of_return(returns), cause, "shorten the window, or add history")
+    if settings.costs.impact and not settings.rebalance.lag:  # its σ needs a return
+        yield Opening(market.bar_of_return(1), "costs.impact", "add history")
     for name in settings.signals_read:
         is_given = settings.signals[name].table() is not None
         remedy = "check its dates" if is_given else "shorten its length, or add history"

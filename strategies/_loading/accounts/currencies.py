@@ -199,7 +199,11 @@ class Converter:
         if rates.empty:
             return np.full(len(self._timeline.days), np.nan)
         rows, days = self._rows_known(rates)
-        is_fresh = (rows >= 0) & (self._timeline.closes - days[rows] <= LONGEST_HOLIDAY)
+        # The last row of a download may stand for a month that has not ended.
+        closes = np.minimum(
+            self._timeline.closes, np.maximum(self._timeline.days, np.datetime64("today"))
+        )
+        is_fresh = (rows >= 0) & (closes - days[rows] <= LONGEST_HOLIDAY)
         return np.where(is_fresh, rates.to_numpy()[rows], np.nan)
 
     def _rows_known(self, rates: pd.Series) -> tuple[Positions, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....data import ReturnPanel, read_panel
+from ....data import DataError, ReturnPanel, read_panel
 from ....data.internal import (
     Selection,
     Timeline,
@@ -18,6 +18,8 @@ from ..._market.opening import opening_day
 from ..._schema.data import BenchmarkFile, DataSection
 from .actions import with_actions
 from .currencies import Converter
+
+_SAME_RETURN = 1e-12
 
 
 def read_prices(source: Any, data: DataSection) -> ReturnPanel:
@@ -62,15 +64,28 @@ class Restated:
         found = self._currencies
         return found and found._replace(rates=found.rates[0 if opened else 1 :])
 
-    def benchmark_series(self, file: BenchmarkFile) -> ReturnPanel:
-        """An asset of the price file gets the dividends and splits that the others do."""
+    def benchmark_series(self, file: BenchmarkFile, warnings: list[str]) -> ReturnPanel:
+        """It gets dividends and splits if it is in the price file, or in one with their columns."""
         data, chosen = self._data, None if file.asset is None else (file.asset,)
-        if not (data.is_unadjusted and file.path == data.path and not (file.field or file.kind)):
-            return read_panel(file.path, file.kind or data.kind, assets=chosen, **file.keywords)
-        data = data.model_copy(update={"assets": chosen, "exclude": (), "currencies": None})
-        series = read_prices(file.path, data)
-        timeline = Timeline(series.dates, exact=data.dates == "exact")
-        return Restated(series, timeline, data, file.path, None).panel
+        is_close = file.kind != "returns" and file.field in (None, data.field)
+        if data.is_unadjusted and is_close and file.path == data.path:
+            return self._with_actions(file.path, chosen)
+        series = read_panel(file.path, file.kind or data.kind, assets=chosen, **file.keywords)
+        if not (data.is_unadjusted and is_close and len(series.assets) == 1):
+            return series
+        try:
+            restated = self._with_actions(file.path, chosen)
+        except DataError:  # it lacks the columns, or shows that it is adjusted already
+            return series
+        if isinstance(data.dividends, str) or isinstance(data.splits, str):
+            return restated
+        own, theirs = series.to_frame().align(restated.to_frame(), "inner", axis=0)
+        if (np.abs(own.to_numpy() - theirs.to_numpy()) > _SAME_RETURN).any():
+            warnings.append(
+                f"data.benchmark is taken to be adjusted, though {series.assets[0]} has dividends "
+                "or splits. If it holds closes as traded, give it the same path as data.path"
+            )
+        return series
 
     def benchmark(self, returns: Array, file: BenchmarkFile, name: str) -> Array:
         """In the account's currency. `returns` are by the market's bars."""
@@ -78,6 +93,12 @@ class Restated:
             return returns
         before = len(returns) - len(self.panel.dates)
         return np.append(returns[:before], self._converter.benchmark(returns[before:], file, name))
+
+    def _with_actions(self, path: Path, assets: tuple[str, ...] | None) -> ReturnPanel:
+        data = self._data.model_copy(update={"assets": assets, "exclude": (), "currencies": None})
+        series = read_prices(path, data)
+        timeline = Timeline(series.dates, exact=data.dates == "exact")
+        return Restated(series, timeline, data, path, None).panel
 
 
 def _from_the_first_prices(panel: ReturnPanel, timeline: Timeline, data: DataSection) -> Timeline:

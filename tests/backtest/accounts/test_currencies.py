@@ -118,6 +118,23 @@ def test_what_is_left_open_is_refused_or_warned_of(tmp_path):
     assert "account.currency has no effect" in warnings_of(idle)
 
 
+def test_a_month_that_has_not_ended_takes_the_latest_rate(tmp_path):
+    today = pd.Timestamp.today().normalize()
+    prices = PRICES.ffill().bfill()[:12].set_axis(pd.date_range(end=today, periods=12, freq="MS"))
+    fx = pd.DataFrame({"USD": 1.1, "GBP": 0.85}, pd.date_range(end=today, periods=400))
+    expected = backtest(prices, **MONTHLY).nav
+    np.testing.assert_allclose(in_euros(tmp_path, prices, fx).nav, expected)
+
+
+def test_cash_with_another_currencys_sign_is_not_spent(tmp_path):
+    data = {"currencies": QUOTED, "fx": saved(PER_EURO, tmp_path / "fx.csv")}
+    (held := tmp_path / "held.csv").write_text("Symbol,Quantity,Value\nCash,,$5000.00\n")
+    with pytest.raises(DataError, match=r"cash in \$; give it with --cash, in EUR"):
+        orders(strategy(data=data, account={"currency": "EUR"}), PRICES, holdings=held)
+    plan = orders(strategy(data=data, account={"currency": "USD"}), PRICES, holdings=held)
+    assert plan.trades["value"].sum() + plan.cash == pytest.approx(5000)
+
+
 def test_orders_are_in_the_accounts_currency_and_show_the_local_price(tmp_path):
     prices, held = PRICES.ffill(), {"SPY": 30, "VOD.L": 500}
     data = {"currencies": QUOTED, "fx": saved(PER_EURO, tmp_path / "fx.csv")}

@@ -133,8 +133,13 @@ def test_a_benchmark_from_the_price_file_gets_its_dividends_and_splits(tmp_path)
     table.loc[(EX_DATE, "A"), ["dividend", "split"]] = 1, 2
     table.to_csv(path := tmp_path / "prices.csv")
     data = {"dividends": "dividend", "splits": "split", "exclude": ["A"]}
-    result = backtest(path, data=data | {"benchmark": {"path": path, "asset": "A"}})
-    assert result.metrics["benchmark_total_return"] == pytest.approx(0)
+    table.to_csv(copy := tmp_path / "copy.csv")
+    for source, keys in ((path, {}), (path, {"kind": "prices"}), (copy, {})):
+        result = backtest(source, data=data | {"benchmark": {"path": path, "asset": "A", **keys}})
+        assert result.metrics["benchmark_total_return"] == pytest.approx(0)
+    table[["split"]].to_csv(splits := tmp_path / "splits.csv")
+    data = {"splits": splits, "benchmark": {"path": path, "asset": "A"}}
+    assert "data.benchmark is taken to be adjusted" in warnings_of(backtest(copy, data=data))
 
 
 def test_alpha_vantages_adjusted_returns(shared_data):

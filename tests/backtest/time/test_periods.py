@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support.accounts import strategy
 from support.calendars import backtest, cautions, saved, walk
 from support.markets import assert_same_figures, assert_same_results
-from thetafolio.backtest import run
+from thetafolio.backtest import orders, run
 from thetafolio.data import read_panel
 from thetafolio.estimators import RegressionFactorModel
 from thetafolio.strategies import ConfigError, Strategy
@@ -184,6 +185,44 @@ def test_daily_volumes_are_summed_over_a_month(tmp_path):
         result = backtest(closes(DAILY, "M"), capital=1e6, data=data, costs={"impact": 1})
         costs.append(result.trades["cost"])
     np.testing.assert_allclose(*costs)
+
+
+def test_no_trade_escapes_market_impact(tmp_path):
+    prices = walk(pd.bdate_range("2021-01-04", "2021-03-10"))
+    prices.loc[:"2021-01-28", "B"] = np.nan  # it is bought at its first price
+    data = {"volumes": saved(prices * 0 + 1e4, tmp_path / "volumes.csv")}
+    mine = strategy(data=data, costs={"impact": 1}, rebalance={"lag": 0})
+    first = run(mine, prices).trades.set_index(["date", "asset"]).loc["2021-01-29", "B"]
+    sigma = np.sqrt((prices["A"].pct_change()[:"2021-01-29"] ** 2).mean())
+    traded = 1e4 * prices.loc["2021-01-29", "B"]
+    assert first["cost"] == pytest.approx(first["value"] ** 1.5 * sigma / traded**0.5)
+    assert run(mine, prices).trades["cost"].all()
+    prices.iloc[-1, 0] = np.nan
+    assert orders(mine, prices, holdings={}, cash=1e4, quotes={"A": 100}).trades["cost"].all()
+
+
+def test_a_benchmark_with_a_holiday_on_the_second_row_keeps_its_first_return(tmp_path):
+    prices = walk(pd.bdate_range("2021-01-04", "2021-03-10"))
+    prices.iloc[1, 0] = np.nan
+    data = {"benchmark": saved(prices["A"], tmp_path / "b.csv")}
+    figures = run(strategy(weights={"A": 1}, data=data), prices).metrics
+    assert figures["benchmark_total_return"] == pytest.approx(figures["total_return"])
+
+
+@pytest.mark.parametrize("kind", ["prices", "returns"])
+def test_a_hole_in_a_daily_benchmark_leaves_its_months_empty(kind, tmp_path):
+    daily = walk(pd.bdate_range("2019-12-02", "2020-12-31"), "A")
+    index = daily if kind == "prices" else daily.pct_change()[1:]
+    path = saved(index.drop(index["2020-06-04":"2020-07-20"].index), tmp_path / "b.csv")
+    mine = strategy(
+        {"amount": 100, "every": "month"}, data={"benchmark": {"path": path, "kind": kind}}
+    )
+    result = run(mine, closes(daily, "M"))
+    theirs = result.table("returns").set_index("date")["benchmark"][1:]
+    assert theirs.index[theirs.isna()].month.tolist() == ([6] if kind == "prices" else [6, 7])
+    if kind == "prices":
+        assert result.metrics["beta"] == pytest.approx(1)
+    assert result.metrics["benchmark_final_value"] is None
 
 
 def test_a_benchmark_that_is_shut_on_the_first_trade_earns_nothing_from_before_it(tmp_path):
