@@ -55,7 +55,8 @@ class Account:
         self._benchmark = Benchmark(market, settings.data, recorder)
         self._pending: deque[PendingTrade] = deque()
         self._flows: Flows | None = None
-        self._unsettled = Unsettled(self.ledger)
+        # In a blend, the other assets may be another sleeve's.
+        self._unsettled = Unsettled(self.ledger, hands_over=not settings.blend)
         self.bar = self.first_bar = self.paid_bar = -1
         self.invested = self.depleted = self._is_closed = False
         self.raw_forecast = math.nan

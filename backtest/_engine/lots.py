@@ -150,6 +150,8 @@ class LotLedger(Ledger):
         fills = self.change_to(wanted, tariff)
         self.unfinished, waiting = None, roles == SHUT
         if shut:
+            if self.cash < 0 and not may_borrow:  # even a short that is too large had to stay
+                reachable = self.holdings / self.value
             rest = np.where(waiting, targets, (targets - reachable) * (roles != LEFT))
             self.unfinished = Unfinished(waiting, rest, may_borrow)
         unbought = desk.current & (np.abs(reachable) > SAME_WEIGHT) & (self.holdings == 0)

@@ -62,7 +62,7 @@ class Book(NamedTuple):
 
 def whole_lots(book: Book, targets: Array, orders: Array) -> Array:
     """Amend signed orders in shares, until the account that results would call for no more."""
-    affordable = orders
+    earlier, affordable = orders, None
     # A trial finds the costs, so that every position bears its share of them.
     trial = _improve(book, targets, targets * book.value_after(orders), orders)
     values = targets * book.value_after(trial)
@@ -74,6 +74,8 @@ def whole_lots(book: Book, targets: Array, orders: Array) -> Array:
         if np.array_equal(improved, orders) and np.array_equal(following, values):
             break
         orders, values = improved, following
+    if affordable is None:  # then the orders stand only if they lessen the debt
+        affordable = max(earlier, orders, key=book.cash_after)
     return _within_holdings(book, affordable)
 
 
@@ -92,7 +94,11 @@ def _improve(book: Book, targets: Array, values: Array, orders: Array) -> Array:
     orders[exits] = np.where(book.closes_fractions, -book.shares, orders - left)[exits]
 
     def sellable() -> Array:
-        return np.where(targets < 0, np.inf, _lots_in(book.shares + orders, book.lots))
+        """To raise cash, a short goes one order beyond its target at most."""
+        short = np.floor(_WHOLE - lacking()) + fewest
+        return np.where(
+            targets < 0, np.maximum(short, 0), _lots_in(book.shares + orders, book.lots)
+        )
 
     count = np.minimum(np.floor(1 - _SELL_ABOVE - lacking()), sellable())
     orders -= np.where((count >= fewest) & (targets != 0), count * book.lots, 0.0)

@@ -20,9 +20,9 @@ class Unsettled:
     its kind.
     """
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, *, hands_over: bool) -> None:
         self._ledger, self.targets = ledger, np.zeros(len(ledger.holdings))
-        self._amount, self.is_new = 0.0, False
+        self._amount, self.is_new, self._hands_over = 0.0, False, hands_over
         self._waiting: Mask | None = None
 
     def add(self, amount: float) -> None:
@@ -52,14 +52,16 @@ class Unsettled:
         return stop if waiting is None else self._ledger.first_price(waiting, start, stop)
 
     def living_targets(self, returns: Array) -> Array:
-        """An asset that is gone hands its target to the others on its side, in proportion.
+        """The target of an asset that is gone goes to the rest of its side, if it `hands_over`.
 
         If no short is left, the longs that their proceeds paid for are not bought on credit.
         """
         targets, is_gone = self.targets.copy(), ~(returns > -1) & (self._ledger.holdings == 0)
         if (unfinished := self._ledger.unfinished) is not None:
             is_gone &= ~unfinished.waiting
-        for side in (targets > 0, targets < 0) if targets[is_gone].any() else ():
+        for side in (
+            (targets > 0, targets < 0) if self._hands_over and targets[is_gone].any() else ()
+        ):
             if (living := side & ~is_gone).any():
                 targets[living] *= targets[side].sum() / targets[living].sum()
         targets[is_gone] = 0.0

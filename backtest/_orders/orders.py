@@ -35,6 +35,7 @@ from .tables import closing_lines, heading, trade_table, weight_table
 
 _MOST_SHARES = 2.0**52  # beyond this, a float cannot count single shares
 _MOST_ROUNDS = 20
+_REMNANT = 0.1  # of the mean holding: a smaller fraction of a share is left over from a sale
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -210,8 +211,11 @@ def orders(
 
 def _counted(account: LiveAccount, lots: Array, settings: Settings) -> Array:
     """The holdings in money. To a ranking, a fraction that a sale had to leave is no holding."""
-    is_left = (np.abs(account.shares) < 1) & (lots % 1 == 0) & (settings.select.by is not None)
-    return np.where(is_left, 0.0, account.values())
+    values, is_fraction = account.values(), (np.abs(account.shares) < 1) & (lots % 1 == 0)
+    if settings.select.by is None or not values[~is_fraction].any():
+        return values
+    is_small = np.abs(values) < _REMNANT * np.abs(values[~is_fraction & (values != 0)]).mean()
+    return np.where(is_fraction & is_small, 0.0, values)
 
 
 def _settle(

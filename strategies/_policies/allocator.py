@@ -17,7 +17,7 @@ from .._market.past import Known, Past
 from .._objectives.base import Objective, Situation
 from .._schema.constraints import ConstraintsSection
 from .limits import LimitsByDate, widened_to
-from .turnover import Posed, within_turnover
+from .turnover import SAME_WEIGHT, Posed, within_turnover
 from .weighing import Weighing, moved, with_weights
 
 
@@ -112,6 +112,13 @@ class Allocator:
         chosen = np.where(selection.sides, weights, 0.0)[part.columns]
         return self._limits.broken_by(known, part, chosen, float(weights.sum()))
 
+    def _all_money(self) -> float:
+        """What `otherwise` gets if nothing is chosen. With no shorts, none pay for a long side."""
+        long = self._select.long
+        if self._select.bottom is not None:
+            return min(long, 1.0)
+        return float(np.clip(long, *self.constraints.net_ends(long)))
+
     def _weighed_part(self, estimate: Estimate, selection: Selection) -> Estimate:
         return estimate if self._sees_all else estimate.narrowed(selection.columns)
 
@@ -131,8 +138,7 @@ class Allocator:
             weights[part.columns] = solution.weights
             spare = weights[selection.diverted & (weights > 0)].sum()
         else:
-            ends = self.constraints.net_ends(self._select.long)
-            solution, spare = _nothing(self.objective.kind), np.clip(self._select.long, *ends)
+            solution, spare = _nothing(self.objective.kind), self._all_money()
         weights[selection.diverted] = 0.0
         if selection.refuge is not None:
             weights[selection.refuge] = spare
@@ -191,8 +197,16 @@ class Allocator:
         limits = limits._replace(
             lower=lower, upper=upper, current=current, rows=limits.rows * ~is_refuge
         )
+        low, high, net = limits.net_lower, limits.net_upper, target.weights.sum()
         limits = widened_to(limits, target.weights, estimate.risk)
-        posed = Posed(lambda limits: moved(target, limits, estimate.risk, None), limits, True)
+        is_bound = (
+            self.constraints.net is not None and low - SAME_WEIGHT <= net <= high + SAME_WEIGHT
+        )
+        if is_bound:
+            limits = limits._replace(net_lower=low, net_upper=high)
+        posed = Posed(
+            lambda limits: moved(target, limits, estimate.risk, None), limits, not is_bound
+        )
         return self._within(posed, occasion, estimate, scale, limit)
 
     def _within(

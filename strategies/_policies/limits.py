@@ -41,9 +41,11 @@ class LimitsByDate:
         size = len(market.panel.assets)
         self._bounds = np.tile(constraints.bounds(), (size, 1)).T
         states_floor = np.full(size, constraints.states_floor)
+        self._needed_sides = np.zeros(size, np.int8)  # by an asset's own limits
         for name, limit in constraints.assets.items():
             column = market.position(name, "constraints.assets")
             self._bounds[:, column] = constraints.bounds(name)
+            self._needed_sides[column] = ((limit.min or 0) > 0) - ((limit.max or 0) < 0)
             states_floor[column] |= limit.min is not None
         # With no floor stated, a short that is asked for may be as large as any long.
         largest = np.maximum(np.abs(self._bounds[1]), constraints.bounds()[1])
@@ -93,9 +95,8 @@ class LimitsByDate:
         assets, totals = known.assets[estimate.columns], limits.rows @ weights
         misses = np.maximum(limits.row_lower - totals, totals - limits.row_upper)
         broken = dict(zip(limits.row_names, misses, strict=True))
-        named, bounds = assets.isin(list(constraints.assets)), self._bounds[:, estimate.columns]
-        for place in np.flatnonzero(named & (weights == 0)):
-            broken[f"assets.{assets[place]}"] = max(bounds[0, place], -bounds[1, place])
+        for name in assets[(self._needed_sides[estimate.columns] != 0) & (weights == 0)]:
+            broken[f"assets.{name}"] = math.inf
         if constraints.net is not None:
             broken["net"] = max(limits.net_lower - net, net - limits.net_upper)
         if (most := constraints.max_active_weight) is not None:
@@ -216,10 +217,9 @@ class LimitsByDate:
 
     def require_sides_to_fit(self, columns: Positions, sides: NDArray[np.int8]) -> None:
         """`columns` must be all the eligible assets, and not only the selected."""
-        lower, upper = self._bounds[:, columns]
-        named = self._market.panel.assets[columns].isin(list(self.constraints.assets))
+        needed = self._needed_sides[columns]
         may_short = sides < 0 if self._select.bottom else sides != 0
-        if (clash := named & ((lower > 0) & (sides <= 0) | (upper < 0) & ~may_short)).any():
+        if (clash := (needed > 0) & (sides <= 0) | (needed < 0) & ~may_short).any():
             raise InfeasibleError(
                 f"constraints.assets needs {listed(self._market.panel.assets[columns[clash]])} "
                 "held, and [select] has not chosen it for that side"

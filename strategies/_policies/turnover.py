@@ -37,7 +37,8 @@ def within_turnover(
         # Exits, idle cash and a change of scale force trades.
         if not (is_forced or is_off_net) or "max_turnover" not in error.conflicts:
             raise
-    if posed.net_may_lag:
+    if posed.net_may_lag:  # from what the exits leave
+        net = float(limits.current[(limits.lower != 0) | (limits.upper != 0)].sum())
         low, high = min(net, limits.net_lower), max(net, limits.net_upper)
         limits = limits._replace(net_lower=low, net_upper=high)
     return solve(limits._replace(max_turnover=max(least_turnover(risk, limits), allowed)))

@@ -116,10 +116,13 @@ class Trend(_OfPrices):
 
 class Volatility(_OfPrices):
     def source(self, market: Market, key: str) -> Source:
-        moments = _moments(market, np.zeros(len(market.panel.dates)), self._bars(market, key))
+        length, has_prices = self._bars(market, key), market.panel.reading.opening is not None
+        moments = _moments(market, np.zeros(len(market.panel.dates)), length)
 
         def scores(bar: int, known: Known, columns: Positions) -> Array:
             count, total, squares, *_ = moments(bar)
+            if has_prices:  # the return after a missing price covers that bar too
+                count = np.where(count > 0, length, np.nan)
             variance = np.maximum(squares - total * total / count, 0.0) / (count - 1)
             return np.asarray(np.sqrt(variance * market.periods_per_year))
 

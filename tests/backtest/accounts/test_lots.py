@@ -113,6 +113,21 @@ def test_orders_do_not_buy_a_dropped_stock_back_for_its_fraction(tmp_path):
         signals={"v": {"kind": "file", "path": path}}, select={"by": "v", "top": 1, "keep": 2}
     )
     assert orders(mine, flat(WINTER), holdings={"A": 0.5, "B": 100}, cash=0).trades.empty
+    banded = mine.with_changes({"select.top": 2, "rebalance.band": 0.05})
+    dear = orders(banded, flat(WINTER, A=100), holdings={"A": 0.9, "B": 90}, cash=0)
+    assert dear.status == "within_band"
+
+
+def test_an_overdraft_is_not_covered_by_selling_short():
+    prices = flat(WINTER)
+    prices.loc["2021-01-29", "A"] = np.nan
+    flow, monthly = {"amount": -3000, "every": "month"}, {"every": "month", "lag": 0}
+    held = backtest(prices, flow, {"A": 1.1, "B": -0.1}, account=LOTS, rebalance=monthly).positions
+    assert held.loc["2021-01-29", "B"] >= -1000 / 7000 - 1e-12
+    assert held.loc["2021-02-01"].to_dict() == pytest.approx({"A": 1.1, "B": -0.1})
+    mine = strategy(weights={"A": 0.9, "B": 0.1})
+    plan = orders(mine, prices[:"2021-01-29"], holdings={"A": 90, "B": 10}, cash=-3000)
+    assert (shares_of(plan), plan.cash) == ({"B": -10}, -2000)
 
 
 def test_orders_keep_to_the_band_of_a_book_that_borrows_on_purpose():

@@ -253,3 +253,13 @@ def test_blends_and_tables_of_scores_can_be_swept(prices, tmp_path):
     ):
         summary = sweep(mine, prices, grid=grid, out=tmp_path / str(number), report=False).summary
         assert summary["sharpe"].nunique() == 2
+
+
+@pytest.mark.parametrize("amount", [10_000, -5000])
+def test_a_flow_leaves_a_delisted_holdings_money_with_its_sleeve(amount):
+    prices = flat(pd.bdate_range("2021-01-04", "2021-02-10"))
+    prices.iloc[3:, 2] = np.nan
+    blend = {fixed("never", A=1): 0.5, fixed("never", B=0.5, C=0.5): 0.5}
+    flows = {"capital": 10_000, "flows": {"mine": {"amount": amount, "every": "month"}}}
+    result = run(Strategy(blend=blend, rebalance={"every": "never"}, **flows), prices)
+    assert result.positions.iloc[-1].to_dict() == pytest.approx({"A": 0.5, "B": 0.25, "C": 0})

@@ -272,6 +272,42 @@ def test_stated_sizes_hold_for_a_solver_and_for_the_refuge(market, tmp_path):
     np.testing.assert_allclose(run(mine, market[0]).weights["A0"], 0.5)
 
 
+def test_a_stated_net_comes_before_the_turnover_limit_after_a_filter_clears(market):
+    passes = pd.DataFrame(1.0, market[0].index, market[0].columns)
+    passes.iloc[30:60, :9] = -1
+    constraints = {"net": {"min": 0.9, "max": 1}, "max_turnover": 0.2}
+    result = run(
+        no_risk(constraints=constraints, **FILTERED | {"signals": {"trend": passes}}), market[0]
+    )
+    nets = result.weights.sum(axis=1).round(2)
+    assert nets.drop_duplicates().tolist() == [1, 0.25, 0.9]
+
+
+@pytest.mark.parametrize("slack", [{"assets": {"A1": {"max": 1}}}, {"max_active_weight": 1}])
+def test_a_slack_constraint_changes_no_selection(market, slack):
+    optimizer = {"kind": "fixed_weights", "weights": {"A0": 0.4, "A1": 0.4, "A2": 0.1}}
+    passes = pd.DataFrame(1.0, market[0].index, market[0].columns)
+    passes.iloc[:30, 0] = passes.iloc[30:, 1] = -1
+    tables = {"signals": {"s": passes}, "select": {"require": {"s": {"min": 0}}}}
+    tables |= {"data": {"benchmark_weights": "equal"}}
+    base = {"max_turnover": 0.2} if "max_active_weight" in slack else {"min_weight": 0.02}
+    if "min_weight" in base:
+        optimizer = "equal_weight"
+    free, bound = (
+        run(no_risk(optimizer=optimizer, constraints=base | more, **tables), market[0]).nav
+        for more in ({}, slack)
+    )
+    pd.testing.assert_series_equal(free, bound, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("sides", "net"), [({}, 0), ({"long": 1.3, "short": 0.3}, 1)])
+def test_the_refuge_of_a_long_short_book_gets_the_accounts_money(market, sides, net):
+    select = {"by": "m", "top": 1, "bottom": 1, "require": {"m": {"min": 5}}, "otherwise": "A0"}
+    for constraints in ({}, {"net": net}):
+        mine = no_risk(signals={"m": MOMENTUM}, select=select | sides, constraints=constraints)
+        np.testing.assert_allclose(run(mine, market[0]).weights["A0"], 1)
+
+
 def test_limits_that_the_selection_defeats_are_named(market, tmp_path):
     tables = {"signals": {"m": MOMENTUM}, "select": {"by": "m", "top": 3}}
     for constraints, message in [

@@ -52,7 +52,8 @@ def test_momentum_trend_volatility_and_beta_are_those_of_pandas(prices):
         (TREND, last / last.rolling(20).mean() - 1, 19),
         (
             {"kind": "volatility", "length": 25, "reverse": True},
-            -returns.rolling(**window).std().where(is_old) * 252**0.5,
+            -last.pct_change().rolling(25).std().where(returns.rolling(25).count() >= 13)
+            * 252**0.5,
             25,
         ),
         (
