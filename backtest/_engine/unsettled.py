@@ -59,11 +59,10 @@ class Unsettled:
         targets, is_gone = self.targets.copy(), ~(returns > -1) & (self._ledger.holdings == 0)
         if (unfinished := self._ledger.unfinished) is not None:
             is_gone &= ~unfinished.waiting
-        for side in (
-            (targets > 0, targets < 0) if self._hands_over and targets[is_gone].any() else ()
-        ):
-            if (living := side & ~is_gone).any():
-                targets[living] *= targets[side].sum() / targets[living].sum()
+        if self._hands_over and targets[is_gone].any():
+            for side in (targets > 0, targets < 0):
+                if (living := side & ~is_gone).any():
+                    targets[living] *= targets[side].sum() / targets[living].sum()
         targets[is_gone] = 0.0
         if targets.sum() > (most := max(self.targets.sum(), 1.0)) + SAME_WEIGHT:
             targets *= most / targets.sum()
@@ -76,8 +75,8 @@ class Unsettled:
         changes, terms = np.zeros(len(returns)), (Tariff.free(len(returns)), 0.0, borrows(targets))
         if self.is_new:
             changes, waiting, _ = size_flow(holdings, cash, amount, targets, returns > -1, *terms)
-            amount = self._left(targets, changes, 0.0)
         if waiting is not None and waiting.any():
+            amount = self._left(targets, changes, 0.0) if self.is_new else amount
             after, is_open = holdings + changes, (returns > -1) | waiting
             changes += size_flow(after, cash - changes.sum(), amount, targets, is_open, *terms)[0]
         return changes

@@ -17,6 +17,7 @@ from ...strategies.internal import (
     Decision,
     Estimates,
     Market,
+    Policy,
     Settings,
     as_strategy,
     settings_of,
@@ -161,18 +162,18 @@ def orders(
     if not 0 < worth < _MOST_SHARES * cheapest:
         raise BacktestError(f"the account is worth {worth:,.2f}; check the holdings and the cash")
 
+    held = _counted(values, account.shares, lots, settings) / worth if values.any() else None
     with Estimates(market) as estimates:
         # The cash must be dealt with, whatever the band says, unless it is borrowed on purpose.
         is_urgent = buy_only or (cash < 0 and settings.risk.max_leverage is None)
-        bandless = [strategy.with_changes({"rebalance.band": 0.0})] if is_urgent else []
-        for attempt in [*bandless, strategy]:
-            policy, _ = policy_today(attempt, estimates)
-            estimate = policy.estimate(len(market.panel.dates) - 1)
-            decide = functools.partial(policy.decide, estimate)
-            decision = decide(_counted(account, lots, settings) / worth if values.any() else None)
-            on_purpose = decision.targets is not None and borrows(decision.targets)
-            if buy_only or not (on_purpose and settings.rebalance.band):
-                break
+        lifts_band = is_urgent and settings.rebalance.band > 0
+        first = strategy.with_changes({"rebalance.band": 0.0}) if lifts_band else strategy
+        policy, decide = _ready(first, estimates)
+        decision = decide(held)
+        on_purpose = decision.targets is not None and borrows(decision.targets)
+        if lifts_band and on_purpose and not buy_only:
+            policy, decide = _ready(strategy, estimates)
+            decision = decide(held)
         shares, costs = _settle(decision, decide, account, settings, market, buy_only)
     targets = values / worth if decision.targets is None else decision.targets
     traded = np.nan_to_num(shares * account.prices)
@@ -209,9 +210,18 @@ def orders(
     )
 
 
-def _counted(account: LiveAccount, lots: Array, settings: Settings) -> Array:
+def _ready(
+    strategy: Strategy, estimates: Estimates
+) -> tuple[Policy, Callable[[Array | None], Decision]]:
+    """The policy, and its decision on the last bar as a function of the weights held."""
+    policy, _ = policy_today(strategy, estimates)
+    estimate = policy.estimate(len(estimates.market.panel.dates) - 1)
+    return policy, functools.partial(policy.decide, estimate)
+
+
+def _counted(values: Array, shares: Array, lots: Array, settings: Settings) -> Array:
     """The holdings in money. To a ranking, a fraction that a sale had to leave is no holding."""
-    values, is_fraction = account.values(), (np.abs(account.shares) < 1) & (lots % 1 == 0)
+    is_fraction = (np.abs(shares) < 1) & (lots % 1 == 0)
     if settings.select.by is None or not values[~is_fraction].any():
         return values
     is_small = np.abs(values) < _REMNANT * np.abs(values[~is_fraction & (values != 0)]).mean()

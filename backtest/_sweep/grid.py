@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...strategies import ConfigError, Strategy
@@ -43,7 +44,7 @@ def flatten(grid: Mapping[str, Any], prefix: str = "") -> dict[str, list[Any]]:
         elif key.split(".")[0] == "sweep":
             raise ConfigError(f"sweep: {key} cannot itself be swept")
         else:
-            flat[key] = [value.item() if _is_scalar(value) else value for value in values]
+            flat[key] = [value.item() if _is_numpy_scalar(value) else value for value in values]
     return flat
 
 
@@ -98,9 +99,8 @@ def describe(changes: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in changes.items())
 
 
-def _is_scalar(value: Any) -> bool:
-    """One of numpy's."""
-    return hasattr(value, "item") and getattr(value, "size", 1) == 1 and not hasattr(value, "index")
+def _is_numpy_scalar(value: Any) -> bool:
+    return isinstance(value, np.generic | np.ndarray) and value.size == 1
 
 
 def _is_blend(value: Any) -> bool:

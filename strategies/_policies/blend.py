@@ -196,9 +196,9 @@ class Blend(Policy):
         start, forecasts = self._books.bar, self._forecasts
         self._books, gains = self._books.drifted(bar, self._market)
         for number, sleeve in enumerate(self._sleeves):
-            for close, gain in enumerate(
-                gains[:, number].tolist() if sleeve.has_memory else (), start
-            ):
+            if not sleeve.has_memory:
+                continue
+            for close, gain in enumerate(gains[:, number].tolist(), start):
                 forecasts[number] = self._renewals[number].pop(close, forecasts[number])
                 if forecasts[number] > 0:
                     sleeve.observe(gain, forecasts[number])

@@ -1,12 +1,14 @@
 import os
 import signal
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.covariance import LedoitWolf
 
 from support.markets import assert_same_figures, assert_same_results, cli, random_prices
 from thetafolio.backtest import BacktestError, load, run, sweep
+from thetafolio.backtest._sweep.grid import flatten
 from thetafolio.strategies import ConfigError, Strategy
 
 PRICES = random_prices(2, bars=420, untidy=True)
@@ -161,3 +163,8 @@ def test_one_key_cannot_silently_undo_another(tmp_path):
     assert [config["estimator"]["factors"] for config in configs] == [1, 3]
     with pytest.raises(ConfigError, match="is swept"):
         swept(tmp_path, {"costs.bps": [1, 2]}, overrides={"costs.bps": 50})
+
+
+def test_numpys_values_in_a_grid_become_pythons():
+    grid = flatten({"estimator.kind": np.array(["pca"]), "estimator.factors": np.arange(1, 2)})
+    assert [type(values[0]) for values in grid.values()] == [str, int]

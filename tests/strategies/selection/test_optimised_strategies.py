@@ -281,6 +281,7 @@ def test_a_stated_net_comes_before_the_turnover_limit_after_a_filter_clears(mark
     )
     nets = result.weights.sum(axis=1).round(2)
     assert nets.drop_duplicates().tolist() == [1, 0.25, 0.9]
+    assert result.weights[nets == 0.9].sum(axis=1).tolist() == pytest.approx([0.9], abs=1e-9)
 
 
 @pytest.mark.parametrize("slack", [{"assets": {"A1": {"max": 1}}}, {"max_active_weight": 1}])
